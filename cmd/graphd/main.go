@@ -1,0 +1,71 @@
+// Graphd is a durable knowledge-graph server, and the commands that talk to it.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"slices"
+	"strings"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+)
+
+// A command is a kong struct with a method Run(*env) error. Each registers
+// itself from its own file.
+type command struct {
+	name, help, group string
+	new               func() any
+	tags              []string
+}
+
+var commands []command
+
+// env is what a command gets from the process. ctx ends at SIGINT or SIGTERM.
+type env struct {
+	ctx            context.Context
+	stdin          io.Reader
+	stdout, stderr io.Writer
+}
+
+// A usageError is a mistake in the command line. It exits with status 2.
+type usageError struct{ error }
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	if err := run(&env{ctx, os.Stdin, os.Stdout, os.Stderr}, os.Args[1:]); err != nil {
+		fmt.Fprintln(os.Stderr, "graphd:", err)
+		if _, ok := errors.AsType[usageError](err); ok {
+			os.Exit(2)
+		}
+		os.Exit(1)
+	}
+}
+
+func run(e *env, args []string) error {
+	options := []kong.Option{
+		kong.Name("graphd"),
+		kong.Description("A durable knowledge-graph server for many concurrent writers.\n\n" +
+			"With flags and no command it runs the server; see 'graphd serve --help'."),
+		kong.Writers(e.stdout, e.stderr),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+	}
+	byGroup := func(a, b command) int { return strings.Compare(b.group, a.group) }
+	for _, c := range slices.SortedStableFunc(slices.Values(commands), byGroup) {
+		options = append(options, kong.DynamicCommand(c.name, c.help, c.group, c.new(), c.tags...))
+	}
+	parser, err := kong.New(&struct{}{}, options...)
+	if err != nil {
+		return err
+	}
+	chosen, err := parser.Parse(args)
+	if err != nil {
+		return usageError{fmt.Errorf("%w (see 'graphd --help')", err)}
+	}
+	return chosen.Run(e)
+}

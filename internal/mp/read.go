@@ -1,0 +1,166 @@
+package mp
+
+import (
+	"encoding/binary"
+	"iter"
+	"math"
+)
+
+func payload(v []byte, want Kind) ([]byte, bool) {
+	if KindOf(v) != want {
+		return nil, false
+	}
+	_, size, n := head(v)
+	return v[size : size+n : size+n], true
+}
+
+// AsStr returns the bytes of a string.
+func AsStr(v []byte) ([]byte, bool) {
+	if len(v) > 0 && v[0]&0xe0 == 0xa0 {
+		end := 1 + int(v[0]&0x1f)
+		return v[1:end:end], true
+	}
+	return payload(v, Str)
+}
+
+// AsBin returns the bytes of a binary value.
+func AsBin(v []byte) ([]byte, bool) { return payload(v, Bin) }
+
+// AsExt returns the type and data of an extension.
+func AsExt(v []byte) (typ int8, data []byte, ok bool) {
+	p, ok := payload(v, Ext)
+	if !ok {
+		return 0, nil, false
+	}
+	return int8(p[0]), p[1:], true
+}
+
+// AsBool returns a boolean.
+func AsBool(v []byte) (value, ok bool) {
+	if KindOf(v) != Bool {
+		return false, false
+	}
+	return v[0] == 0xc3, true
+}
+
+// integer returns any integer as its two's complement bits and its sign.
+func integer(v []byte) (bits uint64, negative bool) {
+	var signed int64
+	switch v[0] {
+	case 0xcc:
+		return uint64(v[1]), false
+	case 0xcd:
+		return uint64(binary.BigEndian.Uint16(v[1:])), false
+	case 0xce:
+		return uint64(binary.BigEndian.Uint32(v[1:])), false
+	case 0xcf:
+		return binary.BigEndian.Uint64(v[1:]), false
+	case 0xd0:
+		signed = int64(int8(v[1]))
+	case 0xd1:
+		signed = int64(int16(binary.BigEndian.Uint16(v[1:])))
+	case 0xd2:
+		signed = int64(int32(binary.BigEndian.Uint32(v[1:])))
+	case 0xd3:
+		signed = int64(binary.BigEndian.Uint64(v[1:]))
+	default:
+		signed = int64(int8(v[0]))
+	}
+	return uint64(signed), signed < 0
+}
+
+// AsUint returns an integer that is not negative.
+func AsUint(v []byte) (uint64, bool) {
+	if KindOf(v) != Int {
+		return 0, false
+	}
+	if bits, negative := integer(v); !negative {
+		return bits, true
+	}
+	return 0, false
+}
+
+// AsInt returns an integer that fits in an int64.
+func AsInt(v []byte) (int64, bool) {
+	if KindOf(v) != Int {
+		return 0, false
+	}
+	if bits, negative := integer(v); negative || bits <= math.MaxInt64 {
+		return int64(bits), true
+	}
+	return 0, false
+}
+
+// AsNumber returns a float or an integer as a float64.
+func AsNumber(v []byte) (float64, bool) {
+	switch KindOf(v) {
+	case Float:
+		if v[0] == 0xca {
+			return float64(math.Float32frombits(binary.BigEndian.Uint32(v[1:]))), true
+		}
+		return math.Float64frombits(binary.BigEndian.Uint64(v[1:])), true
+	case Int:
+		bits, negative := integer(v)
+		if negative {
+			return float64(int64(bits)), true
+		}
+		return float64(bits), true
+	default:
+		return 0, false
+	}
+}
+
+func container(v []byte, want Kind) (n int, body []byte, ok bool) {
+	if KindOf(v) != want {
+		return 0, nil, false
+	}
+	_, size, n := head(v)
+	return n, v[size:], true
+}
+
+// AsArray returns a list's length and its elements, to be taken with Next.
+func AsArray(v []byte) (n int, body []byte, ok bool) { return container(v, Array) }
+
+// AsMap returns a map's count of pairs, and its keys and values in turn.
+func AsMap(v []byte) (n int, body []byte, ok bool) { return container(v, Map) }
+
+// Elements yields the index and encoding of each element. Only a list has any.
+func Elements(v []byte) iter.Seq2[int, []byte] {
+	return func(yield func(int, []byte) bool) {
+		n, rest, _ := AsArray(v)
+		for i := range n {
+			var element []byte
+			if element, rest = Next(rest); !yield(i, element) {
+				return
+			}
+		}
+	}
+}
+
+// Pairs yields each encoded key and value. Only a map has any.
+func Pairs(v []byte) iter.Seq2[[]byte, []byte] {
+	return func(yield func(key, value []byte) bool) {
+		n, rest, _ := AsMap(v)
+		for range n {
+			var key, value []byte
+			key, rest = Next(rest)
+			if value, rest = Next(rest); !yield(key, value) {
+				return
+			}
+		}
+	}
+}
+
+// Field returns the encoded value under a string key, or nil. Of repeated keys
+// the last counts, as it does in most decoders.
+func Field(v []byte, name string) (found []byte) {
+	for key, value := range Pairs(v) {
+		if text, ok := AsStr(key); ok && string(text) == name {
+			found = value
+		}
+	}
+	return found
+}
+
+// Absent reports whether v is missing or nil.
+func Absent(v []byte) bool { return len(v) == 0 || v[0] == 0xc0 }

@@ -1,0 +1,48 @@
+package wire
+
+import (
+	"errors"
+	"fmt"
+)
+
+// A Code says what kind of failure a reply reports. Codes are only ever added.
+type Code string
+
+// The codes; docs/protocol.md says when each occurs.
+const (
+	Invalid         Code = "invalid"
+	Unauthenticated Code = "unauthenticated"
+	UnknownMethod   Code = "unknown_method"
+	NotFound        Code = "not_found"
+	AlreadyExists   Code = "already_exists"
+	Conflict        Code = "conflict"
+	TooLarge        Code = "too_large"
+	Busy            Code = "busy"
+	MemoryLimit     Code = "memory_limit"
+	CursorExpired   Code = "cursor_expired"
+	Timeout         Code = "timeout"
+	Unavailable     Code = "unavailable"
+	OutcomeUnknown  Code = "outcome_unknown"
+	Internal        Code = "internal"
+)
+
+// An Error is a failure as a client sees it.
+type Error struct {
+	Code Code
+	Text string
+}
+
+func (e *Error) Error() string { return e.Text }
+
+// Errorf returns an Error with the given code.
+func Errorf(code Code, format string, args ...any) error {
+	return &Error{code, fmt.Sprintf(format, args...)}
+}
+
+// CodeOf returns the code of the Error that err wraps, or Internal.
+func CodeOf(err error) Code {
+	if e, ok := errors.AsType[*Error](err); ok {
+		return e.Code
+	}
+	return Internal
+}

@@ -1,0 +1,129 @@
+package wire
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+
+	"github.com/graphd/graphd/internal/mp"
+)
+
+// HeaderSize is the size of the length that starts a frame.
+const HeaderSize = 4
+
+// A Request is a parsed frame. Its slices alias the frame.
+type Request struct {
+	ID     uint64
+	Graph  []byte
+	Token  []byte
+	Method []byte
+	Params []byte // a well-formed map, or nil
+	Stale  bool
+}
+
+var defaultGraph = []byte(DefaultGraph)
+
+// Parse reads an untrusted frame body. On error ID is set if it could be read.
+func (r *Request) Parse(body []byte) error {
+	*r = Request{Graph: defaultGraph}
+	if err := r.parse(body); err != nil {
+		return Errorf(Invalid, "Invalid request: %v", err)
+	}
+	return nil
+}
+
+func (r *Request) parse(body []byte) error {
+	if mp.KindOf(body) != mp.Map {
+		return fmt.Errorf("the frame holds %v, not a map", mp.KindOf(body))
+	}
+	damage := mp.Check(body, mp.MaxDepth)
+	if damage != nil {
+		r.ID = salvageID(body)
+		return damage
+	}
+	var problem error
+	hasID := false
+	for key, value := range mp.Pairs(body) {
+		name, _ := mp.AsStr(key)
+		ok := true
+		switch string(name) {
+		case "id":
+			r.ID, ok = mp.AsUint(value)
+			hasID = true
+		case "graph":
+			r.Graph, ok = mp.AsStr(value)
+		case "auth_token":
+			r.Token, _ = mp.AsStr(value)
+		case "method":
+			r.Method, ok = mp.AsStr(value)
+		case "params":
+			if !mp.Absent(value) {
+				r.Params, ok = value, mp.KindOf(value) == mp.Map
+			}
+		case "stale":
+			r.Stale, ok = mp.AsBool(value)
+		}
+		if !ok && problem == nil {
+			problem = fmt.Errorf("'%s' has the wrong type or range (it is %v)", name, mp.KindOf(value))
+		}
+	}
+	switch {
+	case problem != nil:
+		return problem
+	case !hasID:
+		return errors.New("'id' is missing")
+	case r.Method == nil:
+		return errors.New("'method' is missing")
+	}
+	return nil
+}
+
+// salvageID looks for the id among the pairs that precede the damage in a map.
+func salvageID(body []byte) uint64 {
+	header := 1
+	switch body[0] {
+	case 0xde:
+		header = 3
+	case 0xdf:
+		header = 5
+	}
+	rest := body[min(header, len(body)):]
+	for {
+		var pair [2][]byte
+		for i := range pair {
+			size, err := mp.Measure(rest, mp.MaxDepth)
+			if err != nil {
+				return 0
+			}
+			pair[i], rest = rest[:size], rest[size:]
+		}
+		if name, _ := mp.AsStr(pair[0]); string(name) == "id" {
+			id, _ := mp.AsUint(pair[1])
+			return id
+		}
+	}
+}
+
+// Append appends r as a whole frame.
+func (r *Request) Append(b []byte) []byte {
+	start := len(b)
+	b = append(b, 0, 0, 0, 0, 0x84)
+	b = mp.AppendUint(append(b, "\xa2id"...), r.ID)
+	b = mp.AppendStr(append(b, "\xa5graph"...), r.Graph)
+	b = mp.AppendStr(append(b, "\xaaauth_token"...), r.Token)
+	b = mp.AppendStr(append(b, "\xa6method"...), r.Method)
+	if len(r.Params) > 0 {
+		b[start+HeaderSize]++
+		b = append(append(b, "\xa6params"...), r.Params...)
+	}
+	if r.Stale {
+		b[start+HeaderSize]++
+		b = append(b, "\xa5stale\xc3"...)
+	}
+	return closeFrame(b, start)
+}
+
+func closeFrame(b []byte, start int) []byte {
+	binary.BigEndian.PutUint32(b[start:], uint32(len(b)-start-HeaderSize))
+	return b
+}
