@@ -1,0 +1,183 @@
+package graph
+
+import (
+	"fmt"
+	"sync"
+)
+
+// A Graph is a live View with the means to look things up and change them.
+type Graph struct {
+	sync.RWMutex
+	View
+
+	elements, topology *sharing
+	ids                idIndex
+	pairs              pairIndex
+	labels             postings
+	indexes            []*fieldIndex
+}
+
+// New returns an empty graph.
+func New() *Graph {
+	g := &Graph{}
+	g.Clear()
+	return g
+}
+
+// Clear removes every node and edge. Index definitions stay.
+func (g *Graph) Clear() {
+	g.View, g.elements, g.topology = View{}, new(sharing), new(sharing)
+	g.nodes.share, g.edges.share, g.shared.values.share = g.elements, g.elements, g.elements
+	g.vectors = newVectors(g.elements)
+	g.adjacency.share, g.out.share, g.in.share = g.topology, g.topology, g.topology
+	g.ids, g.labels, g.pairs = idIndex{}, postings{}, newPairIndex()
+	for _, index := range g.indexes {
+		*index = fieldIndex{field: index.field}
+	}
+}
+
+type nodeOwners View
+
+func (v *nodeOwners) placeOf(n uint32) place  { return *v.nodes.at(n) }
+func (v *nodeOwners) move(n uint32, to place) { *v.nodes.edit(n) = to }
+
+// AddNode adds a node whose id is not yet in use.
+func (g *Graph) AddNode(id, properties []byte) Node {
+	n, p := g.nodeSlots.take()
+	g.placeNode(n, p, id, properties)
+	return Node(n)
+}
+
+// RestoreNode adds a node under the number it had when it was saved.
+// Nodes must come oldest first.
+func (g *Graph) RestoreNode(n Node, id, properties []byte) error {
+	if !g.nodeSlots.isFree(uint32(n)) || g.Find(id) != 0 {
+		return fmt.Errorf("node %d (%q) is there twice", n, id)
+	}
+	g.placeNode(uint32(n), g.nodeSlots.takeAt(uint32(n)), id, properties)
+	return nil
+}
+
+func (g *Graph) placeNode(n uint32, p place, id, properties []byte) {
+	g.nodeBytes.write(&p, n, id, properties)
+	*g.nodes.edit(n) = p
+	*g.adjacency.edit(n) = adjacency{}
+	g.ids.add(id, Node(n))
+	g.index(Node(n), properties, (*postings).add)
+	g.nodeBytes.tidy((*nodeOwners)(&g.View))
+}
+
+// SetProperties replaces a node's properties.
+func (g *Graph) SetProperties(n Node, properties []byte) {
+	p := *g.nodes.at(uint32(n))
+	id, old := g.nodeBytes.read(p)
+	g.index(n, old, (*postings).remove)
+	g.index(n, properties, (*postings).add)
+	g.nodeBytes.release(p)
+	g.nodeBytes.write(&p, uint32(n), id, properties)
+	*g.nodes.edit(uint32(n)) = p
+	g.nodeBytes.tidy((*nodeOwners)(&g.View))
+}
+
+// RemoveNode removes a node that has no edges, and its embedding.
+func (g *Graph) RemoveNode(n Node) {
+	p := *g.nodes.at(uint32(n))
+	id, properties := g.nodeBytes.read(p)
+	g.index(n, properties, (*postings).remove)
+	g.ids.remove(id, n)
+	g.vectors.remove(n)
+	g.nodeBytes.release(p)
+	*g.nodes.edit(uint32(n)) = place{}
+	g.nodeSlots.release(uint32(n))
+	g.nodeBytes.tidy((*nodeOwners)(&g.View))
+}
+
+type edgeOwners View
+
+func (v *edgeOwners) placeOf(e uint32) place  { return v.edges.at(e).place }
+func (v *edgeOwners) move(e uint32, to place) { v.edges.edit(e).place = to }
+
+// AddEdge adds an edge between two nodes of the graph.
+func (g *Graph) AddEdge(source, target Node, properties []byte) Edge {
+	e, p := g.edgeSlots.take()
+	g.placeEdge(Edge(e), edge{p, source, target}, properties)
+	return Edge(e)
+}
+
+// RestoreEdge adds an edge under the number it had when it was saved.
+// Edges must come oldest first.
+func (g *Graph) RestoreEdge(e Edge, source, target Node, properties []byte) error {
+	if !g.edgeSlots.isFree(uint32(e)) || !g.hasNode(source) || !g.hasNode(target) {
+		return fmt.Errorf("edge %d is there twice or lacks an end", e)
+	}
+	g.placeEdge(e, edge{g.edgeSlots.takeAt(uint32(e)), source, target}, properties)
+	return nil
+}
+
+func (g *Graph) hasNode(n Node) bool {
+	return n != 0 && n < g.NodeLimit() && !g.nodeSlots.isFree(uint32(n))
+}
+
+func (g *Graph) placeEdge(e Edge, r edge, properties []byte) {
+	g.storeEdge(e, r, properties)
+
+	from := g.adjacency.edit(uint32(r.source))
+	newestOut := from.newestOut
+	from.newestOut = e
+	from.out++
+	out := from.out
+	to := g.adjacency.edit(uint32(r.target))
+	newestIn := to.newestIn
+	to.newestIn = e
+	to.in++
+
+	g.out.push(newestOut, e)
+	g.in.push(newestIn, e)
+	if out > hubDegree {
+		g.indexPair(e, r.source, r.target)
+	}
+}
+
+func (g *Graph) storeEdge(e Edge, r edge, properties []byte) {
+	if !g.shared.use(&r.place, properties) {
+		g.edgeBytes.write(&r.place, uint32(e), nil, properties)
+	}
+	*g.edges.edit(uint32(e)) = r
+	g.edgeBytes.tidy((*edgeOwners)(&g.View))
+}
+
+func (g *Graph) releaseEdge(p place) {
+	if p.chunk == sharedChunk {
+		g.shared.release(p.offset)
+	} else {
+		g.edgeBytes.release(p)
+	}
+}
+
+// SetEdgeProperties replaces an edge's properties.
+func (g *Graph) SetEdgeProperties(e Edge, properties []byte) {
+	r := *g.edges.at(uint32(e))
+	g.releaseEdge(r.place)
+	g.storeEdge(e, r, properties)
+}
+
+// RemoveEdge removes one edge.
+func (g *Graph) RemoveEdge(e Edge) {
+	r := *g.edges.at(uint32(e))
+	from := g.adjacency.edit(uint32(r.source))
+	if from.out&hubFlag != 0 {
+		g.pairs.remove(e, r.source, r.target)
+	}
+	from.newestOut = g.out.remove(from.newestOut, e)
+	if from.out--; from.out == hubFlag {
+		from.out = 0
+	}
+	to := g.adjacency.edit(uint32(r.target))
+	to.newestIn = g.in.remove(to.newestIn, e)
+	to.in--
+
+	g.releaseEdge(r.place)
+	*g.edges.edit(uint32(e)) = edge{}
+	g.edgeSlots.release(uint32(e))
+	g.edgeBytes.tidy((*edgeOwners)(&g.View))
+}

@@ -1,0 +1,142 @@
+package graph
+
+import (
+	"bytes"
+	"hash/maphash"
+	"slices"
+
+	"github.com/graphd/graphd/internal/mp"
+)
+
+// A fieldIndex finds nodes by the value of one top-level field.
+type fieldIndex struct {
+	field string
+	postings
+	unfilled Node // nodes up to this one may still be missing
+}
+
+// eachLabel calls fn with the labels that one field gives a node.
+func eachLabel(name, value []byte, fn func(label []byte)) {
+	switch string(name) {
+	case "type", "node_type", "label":
+		if label, ok := mp.AsStr(value); ok {
+			fn(label)
+		}
+	case "labels":
+		for _, element := range mp.Elements(value) {
+			if label, ok := mp.AsStr(element); ok {
+				fn(label)
+			}
+		}
+	}
+}
+
+// HasLabel reports whether a node with these properties has a label.
+func HasLabel(properties, label []byte) (found bool) {
+	for key, value := range mp.Pairs(properties) {
+		name, _ := mp.AsStr(key)
+		eachLabel(name, value, func(l []byte) { found = found || bytes.Equal(l, label) })
+	}
+	return found
+}
+
+func hashValue(value []byte) uint64 {
+	if text, ok := mp.AsStr(value); ok {
+		return maphash.Bytes(seed, text)
+	}
+	return maphash.Bytes(seed, mp.AppendCanonical(nil, value))
+}
+
+// index adds or removes a node in the label index and every field index.
+func (g *Graph) index(n Node, properties []byte, change func(*postings, uint64, Node)) {
+	for key, value := range mp.Pairs(properties) {
+		name, ok := mp.AsStr(key)
+		eachLabel(name, value, func(label []byte) { change(&g.labels, maphash.Bytes(seed, label), n) })
+		for _, index := range g.indexes {
+			if ok && index.field == string(name) {
+				change(&index.postings, hashValue(value), n)
+			}
+		}
+	}
+}
+
+// matching returns up to limit (0: all) of the nodes under a hash that pass
+// check, oldest first. Its cost follows the result.
+func (g *Graph) matching(p *postings, hash uint64, limit int, check func(properties []byte) bool) (found []Node) {
+	p.each(hash, func(n Node) bool {
+		if check(g.Properties(n)) {
+			found = append(found, n)
+		}
+		return limit == 0 || len(found) < limit
+	})
+	if g.nodeSlots.shuffled {
+		sortByAge(found, g.NodeAge)
+	}
+	return found
+}
+
+// WithLabel returns up to limit (0: all) nodes that have a label.
+func (g *Graph) WithLabel(label []byte, limit int) []Node {
+	return g.matching(&g.labels, maphash.Bytes(seed, label), limit, func(p []byte) bool { return HasLabel(p, label) })
+}
+
+// WithField returns up to limit (0: all) nodes whose field equals an encoded
+// value and whose properties pass also. If no finished index can answer that, as
+// for nil, which a missing field equals, indexed is false.
+func (g *Graph) WithField(field string, value []byte, limit int, also func(properties []byte) bool) (found []Node, indexed bool) {
+	at := g.findIndex(field)
+	if at < 0 || g.indexes[at].unfilled != 0 || mp.Absent(value) {
+		return nil, false
+	}
+	return g.matching(&g.indexes[at].postings, hashValue(value), limit, func(p []byte) bool {
+		return mp.Equal(mp.Field(p, field), value) && also(p)
+	}), true
+}
+
+func (g *Graph) findIndex(field string) int {
+	return slices.IndexFunc(g.indexes, func(x *fieldIndex) bool { return x.field == field })
+}
+
+// Indexes returns the indexed fields, oldest first.
+func (g *Graph) Indexes() (fields []string) {
+	for _, index := range g.indexes {
+		fields = append(fields, index.field)
+	}
+	return fields
+}
+
+// CreateIndex starts an index, unless there is one. FillIndexes finishes it.
+func (g *Graph) CreateIndex(field string) (created bool) {
+	if created = g.findIndex(field) < 0; created {
+		g.indexes = append(g.indexes, &fieldIndex{field: field, unfilled: g.NodeLimit() - 1})
+	}
+	return created
+}
+
+// FillIndexes enters up to budget older nodes in new indexes, so that the
+// caller can let go of the write lock between slices.
+func (g *Graph) FillIndexes(budget int) (done bool) {
+	for _, index := range g.indexes {
+		for ; index.unfilled != 0; index.unfilled-- {
+			if budget--; budget < 0 {
+				return false
+			}
+			if g.NodeAge(index.unfilled) == 0 {
+				continue
+			}
+			if value := mp.Field(g.Properties(index.unfilled), index.field); value != nil {
+				index.add(hashValue(value), index.unfilled)
+			}
+		}
+	}
+	return true
+}
+
+// DropIndex removes an index, if there is one.
+func (g *Graph) DropIndex(field string) (dropped bool) {
+	at := g.findIndex(field)
+	if at >= 0 {
+		g.indexes = slices.Delete(g.indexes, at, at+1)
+	}
+	return at >= 0
+}
