@@ -19,6 +19,7 @@ type Request struct {
 	Method []byte
 	Params []byte // a well-formed map, or nil
 	Stale  bool
+	Plain  bool
 }
 
 var defaultGraph = []byte(DefaultGraph)
@@ -38,7 +39,7 @@ func (r *Request) parse(body []byte) error {
 	}
 	damage := mp.Check(body, mp.MaxDepth)
 	if damage != nil {
-		r.ID = salvageID(body)
+		r.ID, _ = Credentials(body)
 		return damage
 	}
 	var problem error
@@ -62,6 +63,8 @@ func (r *Request) parse(body []byte) error {
 			}
 		case "stale":
 			r.Stale, ok = mp.AsBool(value)
+		case "plain":
+			r.Plain, ok = mp.AsBool(value)
 		}
 		if !ok && problem == nil {
 			problem = fmt.Errorf("'%s' has the wrong type or range (it is %v)", name, mp.KindOf(value))
@@ -78,8 +81,11 @@ func (r *Request) parse(body []byte) error {
 	return nil
 }
 
-// salvageID looks for the id among the pairs that precede the damage in a map.
-func salvageID(body []byte) uint64 {
+// salvage looks for a key among the whole pairs at the start of a map.
+func salvage(body []byte, key string) []byte {
+	if mp.KindOf(body) != mp.Map {
+		return nil
+	}
 	header := 1
 	switch body[0] {
 	case 0xde:
@@ -93,15 +99,24 @@ func salvageID(body []byte) uint64 {
 		for i := range pair {
 			size, err := mp.Measure(rest, mp.MaxDepth)
 			if err != nil {
-				return 0
+				return nil
 			}
 			pair[i], rest = rest[:size], rest[size:]
 		}
-		if name, _ := mp.AsStr(pair[0]); string(name) == "id" {
-			id, _ := mp.AsUint(pair[1])
-			return id
+		if name, _ := mp.AsStr(pair[0]); string(name) == key {
+			return pair[1]
 		}
 	}
+}
+
+// Credentials finds the id and token in the start of a frame that is damaged
+// or has not all arrived. token is nil if either is not there.
+func Credentials(prefix []byte) (id uint64, token []byte) {
+	id, hasID := mp.AsUint(salvage(prefix, "id"))
+	if hasID {
+		token, _ = mp.AsStr(salvage(prefix, "auth_token"))
+	}
+	return id, token
 }
 
 // Append appends r as a whole frame.
@@ -119,6 +134,10 @@ func (r *Request) Append(b []byte) []byte {
 	if r.Stale {
 		b[start+HeaderSize]++
 		b = append(b, "\xa5stale\xc3"...)
+	}
+	if r.Plain {
+		b[start+HeaderSize]++
+		b = append(b, "\xa5plain\xc3"...)
 	}
 	return closeFrame(b, start)
 }

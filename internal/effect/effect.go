@@ -1,0 +1,213 @@
+// Package effect encodes what a write did. One Record is one version of the
+// log; recovery, replicas and change streams all read the same bytes.
+// docs/formats.md draws them.
+package effect
+
+import (
+	"encoding/binary"
+	"errors"
+	"math"
+)
+
+// A Kind is stored in the log, so its numbers never change.
+type Kind uint8
+
+// The kinds. Those up to RemoveEdge are counted by a graph's change feed.
+const (
+	AddNode Kind = iota + 1
+	UpdateNode
+	RemoveNode
+	AddEdge
+	UpdateEdge
+	RemoveEdge
+	SetEmbedding // After: little-endian float32s
+	SetProgress  // ID: the key; N: its value
+	ClearGraph
+	CreateGraph // ID: the graph's type
+	DeleteGraph
+	CreateIndex // ID: the field
+	DropIndex
+	SetPolicy // ID: the namespace; N: the window in nanoseconds; After: the durability
+	ResetPolicy
+	BanRequest // ID: the request id
+)
+
+// InFeed reports whether effects of this kind take a change-feed position.
+func (k Kind) InFeed() bool { return k <= RemoveEdge }
+
+const (
+	hasID = 1 << iota
+	hasTarget
+	hasN
+	hasBefore
+	hasAfter
+)
+
+var layout = [...]uint8{
+	AddNode:      hasID | hasAfter,
+	UpdateNode:   hasID | hasBefore | hasAfter,
+	RemoveNode:   hasID | hasBefore,
+	AddEdge:      hasID | hasTarget | hasAfter,
+	UpdateEdge:   hasID | hasTarget | hasN | hasBefore | hasAfter,
+	RemoveEdge:   hasID | hasTarget | hasN | hasBefore,
+	SetEmbedding: hasID | hasAfter,
+	SetProgress:  hasID | hasN,
+	CreateGraph:  hasID,
+	CreateIndex:  hasID,
+	DropIndex:    hasID,
+	SetPolicy:    hasID | hasN | hasAfter,
+	ResetPolicy:  hasID,
+	BanRequest:   hasID,
+}
+
+// An Effect is one change. For an edge, ID is the source and N its position
+// among the edges from ID to Target, oldest first.
+type Effect struct {
+	Kind          Kind
+	ID, Target    []byte
+	N             uint64
+	Before, After []byte
+}
+
+func appendBytes[T string | []byte](b []byte, data T) []byte {
+	return append(binary.AppendUvarint(b, uint64(len(data))), data...)
+}
+
+// Append appends the encoding of e.
+func (e *Effect) Append(b []byte) []byte {
+	b = append(b, byte(e.Kind))
+	fields := layout[e.Kind]
+	if fields&hasID != 0 {
+		b = appendBytes(b, e.ID)
+	}
+	if fields&hasTarget != 0 {
+		b = appendBytes(b, e.Target)
+	}
+	if fields&hasN != 0 {
+		b = binary.AppendUvarint(b, e.N)
+	}
+	if fields&hasBefore != 0 {
+		b = appendBytes(b, e.Before)
+	}
+	if fields&hasAfter != 0 {
+		b = appendBytes(b, e.After)
+	}
+	return b
+}
+
+// ErrMalformed is returned for bytes that no graphd wrote.
+var ErrMalformed = errors.New("malformed log record")
+
+// A Decoder reads numbers and byte strings. After the first failure it returns zeros.
+type Decoder struct {
+	Rest   []byte
+	Failed bool
+}
+
+// Uint reads a uvarint.
+func (d *Decoder) Uint() uint64 {
+	if len(d.Rest) > 0 && d.Rest[0] < 0x80 {
+		v := d.Rest[0]
+		d.Rest = d.Rest[1:]
+		return uint64(v)
+	}
+	v, n := binary.Uvarint(d.Rest)
+	if n <= 0 {
+		*d = Decoder{Failed: true}
+		return 0
+	}
+	d.Rest = d.Rest[n:]
+	return v
+}
+
+// Bytes reads a length and that many bytes.
+func (d *Decoder) Bytes() []byte {
+	n := d.Uint()
+	if n > uint64(len(d.Rest)) {
+		*d = Decoder{Failed: true}
+		return nil
+	}
+	data := d.Rest[:n:n]
+	d.Rest = d.Rest[n:]
+	return data
+}
+
+// A Record is everything one version did, all to one graph or to none.
+type Record struct {
+	Graph     []byte
+	RequestID []byte
+	Leader    uint64 // who committed RequestID
+	Seq       uint64 // the graph's feed position before the first effect
+	effects   []byte
+}
+
+// AppendHeader starts a record, to which effects are then appended.
+func AppendHeader(b []byte, graph string, requestID []byte, leader, seq uint64) []byte {
+	b = appendBytes(appendBytes(b, graph), requestID)
+	if len(requestID) > 0 {
+		b = binary.AppendUvarint(b, leader)
+	}
+	return binary.AppendUvarint(b, seq)
+}
+
+// Parse reads a record's header. Its slices alias b.
+func (r *Record) Parse(b []byte) error {
+	d := Decoder{Rest: b}
+	r.Graph, r.RequestID, r.Leader = d.Bytes(), d.Bytes(), 0
+	if len(r.RequestID) > 0 {
+		r.Leader = d.Uint()
+	}
+	r.Seq = d.Uint()
+	if r.effects = d.Rest; d.Failed {
+		return ErrMalformed
+	}
+	return nil
+}
+
+// More reports whether Next has effects left to read.
+func (r *Record) More() bool { return len(r.effects) > 0 }
+
+// Next reads the record's next effect into e.
+func (r *Record) Next(e *Effect) error {
+	*e = Effect{Kind: Kind(r.effects[0])}
+	if e.Kind == 0 || int(e.Kind) >= len(layout) {
+		return ErrMalformed
+	}
+	d := Decoder{Rest: r.effects[1:]}
+	fields := layout[e.Kind]
+	if fields&hasID != 0 {
+		e.ID = d.Bytes()
+	}
+	if fields&hasTarget != 0 {
+		e.Target = d.Bytes()
+	}
+	if fields&hasN != 0 {
+		e.N = d.Uint()
+	}
+	if fields&hasBefore != 0 {
+		e.Before = d.Bytes()
+	}
+	if fields&hasAfter != 0 {
+		e.After = d.Bytes()
+	}
+	if r.effects = d.Rest; d.Failed {
+		return ErrMalformed
+	}
+	return nil
+}
+
+// AppendVector appends the stored form of an embedding.
+func AppendVector(b []byte, vector []float32) []byte {
+	for _, x := range vector {
+		b = binary.LittleEndian.AppendUint32(b, math.Float32bits(x))
+	}
+	return b
+}
+
+// Vector decodes a stored embedding into the memory of scratch.
+func Vector(scratch []float32, b []byte) []float32 {
+	for scratch = scratch[:0]; len(b) >= 4; b = b[4:] {
+		scratch = append(scratch, math.Float32frombits(binary.LittleEndian.Uint32(b)))
+	}
+	return scratch
+}

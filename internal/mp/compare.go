@@ -1,0 +1,83 @@
+package mp
+
+import (
+	"bytes"
+	"slices"
+)
+
+// AppendCanonical appends the one encoding that all values equal to v share:
+// shortest integers and lengths, 64-bit floats, sorted maps. A missing value is nil.
+func AppendCanonical(b, v []byte) []byte {
+	switch KindOf(v) {
+	case Invalid:
+		return AppendNil(b)
+	case Int:
+		bits, negative := integer(v)
+		if negative {
+			return AppendInt(b, int64(bits))
+		}
+		return AppendUint(b, bits)
+	case Float:
+		f, _ := AsNumber(v)
+		if f == 0 {
+			f = 0 // drops the sign of -0
+		}
+		return AppendFloat(b, f)
+	case Str:
+		text, _ := AsStr(v)
+		return AppendStr(b, text)
+	case Bin:
+		data, _ := AsBin(v)
+		return AppendBin(b, data)
+	case Ext:
+		typed, _ := payload(v, Ext)
+		return AppendBin(append(b, 0xc7), typed)
+	case Array:
+		n, _, _ := AsArray(v)
+		b = AppendArray(b, n)
+		for _, element := range Elements(v) {
+			b = AppendCanonical(b, element)
+		}
+		return b
+	case Map:
+		return appendCanonicalMap(b, v)
+	default:
+		return append(b, v[0])
+	}
+}
+
+func appendCanonicalMap(b, v []byte) []byte {
+	var fields Fields
+	fields.Load(v)
+	pairs := make([][]byte, len(fields.pairs))
+	for i, p := range fields.pairs {
+		pairs[i] = AppendCanonical(AppendCanonical(nil, p.key), p.value)
+	}
+	slices.SortFunc(pairs, bytes.Compare)
+	b = AppendMap(b, len(pairs))
+	for _, p := range pairs {
+		b = append(b, p...)
+	}
+	return b
+}
+
+// Equal compares by value. Widths and map order do not count, 3 is not 3.0,
+// and a missing value equals nil.
+func Equal(a, b []byte) bool {
+	kind := KindOf(a)
+	switch {
+	case Absent(a) || Absent(b):
+		return Absent(a) && Absent(b)
+	case kind != KindOf(b):
+		return false
+	case kind == Str:
+		x, _ := AsStr(a)
+		y, _ := AsStr(b)
+		return bytes.Equal(x, y)
+	case kind == Int:
+		x, xNegative := integer(a)
+		y, yNegative := integer(b)
+		return x == y && xNegative == yNegative
+	}
+	return bytes.Equal(a, b) || bytes.Equal(AppendCanonical(nil, a), AppendCanonical(nil, b))
+}

@@ -1,0 +1,110 @@
+package mp
+
+// Fields is an editable map of encoded keys and values that keeps its order.
+// The zero value is empty, and Load reuses its memory.
+type Fields struct {
+	pairs []pair
+	index map[string]int // by canonical key; made once a scan would be slow
+}
+
+type pair struct{ key, value []byte }
+
+const scanLimit = 24
+
+// Load replaces the contents with the pairs of v. Only a map has any.
+func (f *Fields) Load(v []byte) {
+	clear(f.pairs)
+	f.pairs, f.index = f.pairs[:0], nil
+	f.Update(v)
+}
+
+// Update sets each pair of the map v.
+func (f *Fields) Update(v []byte) {
+	for key, value := range Pairs(v) {
+		f.Set(key, value)
+	}
+}
+
+func (f *Fields) find(key []byte) (int, bool) {
+	if f.index != nil {
+		i, ok := f.index[string(AppendCanonical(nil, key))]
+		return i, ok
+	}
+	for i, p := range f.pairs {
+		if Equal(p.key, key) {
+			return i, true
+		}
+	}
+	return 0, false
+}
+
+// Get returns the value under an encoded key, or nil.
+func (f *Fields) Get(key []byte) []byte {
+	if i, ok := f.find(key); ok {
+		return f.pairs[i].value
+	}
+	return nil
+}
+
+// Set stores value under an encoded key.
+func (f *Fields) Set(key, value []byte) {
+	if i, ok := f.find(key); ok {
+		f.pairs[i].value = value
+		return
+	}
+	f.pairs = append(f.pairs, pair{key, value})
+	if len(f.pairs) <= scanLimit {
+		return
+	}
+	if f.index == nil {
+		f.index = map[string]int{}
+	}
+	for i := len(f.index); i < len(f.pairs); i++ {
+		f.index[string(AppendCanonical(nil, f.pairs[i].key))] = i
+	}
+}
+
+// Collect is Update, except that a field which holds something else becomes
+// the list of the distinct old and new values.
+func (f *Fields) Collect(v []byte) {
+	for key, value := range Pairs(v) {
+		old := f.Get(key)
+		if old == nil || Equal(old, value) {
+			f.Set(key, value)
+			continue
+		}
+		var distinct Fields
+		for _, side := range [][]byte{old, value} {
+			if KindOf(side) != Array {
+				distinct.Set(side, nil)
+			}
+			for _, element := range Elements(side) {
+				distinct.Set(element, nil)
+			}
+		}
+		list := AppendArray(nil, len(distinct.pairs))
+		for _, p := range distinct.pairs {
+			list = append(list, p.key...)
+		}
+		f.Set(key, list)
+	}
+}
+
+// Match reports whether each pair of the map conditions equals its field.
+func (f *Fields) Match(conditions []byte) bool {
+	for key, want := range Pairs(conditions) {
+		if !Equal(f.Get(key), want) {
+			return false
+		}
+	}
+	return true
+}
+
+// Append appends the fields as a map.
+func (f *Fields) Append(b []byte) []byte {
+	b = AppendMap(b, len(f.pairs))
+	for _, p := range f.pairs {
+		b = append(append(b, p.key...), p.value...)
+	}
+	return b
+}

@@ -1,0 +1,113 @@
+package wal
+
+import (
+	"slices"
+	"sync"
+	"time"
+)
+
+// Recent durable groups stay in memory, so that followers of the log rarely
+// need the store.
+const (
+	maxTailBytes  = 4 << 20
+	maxTailGroups = 256
+	maxSpare      = 4
+)
+
+type flight struct {
+	group *group
+	sent  time.Time
+	wait  func() error
+}
+
+// commit hands groups to the store. With one in flight it also awaits them, so
+// a disk costs no further goroutine switch.
+func (l *Log) commit() {
+	var acker sync.WaitGroup
+	flights := make(chan flight, l.pacing.InFlight)
+	defer close(l.stopped)
+	defer acker.Wait()
+	defer close(flights)
+	acker.Go(func() {
+		for f := range flights {
+			l.acknowledge(f)
+			l.Kick()
+		}
+	})
+	for g := l.next(); g != nil; g = l.next() {
+		f := flight{group: g, sent: time.Now()}
+		if f.wait = l.store.Append(g.Group); l.pacing.InFlight == 1 {
+			l.acknowledge(f)
+		} else {
+			flights <- f
+		}
+	}
+}
+
+// next waits until a group should be sent. It returns nil when the log ends.
+func (l *Log) next() *group {
+	for {
+		var due <-chan time.Time
+		l.mu.Lock()
+		inFlight := l.sent - l.acked
+		switch {
+		case l.Err() != nil || l.closing && l.sent == len(l.groups):
+			l.mu.Unlock()
+			return nil
+		case l.sent < len(l.groups) && inFlight < l.pacing.InFlight:
+			g := l.groups[l.sent]
+			left := l.pacing.Timeout - time.Since(g.opened)
+			if inFlight == 0 || left <= 0 || l.full(g) {
+				l.sent++
+				l.mu.Unlock()
+				return g
+			}
+			due = time.After(left)
+		}
+		l.mu.Unlock()
+		select {
+		case <-l.kick:
+		case <-due:
+		case <-l.failed:
+		}
+	}
+}
+
+func (l *Log) acknowledge(f flight) {
+	if err := f.wait(); err != nil {
+		l.Fail(err)
+	}
+	g := f.group
+	l.mu.Lock()
+	if l.Err() != nil {
+		l.mu.Unlock()
+		return
+	}
+	l.durable.Store(g.Last())
+	waiters, size := g.waiters, len(g.Records)
+	g.waiters = nil
+	l.acked++
+	l.tailBytes += cap(g.Records)
+	l.trimTail()
+	l.mu.Unlock()
+
+	l.written.Add(int64(size))
+	l.announce()
+	l.metrics.Committed(g.Count, size, f.sent.Sub(g.opened), time.Since(f.sent))
+	for _, w := range waiters {
+		w.Release(nil)
+	}
+}
+
+func (l *Log) trimTail() {
+	drop := 0
+	for ; l.tailBytes > maxTailBytes || l.acked-drop > maxTailGroups; drop++ {
+		g := l.groups[drop]
+		l.tailBytes -= cap(g.Records)
+		if !g.lent && len(l.spare) < maxSpare && cap(g.Records) <= maxTailBytes/2 {
+			l.spare = append(l.spare, g.Records[:0])
+		}
+	}
+	l.groups = slices.Delete(l.groups, 0, drop)
+	l.acked, l.sent = l.acked-drop, l.sent-drop
+}

@@ -1,0 +1,273 @@
+package wal
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"sort"
+	"sync"
+
+	tidwall "github.com/tidwall/wal"
+
+	"github.com/graphd/graphd/internal/disk"
+)
+
+// segmentBytes is small because tidwall/wal keeps whole segments in memory.
+const segmentBytes = 2 << 20
+
+// tailPrefix starts the name of an empty file that names the newest segment.
+// Without it, the loss of that segment would look like a shorter log.
+const tailPrefix = "tail-"
+
+type segment struct {
+	index uint64 // of its first entry; also its name
+	first uint64 // the version it starts with
+	size  int64
+}
+
+func segmentName(index uint64) string { return fmt.Sprintf("%020d", index) }
+
+// Disk is a Store in a directory of tidwall/wal segments.
+//
+// Only appends go through that library. Its reads wait out a running fsync and
+// race with each other, and its truncation rewrites a segment while appends
+// wait, so Disk reads and unlinks whole segments itself.
+type Disk struct {
+	dir string
+	id  disk.StoreID
+
+	writing sync.Mutex // held across a sync
+	writer  *tidwall.Log
+	index   uint64 // of the next entry
+	entry   []byte
+	failure error
+
+	mu       sync.Mutex
+	segments []segment // never empty; the last is being written
+}
+
+// CreateDisk makes an empty log, for OpenDisk to open.
+func CreateDisk(dir string) error {
+	if err := disk.MakeDir(dir); err != nil {
+		return err
+	}
+	for _, name := range []string{segmentName(1), tailPrefix + segmentName(1)} {
+		if err := touch(filepath.Join(dir, name)); err != nil {
+			return err
+		}
+	}
+	return disk.Sync(dir)
+}
+
+func touch(path string) error {
+	f, err := os.OpenFile(path, os.O_CREATE|os.O_WRONLY, 0o600)
+	if err != nil {
+		return err
+	}
+	return f.Close()
+}
+
+// OpenDisk checks and replays a log as Recovery.Check does, trims a torn tail,
+// and returns the log ready for its next group.
+func OpenDisk(r Recovery) (*Disk, Report, error) {
+	if err := finishTruncations(r.Dir); err != nil {
+		return nil, Report{}, err
+	}
+	report, err := r.Check()
+	if err != nil {
+		return nil, report, err
+	}
+	d := &Disk{dir: r.Dir, id: r.Store, index: report.nextIndex, segments: report.segments}
+	tail := d.segments[len(d.segments)-1]
+	if report.TornBytes > 0 {
+		if err := os.Truncate(d.path(tail), tail.size); err != nil {
+			return nil, report, err
+		}
+	}
+	// A killed server leaves its last group unsynced, and we are about to show it.
+	if err := disk.Sync(d.path(tail)); err != nil {
+		return nil, report, err
+	}
+	if tail.size >= segmentBytes { // the crash came just before a roll
+		tail = segment{index: d.index, first: report.Version + 1}
+		d.segments = append(d.segments, tail)
+		if err := touch(d.path(tail)); err != nil {
+			return nil, report, err
+		}
+	}
+	if err := d.markTail(report.markedTail, tail.index); err != nil {
+		return nil, report, err
+	}
+	return d, report, d.openWriter()
+}
+
+func (d *Disk) openWriter() (err error) {
+	d.writer, err = tidwall.Open(d.dir, &tidwall.Options{
+		SegmentSize: segmentBytes, SegmentCacheSize: 1, AllowEmpty: true, DirPerms: 0o700, FilePerms: 0o600,
+	})
+	return err
+}
+
+func (d *Disk) path(s segment) string { return filepath.Join(d.dir, segmentName(s.index)) }
+
+// markTail makes a new segment's name durable and then moves the marker to it.
+// The marker may lag after a power cut, but is never ahead.
+func (d *Disk) markTail(from, to uint64) error {
+	if err := disk.Sync(d.dir); err != nil {
+		return err
+	}
+	return os.Rename(filepath.Join(d.dir, tailPrefix+segmentName(from)), filepath.Join(d.dir, tailPrefix+segmentName(to)))
+}
+
+// Append implements Store. The group is synced, or has failed, when it returns.
+func (d *Disk) Append(g Group) func() error {
+	err := d.write(g)
+	return func() error { return err }
+}
+
+func (d *Disk) write(g Group) error {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	if d.failure != nil {
+		return d.failure
+	}
+	d.entry = AppendEntry(d.entry[:0], d.id, d.index, g)
+	if err := d.writer.Write(d.index, d.entry); err != nil {
+		d.failure = fmt.Errorf("writing the log: %w", err) // the library would accept a retry, and corrupt the log
+		return d.failure
+	}
+	d.index++
+	size := framedSize(len(d.entry))
+	if cap(d.entry) > 2*defaultGroupBytes {
+		d.entry = nil
+	}
+
+	d.mu.Lock()
+	tail := &d.segments[len(d.segments)-1]
+	tail.size += size
+	finished, rolled := tail.index, tail.size >= segmentBytes // tidwall/wal's own rule
+	if rolled {
+		d.segments = append(d.segments, segment{index: d.index, first: g.Last() + 1})
+	}
+	d.mu.Unlock()
+	if rolled {
+		return d.markTail(finished, d.index)
+	}
+	return nil
+}
+
+func framedSize(entry int) int64 {
+	size := int64(entry) + 1
+	for ; entry >= 0x80; entry >>= 7 {
+		size++
+	}
+	return size
+}
+
+var segmentBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// Read implements Store.
+func (d *Disk) Read(from, to uint64, fn func(Group) error) error {
+	buffer := segmentBuffers.Get().(*[]byte)
+	defer segmentBuffers.Put(buffer)
+	for from <= to {
+		d.mu.Lock()
+		after := sort.Search(len(d.segments), func(i int) bool { return d.segments[i].first > from })
+		s := d.segments[max(after-1, 0)]
+		d.mu.Unlock()
+		data, err := readPrefix(d.path(s), s.size, buffer)
+		if after == 0 || errors.Is(err, fs.ErrNotExist) {
+			return ErrCut
+		} else if err != nil {
+			return err
+		}
+		start := from
+		for at := 0; at < len(data) && from <= to; {
+			_, g, size, err := nextEntry(data[at:], d.id)
+			if err != nil {
+				return &disk.Damage{File: d.path(s), Offset: int64(at), Cause: err}
+			}
+			if at += size; g.Last() >= from {
+				if err := fn(g); err != nil {
+					return err
+				}
+				from = g.Last() + 1
+			}
+		}
+		if from == start {
+			return fmt.Errorf("%s ends before version %d", d.path(s), from)
+		}
+	}
+	return nil
+}
+
+func readPrefix(path string, size int64, buffer *[]byte) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	*buffer = slices.Grow((*buffer)[:0], int(size))[:size]
+	_, err = io.ReadFull(f, *buffer)
+	return *buffer, err
+}
+
+// Oldest implements Store.
+func (d *Disk) Oldest() uint64 {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.segments[0].first
+}
+
+// Cut implements Store. The newest two segments always stay, so that the log
+// can say where it ends. Only one Cut may run at a time.
+func (d *Disk) Cut(through uint64, keepBytes int64) error {
+	d.mu.Lock()
+	n := max(len(d.segments)-2, 0)
+	for n > 0 && d.segments[n].first > through+1 {
+		n--
+	}
+	for ; n > 0 && keepBytes > 0; n-- {
+		keepBytes -= d.segments[n-1].size
+	}
+	dropped := d.segments[:n]
+	d.segments = slices.Clone(d.segments[n:])
+	d.mu.Unlock()
+	if n == 0 {
+		return nil
+	}
+	// No sync: recovery passes over old segments that a power cut brings back.
+	for _, s := range dropped {
+		if err := os.Remove(d.path(s)); err != nil {
+			return err
+		}
+	}
+	return d.forgetSegments()
+}
+
+// forgetSegments reopens the library, whose list of segments only ever grows.
+func (d *Disk) forgetSegments() error {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	old := d.writer
+	if d.failure != nil {
+		return nil
+	}
+	if err := d.openWriter(); err != nil {
+		d.writer = old
+		return err
+	}
+	return old.Close()
+}
+
+// Close closes the segment being written.
+func (d *Disk) Close() error {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	d.failure = ErrClosed
+	return d.writer.Close()
+}

@@ -1,0 +1,83 @@
+package wal
+
+import (
+	"sort"
+	"sync/atomic"
+)
+
+// A signal wakes everyone who asked for it since it last fired.
+type signal struct{ fired atomic.Pointer[chan struct{}] }
+
+func (s *signal) await() <-chan struct{} {
+	for {
+		if c := s.fired.Load(); c != nil {
+			return *c
+		}
+		c := make(chan struct{})
+		s.fired.CompareAndSwap(nil, &c)
+	}
+}
+
+func (s *signal) fire() {
+	if s.fired.Load() != nil {
+		if c := s.fired.Swap(nil); c != nil {
+			close(*c)
+		}
+	}
+}
+
+// Changed returns a channel that is closed when more becomes durable or the log
+// fails, and unless durableOnly, also at the next Kick.
+func (l *Log) Changed(durableOnly bool) <-chan struct{} {
+	if durableOnly {
+		return l.committed.await()
+	}
+	return l.appended.await()
+}
+
+func (l *Log) announce() {
+	l.committed.fire()
+	l.appended.fire()
+}
+
+// Oldest returns the first version that Read can give.
+func (l *Log) Oldest() uint64 { return l.store.Oldest() }
+
+// Read calls fn for versions from..to, which may reach Last, until it fails.
+// It holds no lock meanwhile, and fn must not keep a record's bytes.
+func (l *Log) Read(from, to uint64, fn func(version uint64, record []byte) error) error {
+	give := func(g Group) error {
+		g.Count = int(min(g.Last(), to) + 1 - g.First)
+		err := g.Each(from, fn)
+		from = max(from, g.Last()+1)
+		return err
+	}
+	for from <= to {
+		g, inMemory := l.lend(from)
+		var err error
+		if inMemory {
+			err = give(g)
+		} else {
+			err = l.store.Read(from, min(to, g.First-1), give)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// lend returns the group that holds version, or else says where memory starts.
+func (l *Log) lend(version uint64) (g Group, inMemory bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	after := sort.Search(len(l.groups), func(i int) bool { return l.groups[i].First > version })
+	switch {
+	case len(l.groups) == 0:
+		return Group{First: l.Last() + 1}, false
+	case after == 0:
+		return Group{First: l.groups[0].First}, false
+	}
+	l.groups[after-1].lent = true
+	return l.groups[after-1].Group, true
+}

@@ -1,0 +1,225 @@
+package wal
+
+import (
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/graphd/graphd/metrics"
+)
+
+const (
+	defaultGroupBytes = 4 << 20
+	// asyncLag keeps an async write within 100 ms of durable: it may wait this
+	// long for its group to be sent, and as long again for the sync.
+	asyncLag   = 50 * time.Millisecond
+	asyncBytes = 32 << 20
+)
+
+// ErrClosed is the failure of a log that was closed.
+var ErrClosed = errors.New("the log is closed")
+
+// A Waiter learns that what it waited for is durable, or never will be.
+// Release must not block.
+type Waiter interface{ Release(err error) }
+
+type group struct {
+	Group
+	opened  time.Time
+	waiters []Waiter
+	lent    bool // a reader may hold its bytes, so they are not reused
+}
+
+// A Log sequences records and commits them in groups. It is safe for concurrent use.
+type Log struct {
+	store   Store
+	pacing  Pacing
+	metrics *metrics.Log
+
+	last, durable atomic.Uint64
+	written       atomic.Int64 // bytes made durable
+	failure       atomic.Pointer[error]
+
+	mu sync.Mutex
+	// groups runs oldest to newest: [:acked] are durable and kept for readers,
+	// [acked:sent] are with the store, and the rest wait; the last of those is open.
+	groups      []*group
+	acked, sent int
+	tailBytes   int
+	spare       [][]byte
+	closing     bool
+
+	appended, committed signal
+
+	kick    chan struct{}
+	failed  chan struct{}
+	stopped chan struct{}
+}
+
+// New starts a log whose store already holds everything up to version.
+func New(store Store, version uint64, pacing Pacing, m *metrics.Log) *Log {
+	pacing.InFlight = max(pacing.InFlight, 1)
+	pacing.MaxOps = cmp.Or(pacing.MaxOps, 1<<30)
+	pacing.MaxBytes = cmp.Or(pacing.MaxBytes, defaultGroupBytes)
+	l := &Log{
+		store: store, pacing: pacing, metrics: m,
+		kick: make(chan struct{}, 1), failed: make(chan struct{}), stopped: make(chan struct{}),
+	}
+	l.last.Store(version)
+	l.durable.Store(version)
+	go l.commit()
+	return l
+}
+
+// Append copies a record into memory and returns its version. Call Kick after
+// a run of them.
+func (l *Log) Append(record []byte) uint64 {
+	l.mu.Lock()
+	g := l.open()
+	g.Records = append(binary.AppendUvarint(g.Records, uint64(len(record))), record...)
+	g.Count++
+	version := l.last.Add(1)
+	l.mu.Unlock()
+	return version
+}
+
+func (l *Log) full(g *group) bool {
+	return g.Count >= l.pacing.MaxOps || len(g.Records) >= l.pacing.MaxBytes
+}
+
+// open returns the group that takes the next record.
+func (l *Log) open() *group {
+	if n := len(l.groups); n > l.sent && !l.full(l.groups[n-1]) {
+		return l.groups[n-1]
+	}
+	g := &group{Group: Group{First: l.last.Load() + 1}, opened: time.Now()}
+	if n := len(l.spare); n > 0 {
+		g.Records, l.spare = l.spare[n-1], l.spare[:n-1]
+	}
+	l.groups = append(l.groups, g)
+	return g
+}
+
+// Kick says that records are ready to commit.
+func (l *Log) Kick() {
+	l.appended.fire()
+	select {
+	case l.kick <- struct{}{}:
+	default:
+	}
+}
+
+// Last returns the highest version given out.
+func (l *Log) Last() uint64 { return l.last.Load() }
+
+// Durable returns the highest version that cannot be lost.
+func (l *Log) Durable() uint64 { return l.durable.Load() }
+
+// Written returns how many bytes this Log has made durable.
+func (l *Log) Written() int64 { return l.written.Load() }
+
+// Confirms reports whether the log was made with Pacing.Confirm.
+func (l *Log) Confirms() bool { return l.pacing.Confirm }
+
+// Behind reports whether writers that need not wait for durability should.
+func (l *Log) Behind() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	size := 0
+	for _, g := range l.groups[l.acked:] {
+		if size += len(g.Records); size > asyncBytes || time.Since(g.opened) > asyncLag {
+			return true
+		}
+	}
+	return false
+}
+
+// Notify releases w once version is durable. With confirm, it also waits for a
+// group that is not yet sent, which proves that the store is still ours.
+func (l *Log) Notify(version uint64, confirm bool, w Waiter) {
+	if !confirm && version <= l.Durable() {
+		w.Release(nil)
+		return
+	}
+	l.mu.Lock()
+	err := l.Err()
+	if done := !confirm && version <= l.Durable(); done || err != nil {
+		l.mu.Unlock()
+		if done {
+			err = nil
+		}
+		w.Release(err)
+		return
+	}
+	if confirm && len(l.groups) == l.sent {
+		l.open()
+	}
+	i := len(l.groups) - 1
+	for !confirm && l.groups[i].First > version {
+		i--
+	}
+	l.groups[i].waiters = append(l.groups[i].waiters, w)
+	unsent := i >= l.sent
+	l.mu.Unlock()
+	if unsent {
+		l.Kick()
+	}
+}
+
+type channelWaiter chan error
+
+func (c channelWaiter) Release(err error) { c <- err }
+
+// Wait returns once version is durable, or the log has failed short of it.
+func (l *Log) Wait(version uint64) error {
+	done := make(channelWaiter, 1)
+	l.Notify(version, false, done)
+	return <-done
+}
+
+// Err returns why the log failed, or nil.
+func (l *Log) Err() error {
+	if err := l.failure.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+// Failed is closed once Err is set and Durable is final.
+func (l *Log) Failed() <-chan struct{} { return l.failed }
+
+// Fail ends the log, and gives err to everyone who waits. The first cause stays.
+func (l *Log) Fail(err error) {
+	l.mu.Lock()
+	if l.Err() != nil {
+		l.mu.Unlock()
+		return
+	}
+	l.failure.Store(&err)
+	var waiters []Waiter
+	for _, g := range l.groups[l.acked:] {
+		waiters, g.waiters = append(waiters, g.waiters...), nil
+	}
+	l.announce()
+	close(l.failed)
+	l.mu.Unlock()
+	for _, w := range waiters {
+		w.Release(err)
+	}
+}
+
+// Close commits what was appended and stops. It returns the log's failure, if it had one.
+func (l *Log) Close() error {
+	l.mu.Lock()
+	l.closing = true
+	l.mu.Unlock()
+	l.Kick()
+	<-l.stopped
+	if l.Fail(ErrClosed); errors.Is(l.Err(), ErrClosed) {
+		return nil
+	}
+	return l.Err()
+}
