@@ -1,0 +1,123 @@
+package checkpoint
+
+import (
+	"encoding/binary"
+	"io"
+	"maps"
+	"slices"
+
+	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/disk"
+	"github.com/graphd/graphd/internal/effect"
+	"github.com/graphd/graphd/internal/state"
+)
+
+// Write writes a snapshot in which every graph is frozen, as one whole file.
+func Write(w io.Writer, id disk.StoreID, snapshot *state.Snapshot) error {
+	_, _, err := write(w, id, snapshot, nil)
+	return err
+}
+
+// A section is where a graph's image is stored.
+type section struct {
+	file    uint64
+	version uint64
+	bytes   int64
+}
+
+// write takes the graphs that are not frozen from earlier. It returns where
+// each graph now lies, and the size of the file.
+func write(out io.Writer, id disk.StoreID, snapshot *state.Snapshot, earlier map[string]section) (map[string]section, int64, error) {
+	m := manifest{Version: snapshot.Version, Forgotten: snapshot.Forgotten}
+	for _, namespace := range slices.Sorted(maps.Keys(snapshot.Policies)) {
+		p := snapshot.Policies[namespace]
+		m.Policies = append(m.Policies, policy{namespace, int64(p.Window), p.Async})
+	}
+	sections := make(map[string]section, len(snapshot.Graphs))
+	for _, image := range snapshot.Graphs {
+		s := earlier[image.Name]
+		if image.View != nil {
+			s = section{file: snapshot.Version, version: image.Version}
+		}
+		sections[image.Name] = s
+		m.Graphs = append(m.Graphs, manifestedGraph{image.Name, image.Type, image.Created, image.Version, s.file})
+	}
+
+	w := &blockWriter{w: out}
+	w.write(fileHeader(id))
+	w.document(manifestBlock, &m)
+	for _, run := range snapshot.Requests {
+		for _, request := range run {
+			w.request(request)
+		}
+	}
+	for _, image := range snapshot.Graphs {
+		if image.View != nil && w.err == nil {
+			w.flush()
+			start := w.written
+			w.graph(image)
+			sections[image.Name] = section{snapshot.Version, image.Version, w.written - start}
+		}
+	}
+	w.item(endBlock)
+	w.flush()
+	return sections, w.written, w.err
+}
+
+func (w *blockWriter) uint(v uint64) { w.block = binary.AppendUvarint(w.block, v) }
+
+func (w *blockWriter) bytes(b []byte) {
+	w.uint(uint64(len(b)))
+	w.block = append(w.block, b...)
+}
+
+func (w *blockWriter) request(r state.Request) {
+	banned := uint64(0)
+	if r.Banned {
+		banned = 1
+	}
+	w.item(requestsBlock)
+	w.bytes(r.Key[:])
+	w.uint(r.Version)
+	w.uint(r.Leader)
+	w.uint(banned)
+}
+
+// graph keeps each element's number and writes them oldest first, so that the
+// restored graph orders, scans and numbers as this one does.
+func (w *blockWriter) graph(image *state.Image) {
+	v := image.View
+	header := graphHeader{
+		Name: image.Name, Version: image.Version, Nodes: v.NodeCount(), Edges: v.EdgeCount(),
+		Seq: image.Seq, Mutations: image.Mutations, Progress: image.Progress, Indexes: image.Indexes,
+	}
+	header.setMarks(image.Marks)
+	w.document(graphBlock, &header)
+	for n := range v.Nodes() {
+		id, properties := v.Node(n)
+		w.item(nodesBlock)
+		w.uint(uint64(n))
+		w.bytes(id)
+		w.bytes(properties)
+	}
+	for e := range v.Edges() {
+		source, target := v.Ends(e)
+		w.item(edgesBlock)
+		w.uint(uint64(e))
+		w.uint(uint64(source))
+		w.uint(uint64(target))
+		w.bytes(v.EdgeProperties(e))
+	}
+	w.vectors(v)
+	w.flush()
+}
+
+func (w *blockWriter) vectors(v *graph.View) {
+	for i := range v.EmbeddingCount() {
+		n, vector, _ := v.EmbeddingAt(i)
+		w.item(vectorsBlock)
+		w.uint(uint64(n))
+		w.uint(uint64(4 * len(vector)))
+		w.block = effect.AppendVector(w.block, vector)
+	}
+}

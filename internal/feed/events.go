@@ -1,0 +1,121 @@
+package feed
+
+import (
+	"errors"
+	"sort"
+
+	"github.com/graphd/graphd/internal/effect"
+	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/state"
+	"github.com/graphd/graphd/wal"
+)
+
+// ErrStop ends a read early, without error, when a callback returns it.
+var ErrStop = errors.New("stop reading")
+
+// Records calls fn with the parsed records of versions from..to.
+func Records(log *wal.Log, from, to uint64, fn func(version uint64, r *effect.Record) error) error {
+	var r effect.Record
+	return log.Read(from, to, func(version uint64, data []byte) error {
+		if err := r.Parse(data); err != nil {
+			return err
+		}
+		return fn(version, &r)
+	})
+}
+
+// A Position is a graph's feed at one moment.
+type Position struct {
+	Graph   string
+	Version uint64 // the graph's last
+	Next    uint64 // the seq of its next event
+	Marks   []state.Mark
+}
+
+// Events calls fn with the graph's events from seq from up to the position.
+// It returns wal.ErrCut if the first is no longer in the log.
+func (p Position) Events(log *wal.Log, from uint64, fn func(seq uint64, e *effect.Effect) error) error {
+	if from >= p.Next {
+		return nil
+	}
+	first := sort.Search(len(p.Marks), func(i int) bool { return p.Marks[i].Seq > from }) - 1
+	if first < 0 {
+		return wal.ErrCut
+	}
+	var e effect.Effect
+	visit := func(_ uint64, r *effect.Record) error {
+		if string(r.Graph) != p.Graph {
+			return nil
+		}
+		for seq := r.Seq; r.More(); {
+			if err := r.Next(&e); err != nil {
+				return err
+			}
+			if e.Kind == effect.ClearGraph {
+				seq = 0
+			}
+			if !e.Kind.InFeed() {
+				continue
+			}
+			if seq > from {
+				return wal.ErrCut
+			}
+			if seq == from {
+				if err := fn(seq, &e); err != nil {
+					return err
+				}
+				from++
+			}
+			seq++
+		}
+		return nil
+	}
+	for _, mark := range p.Marks[first:] {
+		if err := Records(log, max(mark.Version, log.Oldest()), min(mark.Version+state.MarkSpan-1, p.Version), visit); err != nil {
+			return err
+		}
+	}
+	if from < p.Next {
+		return wal.ErrCut
+	}
+	return nil
+}
+
+// Label returns the type of what an event changed: after it, or else before.
+func Label(e *effect.Effect) []byte {
+	properties := e.After
+	if properties == nil {
+		properties = e.Before
+	}
+	label, _ := mp.AsStr(mp.Field(properties, "type"))
+	return label
+}
+
+var eventKinds = [...]string{
+	effect.AddNode: "AddNode", effect.UpdateNode: "UpdateNode", effect.RemoveNode: "RemoveNode",
+	effect.AddEdge: "AddEdge", effect.UpdateEdge: "AddEdge", effect.RemoveEdge: "RemoveEdge",
+}
+
+// AppendEvent appends one event of CdcRead or Watch. With plain, before and
+// after are the values themselves, or nil.
+func AppendEvent(b []byte, graph string, seq uint64, e *effect.Effect, plain bool) []byte {
+	b = mp.AppendUint(mp.AppendStr(mp.AppendMap(b, 10), "seq"), seq)
+	b = mp.AppendStr(mp.AppendStr(b, "graph"), graph)
+	b = mp.AppendStr(mp.AppendStr(b, "kind"), eventKinds[e.Kind])
+	b = mp.AppendStr(mp.AppendStr(b, "node_id"), e.ID)
+	b = mp.AppendStr(mp.AppendStr(b, "target_id"), e.Target)
+	b = mp.AppendStr(mp.AppendStr(b, "label"), Label(e))
+	b = appendImage(b, "before", e.Before, plain)
+	return appendImage(b, "after", e.After, plain)
+}
+
+func appendImage(b []byte, name string, properties []byte, plain bool) []byte {
+	b = mp.AppendStr(mp.AppendBool(mp.AppendStr(b, "had_"+name), properties != nil), name)
+	switch {
+	case !plain:
+		return mp.AppendBin(b, properties)
+	case properties == nil:
+		return mp.AppendNil(b)
+	}
+	return append(b, properties...)
+}

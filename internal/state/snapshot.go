@@ -1,0 +1,120 @@
+package state
+
+import (
+	"cmp"
+	"maps"
+	"runtime"
+	"slices"
+	"time"
+
+	"github.com/puzpuzpuz/xsync/v3"
+
+	"github.com/graphd/graphd/graph"
+)
+
+// A Snapshot is the whole state at one version.
+type Snapshot struct {
+	Version   uint64
+	Policies  map[string]Policy
+	Requests  [][]Request // runs, in the order to restore them
+	Forgotten uint64      // request ids committed up to this version are not listed
+	Graphs    []*Image    // oldest first
+}
+
+// An Image is one graph in a Snapshot.
+type Image struct {
+	Name, Type       string
+	Created, Version uint64
+
+	// The rest is set only for the graphs that were wanted.
+	Seq, Mutations uint64
+	Marks          []Mark
+	Progress       map[string]uint64
+	Indexes        []string
+	View           *graph.View  // from Cut
+	Data           *graph.Graph // for Restore
+}
+
+// Release lets go of the snapshot's frozen views.
+func (s *Snapshot) Release() {
+	for _, image := range s.Graphs {
+		if image.View != nil {
+			image.View.Release()
+			image.View = nil
+		}
+	}
+}
+
+// Cut returns the state at its current version, which may not be durable yet.
+// It freezes the graphs that want chooses, or all if want is nil.
+//
+// Writers pause only while the graphs are listed. Each graph is then frozen by
+// whoever takes its lock first, so no lock is held while waiting for another.
+func (s *State) Cut(want func(*Image) bool) *Snapshot {
+	s.cutting.Lock()
+	defer s.cutting.Unlock()
+	s.closeGate()
+	r := &s.requests
+	snapshot := &Snapshot{
+		Version: s.version(), Policies: maps.Clone(s.policies), Forgotten: r.committed.forgotten,
+		Requests: [][]Request{r.committed.old, r.committed.young, r.bans.old, r.bans.young},
+	}
+	var wanted []*Graph
+	for _, g := range s.unsortedGraphs() {
+		image := &Image{Name: g.Name, Type: g.Type, Created: g.created, Version: g.version}
+		if snapshot.Graphs = append(snapshot.Graphs, image); want == nil || want(image) {
+			g.wanted, wanted = image, append(wanted, g)
+		}
+	}
+	s.gate.Unlock()
+
+	for _, g := range wanted {
+		g.Lock()
+		g.capture()
+		g.Unlock()
+	}
+	slices.SortFunc(snapshot.Graphs, func(a, b *Image) int { return cmp.Compare(a.Created, b.Created) })
+	return snapshot
+}
+
+// closeGate first looks for a moment between batches, because queueing on the
+// gate makes every graph wait for the longest batch that is running.
+func (s *State) closeGate() {
+	start := time.Now()
+	for tries := 1; time.Since(start) < time.Second; tries++ {
+		if s.gate.TryLock() {
+			return
+		}
+		if runtime.Gosched(); tries%64 == 0 {
+			time.Sleep(time.Millisecond)
+		}
+	}
+	s.gate.Lock()
+}
+
+// capture gives a waiting cut the graph as it stands. It needs the write lock.
+func (g *Graph) capture() {
+	if image := g.wanted; image != nil {
+		image.Seq, image.Mutations, image.Marks = g.seq, g.mutations, slices.Clip(g.marks)
+		image.Progress, image.Indexes, image.View = maps.Clone(g.progress), g.Indexes(), g.FreezeElements()
+		g.wanted = nil
+	}
+}
+
+// Restore returns the state that a snapshot describes, and takes over its graphs' Data.
+func Restore(snapshot *Snapshot) *State {
+	s := &State{graphs: xsync.NewMapOf[string, *Graph](), policies: map[string]Policy{}}
+	s.requests.resolved.L = &s.requests.mu
+	s.replayed.Store(snapshot.Version)
+	maps.Copy(s.policies, snapshot.Policies)
+	s.requests.committed.forgotten = snapshot.Forgotten
+	for _, run := range snapshot.Requests {
+		for _, known := range run {
+			s.requests.restore(known)
+		}
+	}
+	for _, image := range snapshot.Graphs {
+		s.addGraph(image)
+	}
+	return s
+}

@@ -1,0 +1,212 @@
+// Package state is the replicated state machine: graphs, policies and request
+// ids at one version of the log.
+//
+// A leader resolves ops against it, which yields effect records; recovery and
+// followers replay those records. It does no I/O.
+//
+// Lock order: a graph's lock, the gate, the catalog, request ids, the journal.
+// Nothing holds two graphs' locks.
+package state
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+	"unsafe"
+
+	"github.com/puzpuzpuz/xsync/v3"
+
+	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/effect"
+	"github.com/graphd/graphd/internal/wire"
+)
+
+// A Journal gives records their versions. Append must only copy to memory.
+type Journal interface {
+	Append(record []byte) (version uint64)
+	Last() uint64
+}
+
+// A Policy is how one namespace commits. The zero value is the default.
+type Policy struct {
+	Window time.Duration
+	Async  bool
+}
+
+// Durability returns the protocol's name for p.Async.
+func (p Policy) Durability() string {
+	if p.Async {
+		return "async"
+	}
+	return "quorum"
+}
+
+// State is safe for concurrent use.
+type State struct {
+	// Every change holds gate for reading, so holding it for writing finds the
+	// state at exactly one version.
+	gate     sync.RWMutex
+	journal  Journal // nil until Lead
+	leader   uint64
+	replayed atomic.Uint64
+	cutting  sync.Mutex
+
+	graphs   *xsync.MapOf[string, *Graph]
+	requests requests
+
+	catalog        sync.Mutex // held to change graphs or policies
+	policies       map[string]Policy
+	catalogVersion atomic.Uint64
+}
+
+// New returns the state at version 0.
+func New() *State {
+	return Restore(&Snapshot{Graphs: []*Image{{Name: wire.DefaultGraph, Type: "Commons", Data: graph.New()}}})
+}
+
+// Lead makes the state take writes, journaled to j, which continues from Version.
+func (s *State) Lead(j Journal, leader uint64) {
+	s.gate.Lock()
+	defer s.gate.Unlock()
+	s.journal, s.leader = j, leader
+}
+
+// Version returns the last version applied.
+func (s *State) Version() uint64 {
+	s.gate.RLock()
+	defer s.gate.RUnlock()
+	return s.version()
+}
+
+func (s *State) version() uint64 {
+	if s.journal != nil {
+		return s.journal.Last()
+	}
+	return s.replayed.Load()
+}
+
+// CatalogVersion is the last version that changed the list of graphs or
+// policies. Read it after what it should cover.
+func (s *State) CatalogVersion() uint64 { return s.catalogVersion.Load() }
+
+// Graph returns a graph by name, or nil.
+func (s *State) Graph(name []byte) *Graph {
+	g, _ := s.graphs.Load(unsafe.String(unsafe.SliceData(name), len(name))) // Load does not keep its key
+	return g
+}
+
+// Graphs returns all graphs, oldest first.
+func (s *State) Graphs() []*Graph {
+	s.catalog.Lock()
+	all := s.unsortedGraphs()
+	s.catalog.Unlock()
+	slices.SortFunc(all, func(a, b *Graph) int { return cmp.Compare(a.created, b.created) })
+	return all
+}
+
+func (s *State) unsortedGraphs() []*Graph {
+	all := make([]*Graph, 0, s.graphs.Size())
+	for _, g := range s.graphs.Range {
+		all = append(all, g)
+	}
+	return all
+}
+
+// GraphNotFound is the error for a graph that is absent or was deleted.
+func GraphNotFound[T string | []byte](name T) error {
+	return wire.Errorf(wire.NotFound, "Graph '%s' not found", name)
+}
+
+// journalCatalog logs one change to the catalog, whose lock the caller holds.
+func (s *State) journalCatalog(graph string, e effect.Effect) uint64 {
+	version := s.journal.Append(e.Append(effect.AppendHeader(nil, graph, nil, 0, 0)))
+	s.catalogVersion.Store(version)
+	return version
+}
+
+// lockCatalog returns the function that unlocks.
+func (s *State) lockCatalog() func() {
+	s.gate.RLock()
+	s.catalog.Lock()
+	return func() {
+		s.catalog.Unlock()
+		s.gate.RUnlock()
+	}
+}
+
+// CreateGraph adds an empty graph.
+func (s *State) CreateGraph(name, graphType string) error {
+	defer s.lockCatalog()()
+	if _, exists := s.graphs.Load(name); exists {
+		return wire.Errorf(wire.AlreadyExists, "Graph '%s' already exists", name)
+	}
+	version := s.journalCatalog(name, effect.Effect{Kind: effect.CreateGraph, ID: []byte(graphType)})
+	s.addGraph(&Image{Name: name, Type: graphType, Created: version, Version: version, Data: graph.New()})
+	return nil
+}
+
+func (s *State) addGraph(image *Image) {
+	g := &Graph{
+		Graph: image.Data, Name: image.Name, Type: image.Type, state: s, created: image.Created,
+		version: image.Version, seq: image.Seq, mutations: image.Mutations, marks: image.Marks, progress: image.Progress,
+	}
+	g.recent.horizon = image.Version
+	policy := s.policies[Namespace(g.Name)]
+	g.policy.Store(&policy)
+	g.publishCounts()
+	s.graphs.Store(g.Name, g)
+}
+
+// Namespace returns the namespace of a graph's name.
+func Namespace(graph string) string {
+	if namespace, _, found := strings.Cut(graph, ":"); found {
+		return namespace
+	}
+	return "_root"
+}
+
+// Policies returns the policies that have been set.
+func (s *State) Policies() map[string]Policy {
+	s.catalog.Lock()
+	defer s.catalog.Unlock()
+	return maps.Clone(s.policies)
+}
+
+const maxPolicies = 65_536
+
+// SetPolicy edits a namespace's policy, or resets it if edit is nil.
+func (s *State) SetPolicy(namespace string, edit func(*Policy)) error {
+	defer s.lockCatalog()()
+	old, had := s.policies[namespace]
+	policy := old
+	e := effect.Effect{Kind: effect.ResetPolicy, ID: []byte(namespace)}
+	if edit != nil {
+		if !had && len(s.policies) >= maxPolicies {
+			return wire.Errorf(wire.TooLarge, "there are already %d policies, the limit", maxPolicies)
+		}
+		edit(&policy)
+		e.Kind, e.N, e.After = effect.SetPolicy, uint64(policy.Window), []byte(policy.Durability())
+	}
+	if had != (edit != nil) || policy != old {
+		s.journalCatalog("", e)
+		s.applyPolicy(&e)
+	}
+	return nil
+}
+
+// applyPolicy copies the policy into each graph, so that writes need no look-up.
+func (s *State) applyPolicy(e *effect.Effect) {
+	namespace, policy := string(e.ID), Policy{time.Duration(e.N), string(e.After) == "async"}
+	if s.policies[namespace] = policy; e.Kind == effect.ResetPolicy {
+		delete(s.policies, namespace)
+	}
+	for name, g := range s.graphs.Range {
+		if Namespace(name) == namespace {
+			g.policy.Store(&policy)
+		}
+	}
+}
