@@ -1,0 +1,247 @@
+package dispatch
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/graphd/graphd/coalescer"
+	"github.com/graphd/graphd/internal/state"
+	"github.com/graphd/graphd/internal/wire"
+)
+
+// evidence is what an answer rests on.
+type evidence struct {
+	version  uint64 // the highest it saw or made
+	required uint64 // the highest that must be durable first
+	changed  bool   // it made a version
+	observed bool   // it holds only if this server still leads
+}
+
+func (e *evidence) add(other evidence) {
+	e.version, e.required = max(e.version, other.version), max(e.required, other.required)
+	e.changed, e.observed = e.changed || other.changed, e.observed || other.observed
+}
+
+func (w *write) evidence() evidence {
+	e := evidence{version: w.outcome.Version, changed: w.outcome.Changed}
+	if !w.relaxed {
+		e.required, e.observed = e.version, !e.changed
+	}
+	return e
+}
+
+// A slot is one request on its way to a reply.
+type slot struct {
+	id     uint64
+	method *method
+	evidence
+	result []byte
+	err    error
+
+	// A queued request's answer is made from its writes, after their release.
+	queued bool
+	write  write
+	parts  []write           // BatchUpdate's
+	txn    state.Transaction // its slices are reused
+	echo   echo
+}
+
+// A run is the writes of one batch to one graph: one submission.
+type run struct {
+	coalescer.Submission[*write]
+	batch  *batch
+	shell  *shell
+	global bool // it holds a global permit
+	evidence
+}
+
+// A batch is consecutive requests of one session, released together.
+//
+// The session's reader fills it; whoever finishes its last piece of work asks
+// the log to release it; the session's writer empties and recycles it.
+type batch struct {
+	session  *Session
+	term     *term
+	opened   time.Time
+	windowed bool
+
+	slots     []*slot // those past the length are kept for reuse, as are runs
+	runs      []*run
+	submitted int // runs handed to the coalescer
+	runOf     map[*shell]*run
+	kept      []byte // copies of what writes refer to
+	out       []byte // results made at once
+	weight    int    // memory charged to the session
+	borrowed  atomic.Int64
+
+	unfinished atomic.Int32 // runs and background work, and 1 until sealed
+
+	// Guarded by the session's lock.
+	released   bool
+	releasedAt time.Time
+	failure    error
+}
+
+var batches = sync.Pool{New: func() any { return &batch{runOf: map[*shell]*run{}} }}
+
+// extend lengthens list by one, reusing an element from before if there is one.
+func extend[T any](list *[]*T) *T {
+	n := len(*list)
+	if n == cap(*list) || (*list)[:n+1][n] == nil {
+		*list = append(*list, new(T))
+	}
+	*list = (*list)[:n+1]
+	return (*list)[n]
+}
+
+const keptChunk = 16 << 10
+
+// reserve returns size bytes of capacity that last as long as the batch.
+func (b *batch) reserve(size int) []byte {
+	b.weight += size
+	if cap(b.kept)-len(b.kept) < size {
+		b.kept = make([]byte, 0, max(size, min(4*cap(b.kept)+256, 8*keptChunk)))
+	}
+	at := len(b.kept)
+	b.kept = b.kept[:at+size]
+	return b.kept[at : at : at+size]
+}
+
+// enqueue adds w to the batch's open run for a graph.
+func (b *batch) enqueue(s *shell, w *write) {
+	var r *run
+	if open := b.runs[b.submitted:]; len(open) > 0 {
+		if r = open[len(open)-1]; r.shell != s {
+			b.runOf[r.shell] = r
+			r = b.runOf[s]
+		}
+	}
+	if r == nil {
+		r = extend(&b.runs)
+		if r.batch, r.shell = b, s; r.Done == nil {
+			r.Done = r.applied
+		}
+	}
+	r.Ops = append(r.Ops, w)
+}
+
+// submit admits the open runs and hands them over. Waiting for a permit here is
+// what slows the reading of a socket under overload.
+func (b *batch) submit() {
+	open := b.runs[b.submitted:]
+	if len(open) == 0 {
+		return
+	}
+	d, ops := b.session.dispatcher, 0
+	b.unfinished.Add(int32(len(open)))
+	for _, r := range open {
+		ops += len(r.Ops)
+		r.shell.permits.take()
+		// A commit window must not use up the permits of other namespaces.
+		if r.global = r.shell.Window() == 0; r.global {
+			d.permits.take()
+		}
+		b.term.writers.Submit(&b.session.caller, r.shell, &r.Submission)
+	}
+	d.metrics.Sequence.Observe(time.Since(b.opened), ops)
+	b.submitted = len(b.runs)
+	clear(b.runOf)
+}
+
+// applied gives back permits at once, so that a client that never reads holds none.
+func (r *run) applied() {
+	if r.shell.permits.give(); r.global {
+		r.batch.session.dispatcher.permits.give()
+	}
+	for _, w := range r.Ops {
+		r.add(w.evidence())
+	}
+	r.batch.finishOne()
+}
+
+func (b *batch) finishOne() {
+	if b.unfinished.Add(-1) > 0 {
+		return
+	}
+	log := b.term.log
+	if log == nil {
+		b.Release(nil)
+		return
+	}
+	if err := log.Err(); err != nil {
+		b.Release(err)
+		return
+	}
+	var all evidence
+	for _, r := range b.runs {
+		all.add(r.evidence)
+	}
+	for _, s := range b.slots {
+		all.add(s.evidence)
+	}
+	if all.changed && all.version > all.required && log.Behind() {
+		all.required = all.version
+	}
+	log.Notify(all.required, all.observed && log.Confirms(), b)
+}
+
+// Release implements wal.Waiter.
+func (b *batch) Release(err error) { b.session.release(b, err) }
+
+// reply returns a released slot's answer. It may append to scratch.
+func (b *batch) reply(s *slot, scratch *result) wire.Reply {
+	if b.failure != nil {
+		if err := b.lost(s); err != nil {
+			return wire.Reply{ID: s.id, Err: err}
+		}
+	}
+	if s.queued {
+		scratch.b = scratch.b[:0]
+		if s.err = s.write.outcome.Err; s.err == nil {
+			s.err = s.method.answer(s, b.term, scratch)
+		}
+		s.result = scratch.b
+	}
+	return wire.Reply{ID: s.id, Result: s.result, Err: s.err}
+}
+
+// lost says what the log's failure means for one request, if anything.
+func (b *batch) lost(s *slot) error {
+	all, log := s.evidence, b.term.log
+	if s.queued && s.parts == nil {
+		all.add(s.write.evidence())
+	}
+	for i := range s.parts {
+		all.add(s.parts[i].evidence())
+	}
+	switch sound := all.version <= log.Durable() && (!all.observed || !log.Confirms()); {
+	case sound:
+		return nil
+	case all.changed:
+		return wire.Errorf(wire.OutcomeUnknown, "outcome unknown: the write was applied, but may not be durable: %v", b.failure)
+	}
+	return wire.Errorf(wire.Unavailable, "the answer would rest on writes that may be lost; try again: %v", b.failure)
+}
+
+func (b *batch) recycle() {
+	const maxReusedOps = 64
+	for _, s := range b.slots {
+		ops := s.txn.Ops
+		if *s = (slot{}); len(ops) > 0 && cap(ops) <= maxReusedOps {
+			clear(ops)
+			s.txn.Ops = ops[:0]
+		}
+	}
+	for _, r := range b.runs {
+		clear(r.Ops)
+		r.Ops, r.batch, r.shell, r.evidence = r.Ops[:0], nil, nil, evidence{}
+	}
+	if borrowed := b.borrowed.Load(); borrowed > 0 {
+		b.session.dispatcher.largeReplies.Release(borrowed)
+	}
+	if b.weight <= 2*batchWeight && cap(b.out) <= batchWeight {
+		*b = batch{slots: b.slots[:0], runs: b.runs[:0], runOf: b.runOf, kept: b.kept[:0], out: b.out[:0]}
+		batches.Put(b)
+	}
+}

@@ -1,0 +1,101 @@
+package dispatch
+
+import (
+	"bytes"
+	"context"
+
+	"github.com/vmihailenco/msgpack/v5"
+
+	"github.com/graphd/graphd/internal/wire"
+)
+
+// A Cluster is a Host that replicates its log.
+type Cluster interface {
+	Host
+	// Ready returns why this follower cannot pass requests to a leader, or nil.
+	Ready() error
+	// NewForwarder serves one session; ctx ends when its client leaves.
+	NewForwarder(ctx context.Context) Forwarder
+	// Status returns ClusterStatus's result, for the msgpack library to encode.
+	Status() any
+	// These run on the leader. An empty id transfers to any follower.
+	Add(id, raftAddr string) error
+	Remove(id string) error
+	Transfer(id string) error
+}
+
+// A Forwarder passes one session's requests to the leader, pipelined and in
+// order. Forward and Flush come from one goroutine; Close follows the last done.
+type Forwarder interface {
+	// Forward keeps none of request's bytes, and may hold it back until Flush.
+	// It calls done exactly once. result need last only until done returns.
+	Forward(request *wire.Request, mutates bool, done func(result []byte, err error))
+	Flush()
+	Close()
+}
+
+func (s *Session) forward(t *term, m *method, request *wire.Request) {
+	if s.settle(); m.traits&slow != 0 {
+		s.Flush()
+	}
+	if s.forwarder == nil {
+		s.forwarder = s.dispatcher.host.(Cluster).NewForwarder(s.ctx)
+	}
+	waiting := s.newSlot(t, request.ID, m)
+	b := s.open
+	if b.weight += len(request.Params); m.traits&slow != 0 {
+		b.weight += batchWeight
+	}
+	b.unfinished.Add(1)
+	s.forwarded.Add(1)
+	s.forwarder.Forward(request, m.traits&mutates != 0, func(encoded []byte, err error) {
+		b.fill(waiting, &result{b: bytes.Clone(encoded), limit: unlimited}, err)
+		s.forwarded.Done()
+		b.finishOne()
+	})
+}
+
+// awaitForwarded keeps order when this server has just become the leader.
+func (s *Session) awaitForwarded() {
+	if s.open != nil && s.open.term.log == nil {
+		s.forwarder.Flush()
+	}
+	s.forwarded.Wait()
+}
+
+func clusterStatus(c *call) error {
+	var status any = map[string]bool{"enabled": false}
+	if cluster, ok := c.session.dispatcher.host.(Cluster); ok {
+		status = cluster.Status()
+	}
+	encoded, err := msgpack.Marshal(status)
+	c.putValue(encoded)
+	return err
+}
+
+func (c *call) changeCluster(change func(Cluster) error) error {
+	cluster, ok := c.session.dispatcher.host.(Cluster)
+	switch {
+	case c.err != nil:
+		return c.err
+	case !ok:
+		return wire.Errorf(wire.Invalid, "this server is not part of a cluster")
+	}
+	c.putString("ok")
+	return change(cluster)
+}
+
+func clusterAdd(c *call) error {
+	id, addr := string(c.name("node_id", wire.MaxGraphName)), string(c.name("raft_addr", wire.MaxID))
+	return c.changeCluster(func(cluster Cluster) error { return cluster.Add(id, addr) })
+}
+
+func clusterRemove(c *call) error {
+	id := string(c.name("node_id", wire.MaxGraphName))
+	return c.changeCluster(func(cluster Cluster) error { return cluster.Remove(id) })
+}
+
+func clusterTransfer(c *call) error {
+	id := c.textOr("node_id", "")
+	return c.changeCluster(func(cluster Cluster) error { return cluster.Transfer(id) })
+}

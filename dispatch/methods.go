@@ -1,0 +1,122 @@
+package dispatch
+
+import (
+	"github.com/graphd/graphd/internal/state"
+	"github.com/graphd/graphd/internal/wire"
+	"github.com/graphd/graphd/metrics"
+)
+
+type traits uint8
+
+const (
+	// mutates: it may write to the log, so it needs a leader whose log works.
+	mutates traits = 1 << iota
+	// queued: it only queues writes. Any other method first waits until the
+	// session's earlier writes are applied.
+	queued
+	// slow: earlier replies are sent on before it starts.
+	slow
+	// local: it concerns this process, and is never forwarded.
+	local
+	// leaderOnly: it needs the log or a leader's leases, so it cannot be a stale read.
+	leaderOnly
+
+	writes = mutates | queued
+)
+
+type method struct {
+	name   string
+	traits traits
+	handle func(*call) error
+	// answer makes the reply of a call that was enqueued, unless its write failed.
+	answer  func(*slot, *term, *result) error
+	latency *metrics.Histogram
+}
+
+func (m *method) runsOnFollower(request *wire.Request) bool {
+	return m.traits&local != 0 || request.Stale && m.traits&(mutates|leaderOnly) == 0
+}
+
+// methodTable lists every method, for every transport.
+func methodTable() []method {
+	return []method{
+		{name: "Ping", traits: local, handle: ping},
+		{name: "Health", traits: local, handle: health},
+		{name: "Stats", handle: stats},
+		{name: "Checkpoint", traits: local | slow, handle: saveCheckpoint},
+		{name: "Shutdown", traits: local, handle: shutdown},
+		{name: "CreateGraph", traits: mutates, handle: createGraph},
+		{name: "DeleteGraph", traits: mutates, handle: deleteGraph},
+		{name: "ListGraphs", handle: listGraphs},
+		{name: "ClearGraph", traits: writes, handle: clearGraph, answer: answerOK},
+		{name: "Metrics", handle: graphMetrics},
+
+		{name: "AddNode", traits: writes, handle: writeOf(state.AddNode), answer: answerOK},
+		{name: "MergeNode", traits: writes, handle: writeOf(state.MergeNode), answer: answerYes},
+		{name: "RemoveNode", traits: writes, handle: writeOf(state.RemoveNode), answer: answerOK},
+		{name: "AddEdge", traits: writes, handle: writeOf(state.AddEdge), answer: answerOK},
+		{name: "MergeEdge", traits: writes, handle: writeOf(state.MergeEdge), answer: answerYes},
+		{name: "RemoveEdge", traits: writes, handle: writeOf(state.RemoveEdge), answer: answerOK},
+		{name: "CompareAndSetNodeFields", traits: writes, handle: writeOf(state.CAS), answer: answerYes},
+		{name: "AddEmbedding", traits: writes, handle: writeOf(state.AddEmbedding), answer: answerOK},
+		{name: "BatchUpdate", traits: writes, handle: batchUpdate, answer: answerBatch},
+
+		{name: "HasNode", handle: hasNode},
+		{name: "HasEdge", handle: hasEdge},
+		{name: "HasNodesBatch", handle: hasNodesBatch},
+		{name: "NodeCount", handle: nodeCount},
+		{name: "EdgeCount", handle: edgeCount},
+		{name: "GetNodeProperties", handle: getNodeProperties},
+		{name: "GetNodePropertiesBatch", handle: getNodePropertiesBatch},
+		{name: "GetEdgeProperties", handle: getEdgeProperties},
+		{name: "GetEdgePropertiesBatch", handle: getEdgePropertiesBatch},
+		{name: "GetNodesByLabel", handle: getNodesByLabel},
+		{name: "InDegree", handle: inDegree},
+		{name: "OutDegree", handle: outDegree},
+		{name: "GetSuccessors", handle: getSuccessors},
+		{name: "GetPredecessors", handle: getPredecessors},
+		{name: "GetNeighbors", handle: getNeighbors},
+		{name: "GetSubgraph", handle: getSubgraph},
+		{name: "GetProgress", handle: getProgress},
+		{name: "UnionGetNodeProperties", handle: unionGetNodeProperties},
+		{name: "UnionGetNeighbors", handle: unionGetNeighbors},
+		{name: "UnionGetNodesByLabel", handle: unionGetNodesByLabel},
+
+		{name: "NodeIds", traits: slow, handle: nodeIDs},
+		{name: "GetNodes", traits: slow, handle: getNodes},
+		{name: "GetEdges", traits: slow, handle: getEdges},
+		{name: "ScanNodes", handle: scanNodes},
+		{name: "ScanEdges", handle: scanEdges},
+		{name: "OpenView", handle: openGraphView},
+		{name: "CloseView", handle: closeGraphView},
+		{name: "OpenBackup", traits: slow, handle: startBackup},
+		{name: "ReadBackup", handle: readBackup},
+
+		{name: "Transact", traits: writes, handle: transact, answer: answerTransact},
+		{name: "CommitStatus", traits: mutates | slow, handle: commitStatus},
+		{name: "Version", traits: leaderOnly, handle: durableVersion},
+		{name: "Flush", traits: leaderOnly, handle: flush},
+		{name: "BeginTxn", traits: leaderOnly, handle: beginTxn},
+		{name: "TxnAddNode", traits: leaderOnly, handle: stageOf(state.AddNode)},
+		{name: "TxnRemoveNode", traits: leaderOnly, handle: stageOf(state.RemoveNode)},
+		{name: "TxnAddEdge", traits: leaderOnly, handle: stageOf(state.AddEdge)},
+		{name: "TxnRemoveEdge", traits: leaderOnly, handle: stageOf(state.RemoveEdge)},
+		{name: "TxnCas", traits: leaderOnly, handle: stageOf(state.CAS)},
+		{name: "TxnAddEmbedding", traits: leaderOnly, handle: stageOf(state.AddEmbedding)},
+		{name: "Commit", traits: writes, handle: commit, answer: answerCommit},
+		{name: "Rollback", traits: leaderOnly, handle: rollback},
+
+		{name: "Changes", traits: leaderOnly | slow, handle: changes},
+		{name: "CdcRead", traits: leaderOnly | slow, handle: cdcRead},
+		{name: "Watch", traits: leaderOnly | slow, handle: watch},
+
+		{name: "SetPolicy", traits: mutates, handle: setPolicy},
+		{name: "ResetPolicy", traits: mutates, handle: resetPolicy},
+		{name: "GetPolicies", handle: getPolicies},
+
+		{name: "ClusterStatus", traits: local, handle: clusterStatus},
+		{name: "ClusterAdd", traits: mutates | slow, handle: clusterAdd},
+		{name: "ClusterRemove", traits: mutates | slow, handle: clusterRemove},
+		{name: "ClusterTransfer", traits: mutates | slow, handle: clusterTransfer},
+	}
+}

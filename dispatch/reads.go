@@ -1,0 +1,215 @@
+package dispatch
+
+import (
+	"iter"
+
+	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/state"
+)
+
+// look is read for a function that cannot fail.
+func (c *call) look(fn func(g *state.Graph)) error {
+	return c.read(func(g *state.Graph) error {
+		fn(g)
+		return nil
+	})
+}
+
+// readNode calls fn with the node that node_id names, which must exist.
+func (c *call) readNode(fn func(v *graph.View, n graph.Node)) error {
+	id := c.text("node_id")
+	return c.read(func(g *state.Graph) error {
+		n := g.Find(id)
+		if n == 0 {
+			return state.NodeNotFound(id)
+		}
+		fn(&g.View, n)
+		return nil
+	})
+}
+
+func hasNode(c *call) error {
+	id := c.text("node_id")
+	return c.look(func(g *state.Graph) { c.putBool(g.Find(id) != 0) })
+}
+
+func hasNodesBatch(c *call) error {
+	ids := c.texts("node_ids")
+	return c.look(func(g *state.Graph) {
+		c.putList(len(ids))
+		for _, id := range ids {
+			c.putBool(g.Find(id) != 0)
+		}
+	})
+}
+
+func hasEdge(c *call) error {
+	source, target := c.text("source_id"), c.text("target_id")
+	return c.look(func(g *state.Graph) { c.putBool(g.NthBetween(g.Find(source), g.Find(target), 0) != 0) })
+}
+
+func nodeCount(c *call) error { return c.look(func(g *state.Graph) { c.putInt(g.NodeCount()) }) }
+func edgeCount(c *call) error { return c.look(func(g *state.Graph) { c.putInt(g.EdgeCount()) }) }
+
+func graphMetrics(c *call) error {
+	return c.look(func(g *state.Graph) {
+		_, _, mutations := g.Counts()
+		c.putMap(4)
+		c.key("node_count").putInt(g.NodeCount())
+		c.key("edge_count").putInt(g.EdgeCount())
+		c.key("embedding_count").putInt(g.EmbeddingCount())
+		c.key("total_mutations").putInt(mutations)
+	})
+}
+
+func getProgress(c *call) error {
+	key := c.text("key")
+	return c.look(func(g *state.Graph) { c.putUint(g.Progress(key)) })
+}
+
+func (r *result) putPropertiesOf(g *state.Graph, id []byte) {
+	if n := g.Find(id); n != 0 {
+		r.putBin(g.Properties(n))
+	} else {
+		r.putNil()
+	}
+}
+
+func getNodeProperties(c *call) error {
+	id := c.text("node_id")
+	return c.look(func(g *state.Graph) { c.putPropertiesOf(g, id) })
+}
+
+func getNodePropertiesBatch(c *call) error {
+	ids := c.texts("node_ids")
+	return c.look(func(g *state.Graph) {
+		c.putList(len(ids))
+		for _, id := range ids {
+			c.putList(2)
+			c.putText(id)
+			c.putPropertiesOf(g, id)
+		}
+	})
+}
+
+func (r *result) putEdgesBetween(g *state.Graph, source, target []byte, put func(*result, []byte)) {
+	edges := r.openList()
+	for e := range g.Between(g.Find(source), g.Find(target)) {
+		if put(edges.add(), g.EdgeProperties(e)); r.overflowed() {
+			break
+		}
+	}
+	edges.close()
+}
+
+func getEdgeProperties(c *call) error {
+	source, target := c.text("source_id"), c.text("target_id")
+	return c.look(func(g *state.Graph) { c.putEdgesBetween(g, source, target, (*result).putValue) })
+}
+
+func getEdgePropertiesBatch(c *call) error {
+	pairs := c.pairs("edges")
+	return c.look(func(g *state.Graph) {
+		c.putList(len(pairs))
+		for _, pair := range pairs {
+			c.putEdgesBetween(g, pair[0], pair[1], (*result).putBin)
+		}
+	})
+}
+
+func getNodesByLabel(c *call) error {
+	label, limit := c.text("label"), c.count("limit", 0)
+	return c.look(func(g *state.Graph) {
+		nodes := g.WithLabel(label, limit)
+		c.putList(len(nodes))
+		for _, n := range nodes {
+			c.putNode(&g.View, n)
+		}
+	})
+}
+
+func inDegree(c *call) error {
+	return c.readNode(func(v *graph.View, n graph.Node) { c.putInt(v.InDegree(n)) })
+}
+
+func outDegree(c *call) error {
+	return c.readNode(func(v *graph.View, n graph.Node) { c.putInt(v.OutDegree(n)) })
+}
+
+func getSuccessors(c *call) error {
+	return c.readNode(func(v *graph.View, n graph.Node) {
+		c.putList(v.OutDegree(n))
+		for _, target := range v.Out(n) {
+			c.putText(v.ID(target))
+		}
+	})
+}
+
+func getPredecessors(c *call) error {
+	return c.readNode(func(v *graph.View, n graph.Node) {
+		c.putList(v.InDegree(n))
+		for _, source := range v.In(n) {
+			c.putText(v.ID(source))
+		}
+	})
+}
+
+// neighbors returns the nodes next to n in either direction, each once.
+func neighbors(v *graph.View, n graph.Node) (nodes []graph.Node) {
+	seen := map[graph.Node]bool{}
+	for _, side := range []iter.Seq2[graph.Edge, graph.Node]{v.Out(n), v.In(n)} {
+		for _, other := range side {
+			if !seen[other] {
+				seen[other], nodes = true, append(nodes, other)
+			}
+		}
+	}
+	return nodes
+}
+
+func (r *result) putIDs(v *graph.View, nodes []graph.Node) {
+	r.putList(len(nodes))
+	for _, n := range nodes {
+		r.putText(v.ID(n))
+	}
+}
+
+func getNeighbors(c *call) error {
+	return c.readNode(func(v *graph.View, n graph.Node) { c.putIDs(v, neighbors(v, n)) })
+}
+
+func getSubgraph(c *call) error {
+	ids := c.texts("node_ids")
+	return c.look(func(g *state.Graph) {
+		var nodes []graph.Node
+		kept := make(map[graph.Node]bool, len(ids))
+		for _, id := range ids {
+			if n := g.Find(id); n != 0 && !kept[n] {
+				kept[n], nodes = true, append(nodes, n)
+			}
+		}
+		c.putMap(2)
+		c.putSubgraph(&g.View, nodes, edgesAmong(g.Graph, nodes, kept))
+	})
+}
+
+// edgesAmong looks pairs up where that is less work than walking a hub's list.
+func edgesAmong(g *graph.Graph, nodes []graph.Node, kept map[graph.Node]bool) (edges []graph.Edge) {
+	const walkAnyway = 64
+	for _, source := range nodes {
+		if g.OutDegree(source) <= len(nodes)+walkAnyway {
+			for e, target := range g.Out(source) {
+				if kept[target] {
+					edges = append(edges, e)
+				}
+			}
+			continue
+		}
+		for _, target := range nodes {
+			for e := range g.Between(source, target) {
+				edges = append(edges, e)
+			}
+		}
+	}
+	return edges
+}

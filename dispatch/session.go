@@ -1,0 +1,242 @@
+package dispatch
+
+import (
+	"bytes"
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/graphd/graphd/coalescer"
+	"github.com/graphd/graphd/internal/wire"
+)
+
+// A session stops taking requests while its unanswered ones weigh too much.
+// Weight is roughly bytes, but results count several times over: they pile up
+// as soon as a client stops reading.
+const (
+	sessionWeight = 2 << 20
+	batchWeight   = 256 << 10
+	slotWeight    = 256
+	resultWeight  = 4
+)
+
+// A Session is one client's ordered stream of requests.
+//
+// One goroutine calls Handle, Refuse, Flush and at last Close. Another calls
+// Replies until it returns false, even if the client has gone.
+type Session struct {
+	dispatcher *Dispatcher
+	ctx        context.Context // ends when the client leaves
+
+	// The reader owns these.
+	open       *batch
+	caller     coalescer.Caller
+	call       call
+	lastMethod *method
+	forwarder  Forwarder
+	forwarded  sync.WaitGroup
+
+	// The writer owns these.
+	taken   []*batch
+	scratch result
+
+	mu       sync.Mutex
+	sealed   []*batch
+	weight   int
+	closed   bool
+	hasRoom  sync.Cond
+	hasReply sync.Cond
+}
+
+// NewSession starts a session. When ctx ends, its queries and long polls do.
+func (d *Dispatcher) NewSession(ctx context.Context) *Session {
+	s := &Session{dispatcher: d, ctx: ctx, scratch: result{limit: unlimited}}
+	s.hasRoom.L, s.hasReply.L = &s.mu, &s.mu
+	return s
+}
+
+// Call runs one request in a session of its own, and returns its encoded result.
+func (d *Dispatcher) Call(ctx context.Context, request *wire.Request) (encoded []byte, err error) {
+	s := d.NewSession(ctx)
+	s.handle(request)
+	s.Close()
+	for s.Replies(func(r wire.Reply) { encoded, err = bytes.Clone(r.Result), r.Err }) {
+	}
+	return encoded, err
+}
+
+// Handle takes an authenticated request, and keeps none of its bytes. A write
+// may stay with the session until Flush. Handle blocks under overload.
+func (s *Session) Handle(request *wire.Request) {
+	s.handle(request)
+	s.flushIfHeavy()
+}
+
+func (s *Session) handle(request *wire.Request) {
+	m := s.lastMethod
+	if m == nil || m.name != string(request.Method) {
+		if m = s.dispatcher.methods[string(request.Method)]; m == nil {
+			s.Refuse(request.ID, wire.Errorf(wire.UnknownMethod, "Invalid request: unknown method '%.100s'", request.Method))
+			return
+		}
+		s.lastMethod = m
+	}
+	if t := s.dispatcher.term.Load(); t.log == nil && !m.runsOnFollower(request) {
+		s.forward(t, m, request)
+	} else {
+		if s.forwarder != nil && m.traits&local == 0 {
+			s.awaitForwarded()
+		}
+		s.serve(t, m, request)
+	}
+}
+
+// Refuse answers a request with an error, in its turn.
+func (s *Session) Refuse(id uint64, err error) {
+	s.newSlot(s.dispatcher.term.Load(), id, nil).err = err
+	s.flushIfHeavy()
+}
+
+func (s *Session) newSlot(t *term, id uint64, m *method) *slot {
+	if s.open != nil && s.open.term != t {
+		s.Flush()
+	}
+	if s.open == nil {
+		s.open = batches.Get().(*batch)
+		s.open.session, s.open.term, s.open.opened = s, t, time.Now()
+		s.open.unfinished.Store(1)
+	}
+	s.open.weight += slotWeight
+	added := extend(&s.open.slots)
+	added.id, added.method = id, m
+	return added
+}
+
+// settle returns once all the session's writes are applied.
+func (s *Session) settle() {
+	if s.open != nil {
+		s.open.submit()
+	}
+	s.caller.Wait()
+}
+
+func (s *Session) flushIfHeavy() {
+	if s.open != nil && s.open.weight >= batchWeight {
+		s.Flush()
+	}
+}
+
+// Flush sends what has been handled on its way. Call it before waiting for more
+// requests. It blocks while too much is unanswered.
+func (s *Session) Flush() {
+	if !s.seal() {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for s.weight > sessionWeight {
+		s.hasRoom.Wait()
+	}
+}
+
+// seal ends the open batch, and reports whether the session is now too heavy.
+func (s *Session) seal() (heavy bool) {
+	b := s.open
+	if b == nil {
+		return false
+	}
+	s.open, s.call.found = nil, nil // an idle session keeps no state alive
+	b.submit()
+	if s.forwarder != nil {
+		s.forwarder.Flush()
+	}
+	s.dispatcher.unreleased.Add(int64(len(b.slots)))
+	s.mu.Lock()
+	s.sealed, s.weight = append(s.sealed, b), s.weight+b.weight
+	heavy = s.weight > sessionWeight
+	s.mu.Unlock()
+	b.finishOne()
+	return heavy
+}
+
+// Close flushes, and says that no more requests will come.
+func (s *Session) Close() {
+	s.seal()
+	s.mu.Lock()
+	s.closed = true
+	s.mu.Unlock()
+	s.hasReply.Signal()
+}
+
+func (s *Session) release(b *batch, err error) {
+	now := time.Now()
+	s.mu.Lock()
+	b.released, b.releasedAt, b.failure = true, now, err
+	first := s.sealed[0] == b
+	s.mu.Unlock()
+	if first {
+		s.hasReply.Signal()
+	}
+}
+
+// Replies waits for the next replies and gives them to send, in request order.
+// A reply's bytes last until send returns. It returns false once the session is
+// closed and all is answered.
+func (s *Session) Replies(send func(wire.Reply)) bool {
+	if !s.take() {
+		if s.forwarder != nil {
+			s.forwarder.Close()
+		}
+		return false
+	}
+	weight := 0
+	for _, b := range s.taken {
+		for _, answered := range b.slots {
+			send(b.reply(answered, &s.scratch))
+		}
+		s.dispatcher.record(b)
+		weight += b.weight
+		b.recycle()
+	}
+	if clear(s.taken); cap(s.scratch.b) > keptChunk {
+		s.scratch.b = nil
+	}
+	s.mu.Lock()
+	s.weight -= weight
+	s.mu.Unlock()
+	s.hasRoom.Signal()
+	return true
+}
+
+func (s *Session) take() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for len(s.sealed) == 0 || !s.sealed[0].released {
+		if s.closed && len(s.sealed) == 0 {
+			return false
+		}
+		s.hasReply.Wait()
+	}
+	n := 1
+	for n < len(s.sealed) && s.sealed[n].released {
+		n++
+	}
+	s.taken, s.sealed = append(s.taken[:0], s.sealed[:n]...), slices.Delete(s.sealed, 0, n)
+	return true
+}
+
+// record counts an answered batch, once for each run of one method.
+func (d *Dispatcher) record(b *batch) {
+	latency, count := b.releasedAt.Sub(b.opened), 0
+	for i, s := range b.slots {
+		if count++; i+1 == len(b.slots) || b.slots[i+1].method != s.method {
+			if s.method != nil {
+				s.method.latency.Observe(latency, count)
+			}
+			count = 0
+		}
+	}
+	d.metrics.Release.Observe(time.Since(b.releasedAt), len(b.slots))
+	d.unreleased.Add(-int64(len(b.slots)))
+}

@@ -1,0 +1,72 @@
+package dispatch
+
+import (
+	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/state"
+)
+
+// eachGraph calls fn under the read lock of each listed graph in turn, until it
+// returns false. Absent graphs are skipped.
+func (c *call) eachGraph(fn func(g *state.Graph) (more bool)) error {
+	names, more := c.texts("graphs"), true
+	for i := 0; c.err == nil && more && i < len(names); i++ {
+		if s, err := c.graph(names[i]); err == nil {
+			_ = c.readShell(s, func(g *state.Graph) error { // fails only if just deleted
+				more = fn(g)
+				return nil
+			})
+		}
+	}
+	return c.err
+}
+
+// firstSeen reports whether a node's id is new to seen, and adds it.
+func firstSeen(seen map[string]bool, g *state.Graph, n graph.Node) bool {
+	size := len(seen)
+	seen[string(g.ID(n))] = true
+	return len(seen) > size
+}
+
+func unionGetNodeProperties(c *call) error {
+	id, found := c.text("node_id"), false
+	err := c.eachGraph(func(g *state.Graph) bool {
+		if found = g.Find(id) != 0; found {
+			c.putPropertiesOf(g, id)
+		}
+		return !found
+	})
+	if !found {
+		c.putNil()
+	}
+	return err
+}
+
+func unionGetNeighbors(c *call) error {
+	id, seen, ids := c.text("node_id"), map[string]bool{}, c.openList()
+	defer ids.close()
+	return c.eachGraph(func(g *state.Graph) bool {
+		if n := g.Find(id); n != 0 {
+			for _, other := range neighbors(&g.View, n) {
+				if firstSeen(seen, g, other) {
+					ids.add().putText(g.ID(other))
+				}
+			}
+		}
+		return true
+	})
+}
+
+func unionGetNodesByLabel(c *call) error {
+	label, limit, seen, nodes := c.text("label"), c.count("limit", 0), map[string]bool{}, c.openList()
+	defer nodes.close()
+	return c.eachGraph(func(g *state.Graph) bool {
+		for _, n := range g.WithLabel(label, limit) {
+			if firstSeen(seen, g, n) {
+				if nodes.add().putNode(&g.View, n); nodes.length == limit {
+					return false
+				}
+			}
+		}
+		return true
+	})
+}

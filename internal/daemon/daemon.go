@@ -1,0 +1,158 @@
+// Package daemon puts a server together from its flags, and takes it apart in order.
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"io"
+	"log/slog"
+	"net"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/graphd/graphd/coalescer"
+	"github.com/graphd/graphd/dispatch"
+	"github.com/graphd/graphd/internal/buildinfo"
+	"github.com/graphd/graphd/internal/datadir"
+	"github.com/graphd/graphd/internal/engine"
+	"github.com/graphd/graphd/internal/memory"
+	"github.com/graphd/graphd/internal/wire"
+	"github.com/graphd/graphd/metrics"
+	"github.com/graphd/graphd/server"
+)
+
+// A daemon is the parts of a running server.
+type daemon struct {
+	*Config
+	logger     *slog.Logger
+	dir        *datadir.Dir // nil without --persist-dir
+	secret     string
+	tls        *tls.Config // nil without --tls-cert
+	metrics    *metrics.Metrics
+	registry   *prometheus.Registry
+	dispatcher *dispatch.Dispatcher
+	server     *server.Server
+
+	tcp, http, scrape net.Listener // nil where not asked for
+	httpActivity      activity
+}
+
+// Run serves until ctx ends or a client asks for a shutdown. config must pass Check.
+func Run(ctx context.Context, config *Config, logger *slog.Logger) error {
+	ctx, shutDown := context.WithCancel(ctx)
+	var background sync.WaitGroup
+	defer background.Wait()
+	defer shutDown()
+
+	d := &daemon{Config: config, logger: logger, metrics: metrics.New()}
+	d.SocketPath = cmp.Or(d.SocketPath, wire.DefaultSocketPath())
+	if d.PersistDir != "" {
+		var err error
+		if d.dir, err = datadir.Open(d.PersistDir); err != nil {
+			return err
+		}
+		defer d.dir.Close()
+	}
+	// Ports are taken first, so that a mistake shows before a long recovery.
+	defer d.closeListeners()
+	if err := errors.Join(d.findSecret(), d.listen()); err != nil {
+		return err
+	}
+	d.assemble(shutDown)
+	background.Go(func() { memory.Govern(ctx, d.memoryLimit(), d.dispatcher.SetMemoryFull) })
+
+	started := time.Now()
+	host, err := d.startHost(ctx)
+	if err != nil {
+		return err
+	}
+	stopServing, err := d.serve(ctx)
+	if err == nil {
+		logger.Info("ready", append(d.addresses(), "version", buildinfo.Version, "recovery", time.Since(started).Round(time.Millisecond))...)
+		var chores sync.WaitGroup
+		chores.Go(func() { d.sweepPeriodically(ctx) })
+		chores.Go(func() { d.stopWhenIdle(ctx, shutDown) })
+		<-ctx.Done()
+		logger.Info("shutting down")
+		// The stages drain in order: sequence and resolve, release, and at last the checkpoint.
+		d.dispatcher.Stop()
+		stopServing()
+		chores.Wait()
+	}
+	return errors.Join(err, host.Close())
+}
+
+func (d *daemon) findSecret() (err error) {
+	switch {
+	case d.AuthSecret != "":
+		d.secret = d.AuthSecret
+	case d.AllowInsecure:
+		d.logger.Warn("running WITHOUT authentication: anyone who can connect can read, write and stop this server")
+	default:
+		var file string
+		if d.secret, file, err = d.dir.Secret(); err == nil {
+			d.logger.Info("using the secret kept in the persist directory", "file", file)
+		}
+	}
+	return err
+}
+
+func (d *daemon) memoryLimit() uint64 {
+	if d.MaxMemory != nil {
+		return uint64(*d.MaxMemory)
+	}
+	return memory.Available() / 10 * 9
+}
+
+func (d *daemon) assemble(shutDown func()) {
+	writers := coalescer.DefaultConfig()
+	if writers.Disabled {
+		d.logger.Info("write coalescing is off (EPISTEMIC_GRAPH_WRITE_COALESCE): writes are applied inline, and commit windows are ignored")
+	}
+	if _, set := os.LookupEnv("EPISTEMIC_GRAPH_WAL_FSYNC"); set {
+		d.logger.Warn("EPISTEMIC_GRAPH_WAL_FSYNC is ignored: policies set durability (see 'graphd policy')")
+	}
+	d.registry = newRegistry(d.metrics)
+	d.dispatcher = dispatch.New(dispatch.Options{
+		Metrics: d.metrics, Coalescer: writers, MaxFrame: int(d.MaxFrameBytes), QueryTimeout: d.QueryTimeout, Shutdown: shutDown,
+		MaxInFlight: d.MaxInflight, MaxInFlightPerGraph: cmp.Or(d.MaxInflightPerGraph, max(d.MaxInflight/4, 1)),
+	})
+	d.server = server.New(server.Options{
+		Secret: d.secret, MaxFrame: int(d.MaxFrameBytes), MaxConnections: d.MaxConnections, Patience: d.StallTimeout,
+		NewSession: func(ctx context.Context) server.Session { return d.dispatcher.NewSession(ctx) },
+		Metrics:    d.metrics, Logger: d.logger,
+	})
+}
+
+// startHost recovers the data and gives it to the dispatcher.
+func (d *daemon) startHost(ctx context.Context) (io.Closer, error) {
+	var storage engine.Storage
+	var err error
+	switch {
+	case d.Cluster.enabled():
+		return d.joinCluster(ctx)
+	case d.S3.enabled():
+		storage, err = d.recoverFromS3(ctx)
+	case d.dir != nil:
+		storage, err = d.dir.Recover(d.logger)
+	default:
+		d.logger.Warn("no --persist-dir: data is in memory only, and is lost when the server stops")
+		storage = engine.InMemory(int64(d.LogRetention))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return engine.Start(d.dispatcher, storage, d.engineOptions()), nil
+}
+
+func (d *daemon) engineOptions() engine.Options {
+	return engine.Options{
+		Interval: seconds(d.CheckpointInterval), LogBytes: int64(d.CheckpointBytes), Retention: int64(d.LogRetention),
+		Metrics: d.metrics, Logger: d.logger,
+	}
+}

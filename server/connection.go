@@ -1,0 +1,112 @@
+package server
+
+import (
+	"context"
+	"io"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/graphd/graphd/internal/wire"
+)
+
+// At a stop, a connection is read until it is quiet for quietTime, or for
+// lingerTime in all, and each write to it gets stopPatience.
+const (
+	quietTime    = 20 * time.Millisecond
+	lingerTime   = time.Second
+	stopPatience = 5 * time.Second
+	writeBuffer  = 64 << 10
+)
+
+type connection struct {
+	server  *Server
+	socket  net.Conn
+	opened  time.Time
+	trusted atomic.Bool // it has sent a valid token
+}
+
+func (c *connection) serve() {
+	ctx, left := context.WithCancel(context.Background())
+	session := c.server.NewSession(ctx)
+	var writer sync.WaitGroup
+	writer.Go(func() { c.write(session, left) })
+
+	r := reader{connection: c, session: session}
+	unread := r.run()
+	left()
+	session.Close()
+	writer.Wait()
+	c.close(unread)
+}
+
+// close lets unread requests drain first: closing over them would reset the
+// connection, and the client could lose replies that were already sent.
+func (c *connection) close(unread bool) {
+	if half, ok := c.socket.(interface{ CloseWrite() error }); ok && unread && half.CloseWrite() == nil {
+		if c.socket.SetReadDeadline(time.Now().Add(lingerTime)) == nil {
+			_, _ = io.CopyN(io.Discard, c.socket, int64(c.server.MaxFrame)) // ends by an error either way
+		}
+	}
+	_ = c.socket.Close() // there is nobody to tell
+}
+
+func (c *connection) turnAway() {
+	busy := wire.Errorf(wire.Busy, "BUSY: the server has %d connections, its limit (--max-connections)", c.server.MaxConnections)
+	if c.socket.SetDeadline(time.Now().Add(lingerTime)) == nil {
+		_, _ = c.socket.Write(wire.Reply{Err: busy}.Append(nil)) // a courtesy
+	}
+	c.close(false)
+}
+
+var writeBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// write takes every reply from the session, even after the socket has failed.
+func (c *connection) write(session Session, left func()) {
+	var out *[]byte
+	var failure error
+	flush := func() {
+		if failure == nil {
+			if failure = c.send(*out); failure != nil {
+				left()
+				_ = c.socket.Close() // stops the reader
+			}
+		}
+		if *out = (*out)[:0]; cap(*out) <= 4*writeBuffer {
+			writeBuffers.Put(out)
+		}
+		out = nil
+	}
+	add := func(reply wire.Reply) {
+		if out == nil {
+			out = writeBuffers.Get().(*[]byte)
+		}
+		if *out = reply.Append(*out); len(*out) >= writeBuffer {
+			flush()
+		}
+	}
+	for session.Replies(add) {
+		if out != nil {
+			flush()
+		}
+	}
+}
+
+func (c *connection) send(data []byte) error {
+	for len(data) > 0 {
+		deadline := time.Now().Add(c.server.Patience)
+		if c.server.stoppedAt.Load() != nil {
+			deadline = time.Now().Add(stopPatience)
+		}
+		if err := c.socket.SetWriteDeadline(deadline); err != nil {
+			return err
+		}
+		n, err := c.socket.Write(data[:min(len(data), 4*writeBuffer)])
+		if err != nil {
+			return err
+		}
+		data = data[n:]
+	}
+	return nil
+}

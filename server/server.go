@@ -1,0 +1,154 @@
+// Package server reads frames from sockets and writes replies in order. It
+// checks tokens and knows no graph.
+//
+// Each connection has a reader, which hands its session everything one read
+// brought before it flushes, and a writer, which sends every reply that is ready
+// in one write. Neither can make another connection wait.
+//
+// The package serves the graphd binary. Programs use package client.
+package server
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/graphd/graphd/internal/wire"
+	"github.com/graphd/graphd/metrics"
+)
+
+// A Session answers one connection's requests in order. Replies runs beside the
+// other methods, which all come from one goroutine.
+type Session interface {
+	// Handle keeps none of the request's bytes.
+	Handle(*wire.Request)
+	Refuse(id uint64, err error)
+	// Flush is called before each wait for more requests.
+	Flush()
+	Close()
+	// Replies waits for replies and sends them; false means that there are no more.
+	Replies(send func(wire.Reply)) bool
+}
+
+// Options configures a Server.
+type Options struct {
+	Secret         string // "" accepts any token
+	MaxFrame       int
+	MaxConnections int
+	// Patience is how long a half-sent frame or an unread reply may make no progress.
+	Patience   time.Duration
+	NewSession func(ctx context.Context) Session // ctx ends when the client leaves
+	Metrics    *metrics.Metrics
+	Logger     *slog.Logger
+}
+
+// A Server serves any number of listeners.
+type Server struct {
+	Options
+	largeFrames *semaphore.Weighted // bytes of frames still arriving
+	stoppedAt   atomic.Pointer[time.Time]
+	running     sync.WaitGroup
+
+	mu          sync.Mutex
+	listeners   []net.Listener
+	connections map[*connection]struct{}
+	lastLeft    time.Time
+}
+
+// New returns a Server with no listeners.
+func New(options Options) *Server {
+	return &Server{
+		Options: options, largeFrames: semaphore.NewWeighted(8 * int64(options.MaxFrame+readBuffer)),
+		connections: map[*connection]struct{}{}, lastLeft: time.Now(),
+	}
+}
+
+// Serve accepts connections in the background until Close.
+func (s *Server) Serve(listener net.Listener) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.listeners = append(s.listeners, listener)
+	s.running.Go(func() {
+		for {
+			socket, err := listener.Accept()
+			if errors.Is(err, net.ErrClosed) {
+				return
+			} else if err != nil {
+				s.Logger.Warn("cannot accept a connection", "error", err)
+				time.Sleep(100 * time.Millisecond)
+				continue
+			}
+			s.admit(socket)
+		}
+	})
+}
+
+func (s *Server) admit(socket net.Conn) {
+	c := &connection{server: s, socket: socket, opened: time.Now()}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.connections) >= s.MaxConnections && !s.evictStranger() {
+		s.running.Go(c.turnAway)
+		return
+	}
+	s.connections[c] = struct{}{}
+	s.Metrics.Connections.Add(1)
+	s.running.Go(func() {
+		c.serve()
+		s.Metrics.Connections.Add(-1)
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.connections, c)
+		s.lastLeft = time.Now()
+	})
+}
+
+// evictStranger closes the oldest connection that has shown no valid token, so
+// that those without the secret cannot keep out those with it.
+func (s *Server) evictStranger() bool {
+	var oldest *connection
+	for c := range s.connections {
+		if !c.trusted.Load() && (oldest == nil || c.opened.Before(oldest.opened)) {
+			oldest = c
+		}
+	}
+	if oldest != nil {
+		delete(s.connections, oldest)
+		_ = oldest.socket.Close() // its reader sees the error
+	}
+	return oldest != nil
+}
+
+// Idle returns for how long there has been no connection.
+func (s *Server) Idle() time.Duration {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.connections) > 0 {
+		return 0
+	}
+	return time.Since(s.lastLeft)
+}
+
+// Close stops accepting, answers every request that was taken, refuses those
+// still arriving, and returns when all connections are closed.
+func (s *Server) Close() {
+	now := time.Now()
+	s.stoppedAt.Store(&now)
+	s.mu.Lock()
+	for _, listener := range s.listeners {
+		_ = listener.Close() // nothing more can be done with it
+	}
+	for c := range s.connections {
+		// Deadlines fail only on a closed socket.
+		_ = c.socket.SetReadDeadline(now.Add(quietTime))
+		_ = c.socket.SetWriteDeadline(now.Add(stopPatience))
+	}
+	s.mu.Unlock()
+	s.running.Wait()
+}
