@@ -1,0 +1,1 @@
+"""Client for the graphd knowledge-graph server."""
