@@ -1,0 +1,133 @@
+package client
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/graphd/graphd/internal/wire"
+)
+
+const (
+	dialTimeout = 10 * time.Second
+	// leaderGrace is how long a follower that has answered waits for the leader to.
+	leaderGrace = 250 * time.Millisecond
+)
+
+type dialer struct {
+	options
+	addrs []string
+}
+
+func networkOf(addr string) string {
+	if strings.Contains(addr, "/") || !strings.Contains(addr, ":") {
+		return "unix"
+	}
+	return "tcp"
+}
+
+func parseAddrs(list string) ([]string, error) {
+	addrs := strings.Split(cmp.Or(list, os.Getenv("GRAPHD_ADDR"), wire.DefaultSocketPath()), ",")
+	for i, addr := range addrs {
+		addr = strings.TrimSpace(addr)
+		_, _, err := net.SplitHostPort(addr)
+		if addr == "" || strings.Contains(addr, "://") || networkOf(addr) == "tcp" && err != nil {
+			return nil, errorf(wire.Invalid, "the address %q is neither HOST:PORT nor the path of a socket", addr)
+		}
+		addrs[i] = addr
+	}
+	return addrs, nil
+}
+
+// connect tries every address at once and returns the leader, or else a
+// follower, which will forward.
+func (d dialer) connect(ctx context.Context) (*link, error) {
+	type attempt struct {
+		link *link
+		err  error
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	attempts := make(chan attempt)
+	for _, addr := range d.addrs {
+		go func() {
+			l, err := d.dial(ctx, addr)
+			attempts <- attempt{l, err}
+		}()
+	}
+	var best *link
+	var failures []error
+	for range d.addrs {
+		a := <-attempts
+		if a.err != nil {
+			failures = append(failures, a.err)
+			continue
+		}
+		if best == nil {
+			best = a.link
+			defer time.AfterFunc(leaderGrace, cancel).Stop()
+			continue
+		}
+		if a.link.status.outranks(best.status) {
+			best, a.link = a.link, best
+		}
+		a.link.close()
+	}
+	if best == nil {
+		return nil, errors.Join(failures...)
+	}
+	return best, nil
+}
+
+func (d dialer) dial(parent context.Context, addr string) (*link, error) {
+	ctx, cancel := context.WithTimeout(parent, dialTimeout)
+	defer cancel()
+	l, err := d.open(ctx, addr)
+	if err == nil {
+		return l, nil
+	}
+	_, coded := errors.AsType[*Error](err)
+	switch {
+	case coded:
+	case parent.Err() != nil:
+		err = parent.Err()
+	case ctx.Err() != nil:
+		err = errorf(wire.Unavailable, "no answer in %v", dialTimeout)
+	case networkOf(addr) == "tcp" && d.tls == nil && (errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET)):
+		err = errorf(wire.Unavailable, "the server hung up; does it want TLS?")
+	default:
+		err = because(ErrUnavailable, err)
+	}
+	return nil, fmt.Errorf("connecting to %s: %w", addr, err)
+}
+
+func (d dialer) open(ctx context.Context, addr string) (*link, error) {
+	plain := &net.Dialer{KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: 10 * time.Second, Interval: 5 * time.Second, Count: 3}}
+	dial := plain.DialContext
+	if d.tls != nil && networkOf(addr) == "tcp" {
+		dial = (&tls.Dialer{NetDialer: plain, Config: d.tls}).DialContext
+	}
+	socket, err := dial(ctx, networkOf(addr), addr)
+	if err != nil {
+		return nil, err
+	}
+	l := &link{addr: addr, socket: socket, signer: wire.NewSigner(d.secret), in: bufio.NewReaderSize(socket, bufferSize)}
+	hello := &request{graph: wire.DefaultGraph, method: "ClusterStatus"}
+	if err = cmp.Or(l.exchange(ctx, hello), hello.err); err == nil {
+		err = hello.result.Decode(&l.status)
+	}
+	if err != nil {
+		l.close()
+		return nil, err
+	}
+	return l, nil
+}

@@ -1,0 +1,31 @@
+package client
+
+import (
+	"crypto/tls"
+	"time"
+)
+
+// An Option changes how Connect sets up a Client.
+type Option func(*options)
+
+type options struct {
+	secret string
+	tls    *tls.Config
+	retry  time.Duration
+}
+
+// WithSecret sets the shared secret. The default is $GRAPH_SERVICE_AUTH_SECRET.
+func WithSecret(secret string) Option { return func(o *options) { o.secret = secret } }
+
+// WithTLS uses TLS on TCP addresses. A nil config trusts the system's roots.
+func WithTLS(config *tls.Config) Option {
+	if config == nil {
+		config = &tls.Config{}
+	}
+	return func(o *options) { o.tls = config }
+}
+
+// WithRetry sets how long a request waits for a lost server or leader to come
+// back. The default is 15 seconds. With 0 no request is sent twice, and a new
+// one gets a single attempt to connect.
+func WithRetry(patience time.Duration) Option { return func(o *options) { o.retry = patience } }
