@@ -3,7 +3,15 @@ package daemon
 import (
 	"context"
 	"net/http"
+
+	"github.com/graphd/graphd/internal/console"
+	"github.com/graphd/graphd/internal/httpapi"
 )
 
 // httpHandler serves --http-addr. ctx ends when a shutdown starts.
-func (d *daemon) httpHandler(context.Context) http.Handler { return http.NotFoundHandler() }
+func (d *daemon) httpHandler(ctx context.Context) http.Handler {
+	return httpapi.New(ctx, httpapi.Options{
+		Dispatcher: d.dispatcher, Secret: d.secret, MaxBody: int(d.MaxFrameBytes), Patience: d.StallTimeout,
+		Console: console.Files(), Metrics: d.metrics,
+	})
+}

@@ -1,0 +1,1 @@
+../internal/httpapi/openapi.yaml

@@ -1,0 +1,171 @@
+// Package httpapi serves the dispatch table as JSON over HTTP, and the change
+// feed as server-sent events. It knows no method's meaning: a body becomes
+// MessagePack parameters, and the result becomes JSON again.
+//
+// No body is read before the secret is checked. Bodies being received and
+// replies being sent each share a budget, so slow clients cost bounded memory,
+// and every read and write has a deadline.
+package httpapi
+
+import (
+	"context"
+	"crypto/sha256"
+	"crypto/subtle"
+	"io/fs"
+	"net/http"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/graphd/graphd/internal/wire"
+	"github.com/graphd/graphd/metrics"
+)
+
+// A Dispatcher runs requests. It is called concurrently.
+type Dispatcher interface {
+	Call(ctx context.Context, request *wire.Request) (encoded []byte, err error)
+	Ready() error
+}
+
+// Options configures the handler. Every field but Secret is required.
+type Options struct {
+	Dispatcher Dispatcher
+	Secret     string // "" lets everyone in
+	MaxBody    int
+	Patience   time.Duration // with a body or a reply that makes no progress
+	Console    fs.FS         // its index.html is served at /, and the rest under /console/
+	Metrics    *metrics.Metrics
+}
+
+type api struct {
+	Options
+	stopping   context.Context
+	secretHash [sha256.Size]byte
+	files      map[string]file
+	bodies     *semaphore.Weighted // bytes
+	backlog    *backlog
+}
+
+// New returns the handler of every route. Streams end when stopping does;
+// other requests are still answered.
+func New(stopping context.Context, options Options) http.Handler {
+	budget := max(4*options.MaxBody, 32<<20)
+	return &api{
+		Options: options, stopping: stopping, secretHash: sha256.Sum256([]byte(options.Secret)), files: loadFiles(options.Console),
+		bodies: semaphore.NewWeighted(int64(budget)), backlog: newBacklog(budget),
+	}
+}
+
+// An exchange is one request and its reply.
+type exchange struct {
+	*api
+	request *http.Request
+	sender
+	borrowed int64 // of the budget for bodies
+}
+
+// A route's serve function returns an error only if it has sent nothing.
+type route struct {
+	verb  string
+	serve func(*exchange) error
+}
+
+const (
+	graphsPrefix = "/v1/graphs/"
+	methodPath   = graphsPrefix + "{graph}/{method}"
+	filePath     = "/console/{file}"
+)
+
+// routes is keyed by the paths of openapi.yaml. It is not an http.ServeMux,
+// which redirects paths that hold graph names such as "a//b" and "..".
+var routes = map[string]route{
+	"/v1/commit":    {http.MethodPost, (*exchange).commit},
+	"/v1/status":    {http.MethodGet, (*exchange).commitStatus},
+	"/v1/version":   {http.MethodGet, (*exchange).version},
+	"/v1/subscribe": {http.MethodGet, (*exchange).subscribe},
+	methodPath:      {http.MethodPost, (*exchange).method},
+	"/healthz":      {http.MethodGet, (*exchange).alive},
+	"/readyz":       {http.MethodGet, (*exchange).ready},
+	"/openapi.yaml": {http.MethodGet, (*exchange).file},
+	"/":             {http.MethodGet, (*exchange).file},
+	filePath:        {http.MethodGet, (*exchange).file},
+}
+
+func findRoute(path string) (route, bool) {
+	if rest, ok := strings.CutPrefix(path, graphsPrefix); ok && strings.Contains(rest, "/") {
+		path = methodPath
+	} else if strings.HasPrefix(path, consolePrefix) {
+		path = filePath
+	}
+	found, ok := routes[path]
+	return found, ok
+}
+
+func (a *api) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	x := &exchange{api: a, request: r, sender: sender{w: w, control: http.NewResponseController(w), patience: a.Patience, shared: a.backlog}}
+	defer x.finish()
+	defer x.releaseBody()
+	header := w.Header()
+	header.Set("X-Content-Type-Options", "nosniff")
+	header.Set("Cache-Control", "no-store")
+	x.ignoreBody()
+	if err := x.route(); err != nil {
+		x.releaseBody()
+		x.fail(err)
+	}
+}
+
+func (x *exchange) route() error {
+	path, verb := x.request.URL.Path, x.request.Method
+	private := strings.HasPrefix(path, "/v1/")
+	if private {
+		if err := x.authenticate(); err != nil {
+			return err
+		}
+	} else if verb == http.MethodHead {
+		verb = http.MethodGet
+	}
+	found, ok := findRoute(path)
+	switch {
+	case !ok:
+		return noRoute(path)
+	case verb != found.verb:
+		x.w.Header().Set("Allow", found.verb)
+		return withStatus{http.StatusMethodNotAllowed, wire.Errorf(wire.Invalid, "Invalid request: this route takes %s, not %.20s", found.verb, verb)}
+	}
+	return found.serve(x)
+}
+
+func noRoute(path string) error {
+	return wire.Errorf(wire.NotFound, "no route '%.200s': methods are at POST %s, and /openapi.yaml lists the rest", path, methodPath)
+}
+
+var (
+	errUnauthenticated = wire.Errorf(wire.Unauthenticated, "Authentication failed")
+	errNoSecret        = wire.Errorf(wire.Unauthenticated, "Authentication failed: send the header 'Authorization: Bearer SECRET'")
+	errCrossOrigin     = withStatus{http.StatusForbidden, wire.Errorf(wire.Unauthenticated, "a server without a secret takes no requests from other sites' pages")}
+)
+
+func (x *exchange) authenticate() error {
+	if x.Secret == "" {
+		// Or any page open in a browser could post to a server on localhost.
+		if new(http.CrossOriginProtection).Check(x.request) != nil {
+			return errCrossOrigin
+		}
+		return nil
+	}
+	scheme, secret, _ := strings.Cut(x.request.Header.Get("Authorization"), " ")
+	// Hashes have one length, so the time taken does not tell the secret's.
+	hash := sha256.Sum256([]byte(secret))
+	bearer := strings.EqualFold(scheme, "Bearer")
+	if subtle.ConstantTimeCompare(hash[:], x.secretHash[:]) == 1 && bearer {
+		return nil
+	}
+	x.Metrics.AuthFailures.Add(1)
+	x.w.Header().Set("WWW-Authenticate", `Bearer realm="graphd"`)
+	if !bearer {
+		return errNoSecret
+	}
+	return errUnauthenticated
+}
