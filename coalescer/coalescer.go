@@ -26,6 +26,10 @@ type Graph[Op any] interface {
 	// Window is how long to collect writes; 0 is the adaptive linger.
 	Window() time.Duration
 	Lock()
+	TryLock() bool
+	// Expect is told of the next few ops before they are applied, so that their
+	// cache misses can overlap.
+	Expect(ops []Op)
 	// Apply resolves and journals op under the lock, and records its outcome in
 	// it. It returns how many elementary operations that was.
 	Apply(op Op) int
@@ -115,8 +119,21 @@ func (c *Coalescer[Op]) Submit(caller *Caller, g Graph[Op], s *Submission[Op]) {
 		c.fallbacks.Add(1)
 		caller.Wait() // or s could overtake what the caller has queued
 	}
+	g.Lock()
 	c.apply(g, []*Submission[Op]{s}, false)
 	s.Done()
+}
+
+// TryApply applies s as a batch of its own, if nothing is queued for g and
+// its lock is free. It is for a caller whose writes are scattered over many
+// graphs, where waking a writer for each would cost more than the writes do.
+func (c *Coalescer[Op]) TryApply(g Graph[Op], s *Submission[Op]) bool {
+	if w, ok := c.writers.Load(g.Name()); ok && w.unapplied.Load() > 0 || c.config.Disabled || g.Window() > 0 || !g.TryLock() {
+		return false
+	}
+	c.apply(g, []*Submission[Op]{s}, true)
+	s.Done()
+	return true
 }
 
 func (c *Coalescer[Op]) writer(g Graph[Op]) *GraphWriter[Op] {
@@ -135,7 +152,10 @@ func (c *Coalescer[Op]) writer(g Graph[Op]) *GraphWriter[Op] {
 	return w
 }
 
-// apply runs a batch under one hold of the lock, or several if it is long.
+const lookAhead = 64
+
+// apply runs a batch under the lock that the caller took, and lets go of it:
+// once, or several times if the batch is long.
 func (c *Coalescer[Op]) apply(g Graph[Op], batch []*Submission[Op], coalesced bool) {
 	held := 0
 	unlock := func() {
@@ -146,12 +166,14 @@ func (c *Coalescer[Op]) apply(g Graph[Op], batch []*Submission[Op], coalesced bo
 		}
 		held = 0
 	}
-	g.Lock()
 	for _, s := range batch {
-		for _, op := range s.Ops {
+		for i, op := range s.Ops {
 			if held >= c.config.HoldOps {
 				unlock()
 				g.Lock()
+			}
+			if i%lookAhead == 0 {
+				g.Expect(s.Ops[i:min(i+lookAhead, len(s.Ops))])
 			}
 			held += g.Apply(op)
 		}

@@ -3,6 +3,7 @@ package coalescer
 import (
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -11,7 +12,8 @@ type GraphWriter[Op any] struct {
 	owner *Coalescer[Op]
 	graph Graph[Op]
 	// Only the worker receives from queue, which is never closed.
-	queue chan *Submission[Op]
+	queue     chan *Submission[Op]
+	unapplied atomic.Int32 // submissions queued or in the worker's hands
 
 	mu      sync.Mutex // nothing enters the queue once retired is set
 	retired bool
@@ -28,6 +30,7 @@ func (w *GraphWriter[Op]) enqueue(s *Submission[Op]) bool {
 		return false
 	}
 	s.caller.queued.Add(1)
+	w.unapplied.Add(1)
 	w.queue <- s
 	return true
 }
@@ -73,7 +76,9 @@ func (w *GraphWriter[Op]) serve(first *Submission[Op]) {
 		w.linger()
 	}
 	w.hadCompany = len(w.batch) > 1
+	w.graph.Lock()
 	w.owner.apply(w.graph, w.batch, true)
+	w.unapplied.Add(-int32(len(w.batch)))
 	for _, s := range w.batch {
 		caller := s.caller // Done may recycle s
 		s.Done()

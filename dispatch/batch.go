@@ -50,9 +50,9 @@ type slot struct {
 // A run is the writes of one batch to one graph: one submission.
 type run struct {
 	coalescer.Submission[*write]
-	batch  *batch
-	shell  *shell
-	global bool // it holds a global permit
+	batch   *batch
+	shell   *shell
+	permits [2]permits // those it holds
 	evidence
 }
 
@@ -72,7 +72,9 @@ type batch struct {
 	runOf     map[*shell]*run
 	kept      []byte // copies of what writes refer to
 	out       []byte // results made at once
-	weight    int    // memory charged to the session
+	pending   pendingReads
+	building  result
+	weight    int // memory charged to the session
 	borrowed  atomic.Int64
 
 	unfinished atomic.Int32 // runs and background work, and 1 until sealed
@@ -126,6 +128,9 @@ func (b *batch) enqueue(s *shell, w *write) {
 	r.Ops = append(r.Ops, w)
 }
 
+// A batch is scattered if it writes to this many graphs.
+const scattered = 4
+
 // submit admits the open runs and hands them over. Waiting for a permit here is
 // what slows the reading of a socket under overload.
 func (b *batch) submit() {
@@ -137,10 +142,13 @@ func (b *batch) submit() {
 	b.unfinished.Add(int32(len(open)))
 	for _, r := range open {
 		ops += len(r.Ops)
-		r.shell.permits.take()
+		if len(open) >= scattered && b.term.writers.TryApply(r.shell, &r.Submission) {
+			continue
+		}
+		r.permits[0] = r.shell.permits.take()
 		// A commit window must not use up the permits of other namespaces.
-		if r.global = r.shell.Window() == 0; r.global {
-			d.permits.take()
+		if r.shell.Window() == 0 {
+			r.permits[1] = d.permits.take()
 		}
 		b.term.writers.Submit(&b.session.caller, r.shell, &r.Submission)
 	}
@@ -151,8 +159,10 @@ func (b *batch) submit() {
 
 // applied gives back permits at once, so that a client that never reads holds none.
 func (r *run) applied() {
-	if r.shell.permits.give(); r.global {
-		r.batch.session.dispatcher.permits.give()
+	for _, taken := range r.permits {
+		if taken != nil {
+			<-taken
+		}
 	}
 	for _, w := range r.Ops {
 		r.add(w.evidence())
@@ -182,6 +192,8 @@ func (b *batch) finishOne() {
 	}
 	if all.changed && all.version > all.required && log.Behind() {
 		all.required = all.version
+	} else if all.changed && all.version > all.required {
+		log.Kick() // nobody will wait for it
 	}
 	log.Notify(all.required, all.observed && log.Confirms(), b)
 }
@@ -235,13 +247,13 @@ func (b *batch) recycle() {
 	}
 	for _, r := range b.runs {
 		clear(r.Ops)
-		r.Ops, r.batch, r.shell, r.evidence = r.Ops[:0], nil, nil, evidence{}
+		r.Ops, r.batch, r.shell, r.permits, r.evidence = r.Ops[:0], nil, nil, [2]permits{}, evidence{}
 	}
 	if borrowed := b.borrowed.Load(); borrowed > 0 {
 		b.session.dispatcher.largeReplies.Release(borrowed)
 	}
 	if b.weight <= 2*batchWeight && cap(b.out) <= batchWeight {
-		*b = batch{slots: b.slots[:0], runs: b.runs[:0], runOf: b.runOf, kept: b.kept[:0], out: b.out[:0]}
+		*b = batch{slots: b.slots[:0], runs: b.runs[:0], runOf: b.runOf, kept: b.kept[:0], out: b.out[:0], pending: b.pending}
 		batches.Put(b)
 	}
 }

@@ -30,6 +30,9 @@ func (s *Session) serve(t *term, m *method, request *wire.Request) {
 	c := &s.call
 	c.session, c.term, c.graphName, c.deferred = s, t, request.Graph, false
 	windowed := false
+	if s.open != nil && s.open.pending.shell != nil && m.traits&point == 0 {
+		s.open.answerReads()
+	}
 	if m.traits&queued == 0 {
 		s.settle()
 	} else if g := c.lookUp(request.Graph); g != nil {
@@ -59,12 +62,13 @@ func (s *Session) serve(t *term, m *method, request *wire.Request) {
 		err = m.handle(c)
 	}
 	if !c.deferred && !c.slot.queued {
-		if b.fill(c.slot, &c.result, err); c.slot.err == nil {
-			b.out, b.weight = c.b, b.weight+resultWeight*len(c.slot.result)
-		}
+		b.keep(c.slot, &c.result, err)
 	}
 	clear(c.fields)
-	clear(c.inner.fields[:cap(c.inner.fields)])
+	if c.inner.batch != nil {
+		clear(c.inner.fields[:cap(c.inner.fields)])
+		c.inner.batch = nil
+	}
 	c.term, c.batch, c.slot, c.b, c.graphName = nil, nil, nil, nil, nil
 }
 
@@ -97,6 +101,13 @@ func (b *batch) fill(s *slot, r *result, err error) {
 		s.result = r.b[r.start:]
 	default:
 		s.err = errRepliesBusy
+	}
+}
+
+// keep is fill for a result that was built on the end of b.out.
+func (b *batch) keep(s *slot, r *result, err error) {
+	if b.fill(s, r, err); s.err == nil {
+		b.out, b.weight = r.b, b.weight+resultWeight*len(s.result)
 	}
 }
 
@@ -170,11 +181,7 @@ func (c *call) readShell(s *shell, fn func(g *state.Graph) error) error {
 	s.counters.Reads.Add(1)
 	g.RLock()
 	defer g.RUnlock()
-	if g.Policy().Async && !g.Deleted() {
-		c.slot.add(evidence{version: g.Version(), required: g.Created()})
-	} else {
-		c.rely(g.Version())
-	}
+	c.slot.add(s.evidence())
 	if g.Deleted() {
 		return state.GraphNotFound(g.Name)
 	}
@@ -194,6 +201,7 @@ func (c *call) applyNow(s *shell, strict bool, fn func(*state.Graph) state.Outco
 	c.batch.enqueue(s, w)
 	c.session.settle()
 	c.slot.add(w.evidence())
+	c.term.log.Kick() // the request may go on for long
 	return w.outcome.Err
 }
 

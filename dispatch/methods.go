@@ -14,6 +14,8 @@ const (
 	// queued: it only queues writes. Any other method first waits until the
 	// session's earlier writes are applied.
 	queued
+	// point: it is a pointRead.
+	point
 	// slow: earlier replies are sent on before it starts.
 	slow
 	// local: it concerns this process, and is never forwarded.
@@ -61,21 +63,21 @@ func methodTable() []method {
 		{name: "AddEmbedding", traits: writes, handle: writeOf(state.AddEmbedding), answer: answerOK},
 		{name: "BatchUpdate", traits: writes, handle: batchUpdate, answer: answerBatch},
 
-		{name: "HasNode", handle: hasNode},
+		{name: "HasNode", traits: point, handle: hasNode.handle},
 		{name: "HasEdge", handle: hasEdge},
 		{name: "HasNodesBatch", handle: hasNodesBatch},
 		{name: "NodeCount", handle: nodeCount},
 		{name: "EdgeCount", handle: edgeCount},
-		{name: "GetNodeProperties", handle: getNodeProperties},
+		{name: "GetNodeProperties", traits: point, handle: getNodeProperties.handle},
 		{name: "GetNodePropertiesBatch", handle: getNodePropertiesBatch},
 		{name: "GetEdgeProperties", handle: getEdgeProperties},
 		{name: "GetEdgePropertiesBatch", handle: getEdgePropertiesBatch},
 		{name: "GetNodesByLabel", handle: getNodesByLabel},
-		{name: "InDegree", handle: inDegree},
-		{name: "OutDegree", handle: outDegree},
-		{name: "GetSuccessors", handle: getSuccessors},
-		{name: "GetPredecessors", handle: getPredecessors},
-		{name: "GetNeighbors", handle: getNeighbors},
+		{name: "InDegree", traits: point, handle: inDegree.handle},
+		{name: "OutDegree", traits: point, handle: outDegree.handle},
+		{name: "GetSuccessors", traits: point, handle: getSuccessors.handle},
+		{name: "GetPredecessors", traits: point, handle: getPredecessors.handle},
+		{name: "GetNeighbors", traits: point, handle: getNeighbors.handle},
 		{name: "GetSubgraph", handle: getSubgraph},
 		{name: "GetProgress", handle: getProgress},
 		{name: "UnionGetNodeProperties", handle: unionGetNodeProperties},

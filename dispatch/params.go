@@ -32,10 +32,8 @@ func (p *params) load(encoded []byte) {
 		return
 	}
 	for range n {
-		var key, value []byte
-		key, rest = mp.Next(rest)
-		value, rest = mp.Next(rest)
-		name, _ := mp.AsStr(key)
+		var name, value []byte
+		name, value, rest = mp.NextField(rest)
 		p.fields = append(p.fields, field{name, value})
 	}
 }

@@ -28,11 +28,6 @@ func (c *call) readNode(fn func(v *graph.View, n graph.Node)) error {
 	})
 }
 
-func hasNode(c *call) error {
-	id := c.text("node_id")
-	return c.look(func(g *state.Graph) { c.putBool(g.Find(id) != 0) })
-}
-
 func hasNodesBatch(c *call) error {
 	ids := c.texts("node_ids")
 	return c.look(func(g *state.Graph) {
@@ -73,11 +68,6 @@ func (r *result) putPropertiesOf(g *state.Graph, id []byte) {
 	} else {
 		r.putNil()
 	}
-}
-
-func getNodeProperties(c *call) error {
-	id := c.text("node_id")
-	return c.look(func(g *state.Graph) { c.putPropertiesOf(g, id) })
 }
 
 func getNodePropertiesBatch(c *call) error {
@@ -128,32 +118,6 @@ func getNodesByLabel(c *call) error {
 	})
 }
 
-func inDegree(c *call) error {
-	return c.readNode(func(v *graph.View, n graph.Node) { c.putInt(v.InDegree(n)) })
-}
-
-func outDegree(c *call) error {
-	return c.readNode(func(v *graph.View, n graph.Node) { c.putInt(v.OutDegree(n)) })
-}
-
-func getSuccessors(c *call) error {
-	return c.readNode(func(v *graph.View, n graph.Node) {
-		c.putList(v.OutDegree(n))
-		for _, target := range v.Out(n) {
-			c.putText(v.ID(target))
-		}
-	})
-}
-
-func getPredecessors(c *call) error {
-	return c.readNode(func(v *graph.View, n graph.Node) {
-		c.putList(v.InDegree(n))
-		for _, source := range v.In(n) {
-			c.putText(v.ID(source))
-		}
-	})
-}
-
 // neighbors returns the nodes next to n in either direction, each once.
 func neighbors(v *graph.View, n graph.Node) (nodes []graph.Node) {
 	seen := map[graph.Node]bool{}
@@ -172,10 +136,6 @@ func (r *result) putIDs(v *graph.View, nodes []graph.Node) {
 	for _, n := range nodes {
 		r.putText(v.ID(n))
 	}
-}
-
-func getNeighbors(c *call) error {
-	return c.readNode(func(v *graph.View, n graph.Node) { c.putIDs(v, neighbors(v, n)) })
 }
 
 func getSubgraph(c *call) error {

@@ -147,6 +147,7 @@ func (s *Session) seal() (heavy bool) {
 		return false
 	}
 	s.open, s.call.found = nil, nil // an idle session keeps no state alive
+	b.answerReads()
 	b.submit()
 	if s.forwarder != nil {
 		s.forwarder.Flush()

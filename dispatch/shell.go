@@ -22,8 +22,11 @@ type write struct {
 // permits is a counting semaphore that serves waiters in order.
 type permits chan struct{}
 
-func (p permits) take() { p <- struct{}{} }
-func (p permits) give() { <-p }
+// take returns p; receiving from it gives the permit back.
+func (p permits) take() permits {
+	p <- struct{}{}
+	return p
+}
 
 // A shell wraps a graph for the coalescer. Queued and inline writes both go
 // through it, so they are journaled and counted alike.
@@ -36,9 +39,8 @@ type shell struct {
 	fellBack func()
 
 	// Guarded by the graph's lock.
-	lockedAt time.Time
+	lockedAt time.Duration
 	async    bool
-	changed  bool
 }
 
 func (d *Dispatcher) shellOf(t *term, g *state.Graph) *shell {
@@ -64,8 +66,52 @@ func (s *shell) Name() string          { return s.graph.Name }
 func (s *shell) Window() time.Duration { return s.graph.Policy().Window }
 
 func (s *shell) Lock() {
+	s.graph.Lock()
+	s.begin()
+}
+
+func (s *shell) TryLock() bool {
+	locked := s.graph.TryLock()
+	if locked {
+		s.begin()
+	}
+	return locked
+}
+
+func (s *shell) begin() {
 	s.graph.Begin()
-	s.lockedAt, s.async, s.changed = time.Now(), s.graph.Policy().Async, false
+	s.lockedAt, s.async = now(), s.graph.Policy().Async
+}
+
+var clockStart = time.Now()
+
+// now reads only the monotonic clock, which is half the cost of time.Now.
+func now() time.Duration { return time.Since(clockStart) }
+
+func (s *shell) Expect(writes []*write) {
+	g := s.graph
+	if !g.WorthWarming() {
+		return
+	}
+	for _, w := range writes {
+		if w.txn == nil {
+			g.Expect(&w.op)
+		} else if len(w.txn.Ops) < state.WarmOps { // a long one warms as it goes
+			for i := range w.txn.Ops {
+				g.Expect(&w.txn.Ops[i])
+			}
+		}
+	}
+	g.Warm()
+}
+
+// evidence is what a read of the graph rests on. It needs the read lock.
+func (s *shell) evidence() evidence {
+	g := s.graph
+	if g.Policy().Async && !g.Deleted() {
+		return evidence{version: g.Version(), required: g.Created()}
+	}
+	return evidence{version: g.Version(), required: g.Version(), observed: true}
 }
 
 // maxElements keeps node and edge numbers within 31 bits, with room for a transaction.
@@ -90,16 +136,12 @@ func (s *shell) Apply(w *write) (ops int) {
 		w.outcome = g.Apply(&w.op)
 	}
 	w.relaxed = s.async && !w.strict
-	s.changed = s.changed || w.outcome.Changed
 	return ops
 }
 
 func (s *shell) Unlock(ops int, coalesced bool) {
-	held, changed := time.Since(s.lockedAt), s.changed
+	held := now() - s.lockedAt
 	s.graph.End()
-	if changed {
-		s.term.log.Kick()
-	}
 	s.resolve.Observe(held, ops)
 	s.counters.Writes.Add(uint64(ops))
 	if coalesced {

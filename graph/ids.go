@@ -55,6 +55,17 @@ func (g *Graph) Find(id []byte) Node {
 	return 0
 }
 
+// guess returns the first node with a hash, or 0, without looking at its id.
+func (x *idIndex) guess(hash uint32) Node {
+	entries := x.bucket(hash).entries
+	mask := uint32(len(entries) - 1)
+	i := hash & mask
+	for entries[i].node != 0 && entries[i].hash != hash {
+		i = (i + 1) & mask
+	}
+	return entries[i].node
+}
+
 func newBucket(size int, depth uint8) idBucket {
 	return idBucket{make([]idEntry, size), &bucketInfo{depth: depth}}
 }

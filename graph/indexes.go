@@ -49,11 +49,12 @@ func hashValue(value []byte) uint64 {
 
 // index adds or removes a node in the label index and every field index.
 func (g *Graph) index(n Node, properties []byte, change func(*postings, uint64, Node)) {
-	for key, value := range mp.Pairs(properties) {
-		name, ok := mp.AsStr(key)
+	for left, rest, _ := mp.AsMap(properties); left > 0; left-- {
+		var name, value []byte
+		name, value, rest = mp.NextField(rest)
 		eachLabel(name, value, func(label []byte) { change(&g.labels, maphash.Bytes(seed, label), n) })
 		for _, index := range g.indexes {
-			if ok && index.field == string(name) {
+			if name != nil && index.field == string(name) {
 				change(&index.postings, hashValue(value), n)
 			}
 		}

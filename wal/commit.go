@@ -1,6 +1,7 @@
 package wal
 
 import (
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -47,6 +48,7 @@ func (l *Log) commit() {
 // next waits until a group should be sent. It returns nil when the log ends.
 func (l *Log) next() *group {
 	for {
+		l.gather()
 		var due <-chan time.Time
 		l.mu.Lock()
 		inFlight := l.sent - l.acked
@@ -69,6 +71,18 @@ func (l *Log) next() *group {
 		case <-l.kick:
 		case <-due:
 		case <-l.failed:
+		}
+	}
+}
+
+// gather lets work that is ready to run join the next group, since a sync costs
+// CPU as well as time. On an idle server there is none, and it costs nothing.
+func (l *Log) gather() {
+	const maxYields = 4
+	for range maxYields {
+		before := l.Last()
+		if runtime.Gosched(); l.Last() == before {
+			return
 		}
 	}
 }

@@ -44,6 +44,7 @@ type Disk struct {
 	writer  *tidwall.Log
 	index   uint64 // of the next entry
 	entry   []byte
+	mirror  []byte // lent to writer
 	failure error
 
 	mu       sync.Mutex
@@ -81,7 +82,7 @@ func OpenDisk(r Recovery) (*Disk, Report, error) {
 	if err != nil {
 		return nil, report, err
 	}
-	d := &Disk{dir: r.Dir, id: r.Store, index: report.nextIndex, segments: report.segments}
+	d := &Disk{dir: r.Dir, id: r.Store, index: report.nextIndex, segments: report.segments, mirror: make([]byte, 0, segmentBytes*5/4)}
 	tail := d.segments[len(d.segments)-1]
 	if report.TornBytes > 0 {
 		if err := os.Truncate(d.path(tail), tail.size); err != nil {
@@ -109,6 +110,9 @@ func (d *Disk) openWriter() (err error) {
 	d.writer, err = tidwall.Open(d.dir, &tidwall.Options{
 		SegmentSize: segmentBytes, SegmentCacheSize: 1, AllowEmpty: true, DirPerms: 0o700, FilePerms: 0o600,
 	})
+	if err == nil {
+		lendBuffer(d.writer, d.mirror)
+	}
 	return err
 }
 
@@ -155,6 +159,7 @@ func (d *Disk) write(g Group) error {
 	}
 	d.mu.Unlock()
 	if rolled {
+		lendBuffer(d.writer, d.mirror)
 		return d.markTail(finished, d.index)
 	}
 	return nil

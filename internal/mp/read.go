@@ -17,10 +17,22 @@ func payload(v []byte, want Kind) ([]byte, bool) {
 // AsStr returns the bytes of a string.
 func AsStr(v []byte) ([]byte, bool) {
 	if len(v) > 0 && v[0]&0xe0 == 0xa0 {
-		end := 1 + int(v[0]&0x1f)
-		return v[1:end:end], true
+		return v[1 : 1+v[0]&0x1f], true
 	}
 	return payload(v, Str)
+}
+
+// NextField takes one pair off the body of a map. name is nil unless the key is a string.
+func NextField(body []byte) (name, value, rest []byte) {
+	at := 1 + int(body[0]&0x1f)
+	if body[0]&0xe0 == 0xa0 {
+		name = body[1:at]
+	} else {
+		at = walk(body)
+		name, _ = payload(body, Str)
+	}
+	end := at + Size(body[at:])
+	return name, body[at:end:end], body[end:]
 }
 
 // AsBin returns the bytes of a binary value.
@@ -154,8 +166,9 @@ func Pairs(v []byte) iter.Seq2[[]byte, []byte] {
 // Field returns the encoded value under a string key, or nil. Of repeated keys
 // the last counts, as it does in most decoders.
 func Field(v []byte, name string) (found []byte) {
-	for key, value := range Pairs(v) {
-		if text, ok := AsStr(key); ok && string(text) == name {
+	for n, rest, _ := AsMap(v); n > 0; n-- {
+		var key, value []byte
+		if key, value, rest = NextField(rest); key != nil && string(key) == name {
 			found = value
 		}
 	}

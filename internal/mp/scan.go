@@ -113,7 +113,9 @@ func Measure(b []byte, maxDepth int) (int, error) {
 	at, depth, owed := 0, 0, 1
 	for {
 		for owed == 0 {
-			if depth == 0 {
+			if at > len(b) {
+				return 0, ErrTruncated
+			} else if depth == 0 {
 				return at, nil
 			}
 			depth--
@@ -122,6 +124,10 @@ func Measure(b []byte, maxDepth int) (int, error) {
 		owed--
 		if at >= len(b) {
 			return 0, ErrTruncated
+		}
+		if n := fixedSizes[b[at]]; n != 0 {
+			at += int(n)
+			continue
 		}
 		f := formats[b[at]]
 		n := int(f.fixed)
@@ -161,10 +167,37 @@ func Check(b []byte, maxDepth int) error {
 	return err
 }
 
+// fixedSizes holds the whole size of each value whose code alone gives it.
+var fixedSizes = func() (sizes [256]uint8) {
+	for code, f := range formats {
+		if f.lenBytes == 0 && f.kind != Invalid && f.kind != Map && f.kind != Array {
+			sizes[code] = 1 + f.fixed
+		}
+	}
+	return sizes
+}()
+
 // Next splits b after its first value.
 func Next(b []byte) (value, rest []byte) {
+	n := Size(b)
+	return b[:n:n], b[n:]
+}
+
+// Size returns the size of the value that b starts with.
+func Size(b []byte) int {
+	if n := fixedSizes[b[0]]; n != 0 {
+		return int(n)
+	}
+	return walk(b)
+}
+
+func walk(b []byte) int {
 	at := 0
 	for owed := 1; owed > 0; owed-- {
+		if n := fixedSizes[b[at]]; n != 0 {
+			at += int(n)
+			continue
+		}
 		f := formats[b[at]]
 		n := int(f.fixed)
 		if f.lenBytes != 0 {
@@ -180,5 +213,5 @@ func Next(b []byte) (value, rest []byte) {
 			at += n
 		}
 	}
-	return b[:at:at], b[at:]
+	return at
 }

@@ -28,6 +28,7 @@ type Change struct {
 	merged []byte
 	vector []float32
 	plan   plan
+	warmer graph.Warmer
 }
 
 // Counts tallies what a write did.

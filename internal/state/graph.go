@@ -38,9 +38,8 @@ type Mark struct{ Version, Seq uint64 }
 // MarkSpan bounds how much of the shared log a feed reader must pass over.
 const MarkSpan = 16_384
 
-// Begin takes the write lock.
+// Begin starts a run of changes. The caller must have taken the write lock.
 func (g *Graph) Begin() {
-	g.Lock()
 	g.state.gate.RLock()
 	g.capture()
 	g.change = changes.Get().(*Change)

@@ -71,6 +71,7 @@ func (c *Change) rehearse(t *Transaction) {
 	}
 	c.plan.dimension = c.Graph.Dimension()
 	for i := range last + 1 {
+		c.Graph.warmAt(t.Ops, i)
 		if err := c.rehearseOp(t.Ops, i); err != nil {
 			t.conflict(OnOperation, i, err)
 		}

@@ -23,7 +23,14 @@ func (s *State) Replay(group wal.Group) error {
 	}
 	r := replayer{state: s}
 	defer r.hold(nil)
-	return group.Each(next, func(version uint64, record []byte) error {
+	ahead, warmed := effect.Decoder{Rest: group.Records}, 0
+	return group.Each(group.First, func(version uint64, record []byte) error {
+		if warmed--; warmed < 0 && r.held != nil && r.held.WorthWarming() {
+			warmed = r.held.warmRecords(ahead) - 1
+		}
+		if ahead.Bytes(); version < next {
+			return nil
+		}
 		if err := r.replay(version, record); err != nil {
 			return fmt.Errorf("version %d: %w", version, err)
 		}
@@ -46,6 +53,7 @@ func (r *replayer) hold(g *Graph) {
 		r.held.End()
 	}
 	if r.held = g; g != nil {
+		g.Lock()
 		g.Begin()
 	}
 }

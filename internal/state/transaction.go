@@ -80,6 +80,7 @@ func (g *Graph) Transact(t *Transaction) Outcome {
 
 	c.start(t.RequestID)
 	for i := range t.Ops {
+		g.warmAt(t.Ops, i)
 		if _, err := c.apply(&t.Ops[i]); err != nil {
 			panic("a rehearsed operation failed: " + err.Error()) // nothing of it is journaled yet
 		}

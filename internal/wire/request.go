@@ -44,8 +44,9 @@ func (r *Request) parse(body []byte) error {
 	}
 	var problem error
 	hasID := false
-	for key, value := range mp.Pairs(body) {
-		name, _ := mp.AsStr(key)
+	for n, rest, _ := mp.AsMap(body); n > 0; n-- {
+		var name, value []byte
+		name, value, rest = mp.NextField(rest)
 		ok := true
 		switch string(name) {
 		case "id":

@@ -1,0 +1,117 @@
+package dispatch
+
+import (
+	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/state"
+)
+
+// A pointRead is a method that reads one node, named by node_id. A session
+// gathers a run of them, to answer under one lock with their cache misses overlapped.
+type pointRead struct {
+	use graph.Use
+	put func(r *result, v *graph.View, n graph.Node)
+	// ifAbsent is the encoded answer for a node that is not there; nil means an error.
+	ifAbsent []byte
+}
+
+type pendingRead struct {
+	slot  *slot
+	read  *pointRead
+	id    []byte
+	plain bool
+}
+
+// pendingReads is the point reads that end a session's open batch.
+type pendingReads struct {
+	shell *shell
+	reads []pendingRead
+}
+
+const maxPendingReads = graph.WarmBatch / 2
+
+func (p *pointRead) handle(c *call) error {
+	id := c.text("node_id")
+	s, err := c.target()
+	if err != nil {
+		return err
+	}
+	pending := &c.batch.pending
+	if pending.shell != s || len(pending.reads) == maxPendingReads {
+		c.batch.answerReads()
+	}
+	pending.shell, c.deferred = s, true
+	pending.reads = append(pending.reads, pendingRead{c.slot, p, append(c.batch.reserve(len(id)), id...), c.plain})
+	return nil
+}
+
+// answerReads must run before the session does anything but gather another.
+func (b *batch) answerReads() {
+	all := b.pending.reads
+	for rest := all; len(rest) > 0; {
+		rest = b.answerSome(b.pending.shell, rest)
+	}
+	clear(all)
+	b.pending = pendingReads{reads: all[:0]}
+}
+
+// answerSome lets go of the lock early if the answers are long.
+func (b *batch) answerSome(s *shell, reads []pendingRead) (rest []pendingRead) {
+	g, limit := s.graph, b.session.dispatcher.replyLimit()
+	g.RLock()
+	defer g.RUnlock()
+	if len(reads) > 1 && g.WorthWarming() {
+		var warmer graph.Warmer
+		for _, p := range reads {
+			warmer.Add(p.id, p.read.use)
+		}
+		g.Graph.Warm(&warmer)
+	}
+	seen, r, done := s.evidence(), &b.building, 0
+	for stop := b.weight + batchWeight; done < len(reads) && b.weight < stop; done++ {
+		p := &reads[done]
+		*r = result{b: b.out, start: len(b.out), limit: limit, plain: p.plain}
+		var err error
+		switch n := g.Find(p.id); {
+		case n != 0:
+			p.read.put(r, &g.View, n)
+		case g.Deleted():
+			err = state.GraphNotFound(g.Name)
+		case p.read.ifAbsent != nil:
+			r.putValue(p.read.ifAbsent)
+		default:
+			err = state.NodeNotFound(p.id)
+		}
+		p.slot.evidence = seen
+		b.keep(p.slot, r, err)
+	}
+	r.b = nil
+	s.counters.Reads.Add(uint64(done))
+	return reads[done:]
+}
+
+var (
+	hasNode = &pointRead{ifAbsent: []byte{0xc2}, put: func(r *result, _ *graph.View, _ graph.Node) { r.putBool(true) }}
+
+	getNodeProperties = &pointRead{ifAbsent: []byte{0xc0}, put: func(r *result, v *graph.View, n graph.Node) { r.putBin(v.Properties(n)) }}
+
+	inDegree  = &pointRead{put: func(r *result, v *graph.View, n graph.Node) { r.putInt(v.InDegree(n)) }}
+	outDegree = &pointRead{put: func(r *result, v *graph.View, n graph.Node) { r.putInt(v.OutDegree(n)) }}
+
+	getSuccessors = &pointRead{use: graph.ToListOut, put: func(r *result, v *graph.View, n graph.Node) {
+		r.putList(v.OutDegree(n))
+		for _, target := range v.Out(n) {
+			r.putText(v.ID(target))
+		}
+	}}
+
+	getPredecessors = &pointRead{use: graph.ToListIn, put: func(r *result, v *graph.View, n graph.Node) {
+		r.putList(v.InDegree(n))
+		for _, source := range v.In(n) {
+			r.putText(v.ID(source))
+		}
+	}}
+
+	getNeighbors = &pointRead{use: graph.ToListOut | graph.ToListIn, put: func(r *result, v *graph.View, n graph.Node) {
+		r.putIDs(v, neighbors(v, n))
+	}}
+)

@@ -1,0 +1,148 @@
+package graph
+
+// In a large graph a look-up is a chain of cache misses, each some hundred
+// nanoseconds. Those of different look-ups can overlap, but only in a loop that
+// does nothing else. So a batch first walks all its chains together, a step at
+// a time, and the real work then finds everything in the cache.
+
+// WarmBatch is the most ids that one Warm takes.
+const WarmBatch = 128
+
+const (
+	warmAbove = 4096 // a graph with fewer nodes is in the cache anyway
+	warmEdges = 8    // of each node's list
+)
+
+// A Use says what is about to be done with some nodes.
+type Use uint8
+
+// The uses. Finding a node, and reading its properties and degrees, is always included.
+const (
+	ToAddOut  Use = 1 << iota // add an edge from it
+	ToAddIn                   // add an edge to it
+	ToWalkOut                 // look through its outgoing edges
+	ToListOut                 // also read the ids at their far ends
+	ToListIn
+)
+
+// A Warmer collects the nodes that a batch is about to use.
+type Warmer struct {
+	count  int
+	hashes [WarmBatch]uint32
+	uses   [WarmBatch]Use
+	nodes  [WarmBatch]Node
+	sink   uint32 // keeps the compiler from dropping the loads
+}
+
+// WorthWarming reports whether the graph is large enough for Warm to pay.
+func (g *Graph) WorthWarming() bool { return g.NodeCount() > warmAbove }
+
+// Add notes an id, unless the batch is full.
+func (w *Warmer) Add(id []byte, use Use) {
+	if w.count < WarmBatch {
+		w.hashes[w.count], w.uses[w.count] = hashID(id), use
+		w.count++
+	}
+}
+
+// Warm loads what the collected ids will need, and forgets them. It changes
+// nothing in the graph, and the read lock is enough.
+func (g *Graph) Warm(w *Warmer) {
+	count := w.count
+	if w.count = 0; count < 2 || g.ids.directory == nil {
+		return
+	}
+	var sink uint32
+	for _, hash := range w.hashes[:count] {
+		entries := g.ids.bucket(hash).entries
+		sink += entries[hash&uint32(len(entries)-1)].hash
+	}
+	found, all := 0, Use(0)
+	for i, hash := range w.hashes[:count] {
+		if n := g.ids.guess(hash); n != 0 {
+			w.nodes[found], w.uses[found], all = n, w.uses[i], all|w.uses[i]
+			found++
+		}
+	}
+	nodes := w.nodes[:found]
+	for _, n := range nodes {
+		sink += g.adjacency.at(uint32(n)).in
+	}
+	sink += g.warmBytes(nodes)
+	if all&(ToAddOut|ToWalkOut|ToListOut) != 0 {
+		sink += g.warmRings(w, nodes, true)
+	}
+	if all&(ToAddIn|ToListIn) != 0 {
+		sink += g.warmRings(w, nodes, false)
+	}
+	w.sink = sink
+}
+
+func (g *Graph) warmBytes(nodes []Node) (sink uint32) {
+	for _, n := range nodes {
+		sink += g.nodes.at(uint32(n)).chunk
+	}
+	for _, n := range nodes {
+		const idEnd = 31 // a guess, as reading the length would wait for the miss
+		p := g.nodes.at(uint32(n))
+		chunk := g.nodeBytes.chunks[p.chunk]
+		sink += uint32(chunk[p.offset]) + uint32(chunk[min(int(p.offset)+idEnd, len(chunk)-1)])
+	}
+	return sink
+}
+
+// warmRings steps around the nodes' rings in one direction, all together.
+func (g *Graph) warmRings(w *Warmer, nodes []Node, outward bool) (sink uint32) {
+	var cursors [WarmBatch]struct {
+		at   Edge
+		left int
+	}
+	ring, add, walk, list := &g.in, ToAddIn, ToListIn, ToListIn
+	if outward {
+		ring, add, walk, list = &g.out, ToAddOut, ToWalkOut|ToListOut, ToListOut
+	}
+	active, uses := 0, Use(0)
+	for i, n := range nodes {
+		a, use := g.adjacency.at(uint32(n)), w.uses[i]
+		c := &cursors[active]
+		if c.at, c.left = a.newestIn, int(a.in); outward {
+			c.at, c.left = a.newestOut, int(a.out&^hubFlag)
+		}
+		if c.left = min(c.left, warmEdges); use&walk == 0 {
+			c.left = min(c.left, 2) // adding touches the newest and the oldest
+		}
+		if use&(add|walk) != 0 && c.left > 0 {
+			active, uses = active+1, uses|use
+		}
+	}
+
+	var seen [WarmBatch * warmEdges]Node
+	count := 0
+	for active > 0 {
+		for i := range cursors[:active] {
+			cursors[i].at = ring.at(uint32(cursors[i].at)).next
+		}
+		still := 0
+		for _, c := range cursors[:active] {
+			seen[count], count = Node(c.at), count+1
+			if c.left--; c.left > 0 {
+				cursors[still], still = c, still+1
+			}
+		}
+		active = still
+	}
+	if uses&walk == 0 {
+		return uint32(seen[0])
+	}
+	for i, e := range seen[:count] { // edges in, their far ends out
+		if r := g.edges.at(uint32(e)); outward {
+			seen[i] = r.target
+		} else {
+			seen[i] = r.source
+		}
+	}
+	if uses&list == 0 {
+		return uint32(seen[0])
+	}
+	return g.warmBytes(seen[:count])
+}
