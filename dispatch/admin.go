@@ -40,7 +40,8 @@ func health(c *call) error {
 func stats(c *call) error {
 	m, graphs := c.session.dispatcher.metrics, c.term.state.Graphs()
 	writes, lockBatches, lockOps := m.Totals()
-	c.putMap(8)
+	c.putMap(9)
+	c.key("persistent").putBool(!c.session.dispatcher.options.MemoryOnly)
 	c.key("graphs").putList(len(graphs))
 	for _, g := range graphs {
 		nodes, edges, mutations := g.Counts()

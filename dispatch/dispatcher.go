@@ -31,12 +31,13 @@ import (
 	"github.com/graphd/graphd/wal"
 )
 
-// Options configures a Dispatcher. Every field is required.
+// Options configures a Dispatcher.
 type Options struct {
 	Metrics             *metrics.Metrics
 	Coalescer           coalescer.Config
 	MaxInFlight         int // submissions admitted and not yet applied
 	MaxInFlightPerGraph int
+	MemoryOnly          bool // nothing is kept, as Stats says
 	MaxFrame            int
 	QueryTimeout        time.Duration
 	Shutdown            func() // starts the server's stop; must not wait for it

@@ -120,6 +120,7 @@ func (d *daemon) assemble(shutDown func()) {
 	d.registry = newRegistry(d.metrics)
 	d.dispatcher = dispatch.New(dispatch.Options{
 		Metrics: d.metrics, Coalescer: writers, MaxFrame: int(d.MaxFrameBytes), QueryTimeout: d.QueryTimeout, Shutdown: shutDown,
+		MemoryOnly:  d.dir == nil && !d.S3.enabled(),
 		MaxInFlight: d.MaxInflight, MaxInFlightPerGraph: cmp.Or(d.MaxInflightPerGraph, max(d.MaxInflight/4, 1)),
 	})
 	d.server = server.New(server.Options{
