@@ -76,6 +76,7 @@ type Dispatcher struct {
 type term struct {
 	state     *state.State
 	log       *wal.Log // nil on a follower
+	blank     bool     // the state is a stand-in, so even stale reads are forwarded
 	leaderID  string
 	writers   *coalescer.Coalescer[*write]
 	conflicts *atomic.Uint64
@@ -115,8 +116,14 @@ func (d *Dispatcher) Lead(s *state.State, log *wal.Log) {
 }
 
 // Follow serves s, which the host keeps up to date, to stale reads, and
-// forwards the rest. The host must be a Cluster.
-func (d *Dispatcher) Follow(s *state.State) { d.begin(&term{state: s}) }
+// forwards the rest; with a nil s it forwards all. The host must be a Cluster.
+func (d *Dispatcher) Follow(s *state.State) {
+	if s == nil {
+		d.begin(&term{state: state.New(), blank: true})
+	} else {
+		d.begin(&term{state: s})
+	}
+}
 
 func formatLeader(leader uint64) string { return fmt.Sprintf("%016x", leader) }
 

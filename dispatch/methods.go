@@ -2,7 +2,6 @@ package dispatch
 
 import (
 	"github.com/graphd/graphd/internal/state"
-	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/metrics"
 )
 
@@ -35,8 +34,8 @@ type method struct {
 	latency *metrics.Histogram
 }
 
-func (m *method) runsOnFollower(request *wire.Request) bool {
-	return m.traits&local != 0 || request.Stale && m.traits&(mutates|leaderOnly) == 0
+func (m *method) runsOnFollower(stale bool) bool {
+	return m.traits&local != 0 || stale && m.traits&(mutates|leaderOnly) == 0
 }
 
 // methodTable lists every method, for every transport.

@@ -82,7 +82,7 @@ func (s *Session) handle(request *wire.Request) {
 		}
 		s.lastMethod = m
 	}
-	if t := s.dispatcher.term.Load(); t.log == nil && !m.runsOnFollower(request) {
+	if t := s.dispatcher.term.Load(); t.log == nil && !m.runsOnFollower(request.Stale && !t.blank) {
 		s.forward(t, m, request)
 	} else {
 		if s.forwarder != nil && m.traits&local == 0 {

@@ -31,6 +31,8 @@ type Storage struct {
 	Keeper   *checkpoint.Keeper
 	LogBytes int64 // replayed since the checkpoint
 	Close    func() error
+	// Lost, if not nil, says that the store takes no more writes, though none is under way.
+	Lost <-chan error
 }
 
 // InMemory returns an empty store that keeps nothing but some log, for change streams.
@@ -70,7 +72,7 @@ func Start(d *dispatch.Dispatcher, storage Storage, options Options) *Engine {
 	d.Lead(storage.State, e.log)
 	var ctx context.Context
 	ctx, e.stop = context.WithCancel(context.Background())
-	e.tending.Go(func() { e.tend(ctx) })
+	e.tending.Go(func() { e.tend(ctx, storage.Lost) })
 	return e
 }
 
@@ -90,11 +92,14 @@ const (
 	retryPause = 5 * time.Second
 )
 
-func (e *Engine) tend(ctx context.Context) {
+func (e *Engine) tend(ctx context.Context, lost <-chan error) {
 	for pause := tendPeriod; ; {
 		select {
 		case <-ctx.Done():
 			return
+		case err := <-lost:
+			e.log.Fail(err)
+			continue
 		case <-e.log.Failed():
 			e.fallBack(ctx)
 			return

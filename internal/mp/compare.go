@@ -2,6 +2,7 @@ package mp
 
 import (
 	"bytes"
+	"encoding/binary"
 	"slices"
 )
 
@@ -31,7 +32,7 @@ func AppendCanonical(b, v []byte) []byte {
 		return AppendBin(b, data)
 	case Ext:
 		typed, _ := payload(v, Ext)
-		return AppendBin(append(b, 0xc7), typed)
+		return append(binary.BigEndian.AppendUint32(append(b, 0xc9), uint32(len(typed)-1)), typed...)
 	case Array:
 		n, _, _ := AsArray(v)
 		b = AppendArray(b, n)

@@ -55,7 +55,7 @@ func FuzzScannerAgreesWithTheLibrary(f *testing.F) {
 			t.Fatalf("sizes %d and %d, the library's %d", size, len(value), len(b)-source.Len())
 		}
 		canonical := AppendCanonical(nil, b[:size])
-		if KindOf(b) != Float && !Equal(b[:size], b[:size]) || !bytes.Equal(canonical, AppendCanonical(nil, canonical)) && !bytes.Contains(canonical, []byte{0xc7}) {
+		if !Equal(b[:size], canonical) || !bytes.Equal(canonical, AppendCanonical(nil, canonical)) {
 			t.Fatalf("the canonical form %x is not stable", canonical)
 		}
 		var decoded any
