@@ -34,6 +34,45 @@ type Forwarder interface {
 	Close()
 }
 
+// Shutdown starts the server's stop, for a host that cannot go on.
+func (d *Dispatcher) Shutdown() { d.options.Shutdown() }
+
+// A PinnedSession serves forwarded requests under one leadership. Once that is
+// over it refuses them: passed on again, they could loop or overtake others.
+type PinnedSession struct {
+	*Session
+	term *term
+}
+
+var errLeaderLeft = wire.Errorf(wire.Unavailable, "the leader has stepped down, and the request was not applied; try again")
+
+// Pin returns how to open sessions that are pinned to the last call of Lead.
+func (d *Dispatcher) Pin() func(context.Context) *PinnedSession {
+	t := d.term.Load()
+	return func(ctx context.Context) *PinnedSession { return &PinnedSession{d.NewSession(ctx), t} }
+}
+
+// Handle is as Session.Handle.
+func (s *PinnedSession) Handle(request *wire.Request) {
+	switch m := s.dispatcher.methods[string(request.Method)]; {
+	case m == nil:
+		s.Session.Handle(request) // which refuses it
+	case s.dispatcher.term.Load() != s.term:
+		s.Refuse(request.ID, errLeaderLeft)
+	default:
+		s.serve(s.term, m, request)
+		s.flushIfHeavy()
+	}
+}
+
+// Refuse is as Session.Refuse, but does not tell a follower's client that its server is stopping.
+func (s *PinnedSession) Refuse(id uint64, err error) {
+	if wire.CodeOf(err) == wire.Unavailable {
+		err = errLeaderLeft
+	}
+	s.Session.Refuse(id, err)
+}
+
 func (s *Session) forward(t *term, m *method, request *wire.Request) {
 	if s.settle(); m.traits&slow != 0 {
 		s.Flush()

@@ -3,13 +3,102 @@ package daemon
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
+	"net"
+	"time"
+
+	"github.com/graphd/graphd/internal/cluster"
+	"github.com/graphd/graphd/internal/datadir"
+	"github.com/graphd/graphd/internal/wire"
 )
 
 // ClusterConfig is the flags of a Raft node.
-type ClusterConfig struct{}
+type ClusterConfig struct {
+	NodeID          string        `name:"node-id" placeholder:"ID" help:"This node's name in a Raft cluster."`
+	RaftAddr        string        `placeholder:"HOST:PORT" help:"Listen here for the other nodes."`
+	Peers           []string      `placeholder:"ID=HOST:PORT" help:"Each node, and where the others reach its Raft port. A new cluster's nodes all take the same list."`
+	AdvertiseAddr   string        `placeholder:"HOST:PORT" help:"Where clients reach this node. Default: --tcp-addr."`
+	SeedFrom        string        `placeholder:"DIR" help:"Found the cluster with the data of this stopped single server. For one node only."`
+	ElectionTimeout time.Duration `default:"500ms" help:"Silence after which a leader is replaced. Requests wait ten times this for a leader or a quorum."`
+	RaftEntryOps    int           `default:"50000" help:"Most writes in one Raft entry."`
+}
 
-func (*ClusterConfig) enabled() bool       { return false }
-func (*ClusterConfig) check(*Config) error { return nil }
+func (c *ClusterConfig) enabled() bool {
+	return c.NodeID != "" || c.RaftAddr != "" || len(c.Peers) > 0 || c.AdvertiseAddr != "" || c.SeedFrom != ""
+}
 
-func (d *daemon) joinCluster(context.Context) (io.Closer, error) { return nil, errors.ErrUnsupported }
+func (c *ClusterConfig) check(all *Config) error {
+	if !c.enabled() {
+		return nil
+	} else if c.NodeID == "" || c.RaftAddr == "" || len(c.Peers) == 0 || all.PersistDir == "" {
+		return errors.New("a cluster node needs all of --node-id, --raft-addr, --peers and --persist-dir")
+	}
+	var problems []error
+	note := func(flag string, err error) {
+		if err != nil {
+			problems = append(problems, fmt.Errorf("%s: %w", flag, err))
+		}
+	}
+	peers, err := cluster.ParsePeers(c.Peers)
+	note("--peers", err)
+	note("--node-id", cluster.CheckID(c.NodeID))
+	if c.AdvertiseAddr != "" {
+		note("--advertise-addr", cluster.CheckAddr(c.AdvertiseAddr))
+	}
+	if err == nil && c.SeedFrom != "" && peers[c.NodeID] == "" {
+		note("--seed-from", errors.New("the node that founds a cluster must be among its --peers"))
+	}
+	if c.ElectionTimeout < 50*time.Millisecond || c.ElectionTimeout > time.Minute {
+		note("--election-timeout", errors.New("it must be from 50ms to 1m"))
+	}
+	if c.RaftEntryOps < 1 || c.RaftEntryOps > wire.MaxOperations {
+		note("--raft-entry-ops", fmt.Errorf("it must be from 1 to %d", wire.MaxOperations))
+	}
+	if all.IdleShutdownSecs > 0 {
+		note("--idle-shutdown-secs", errors.New("a cluster node is needed even while it has no clients"))
+	}
+	if _, err := datadir.ReadSecret(all.PersistDir); err != nil && all.AuthSecret == "" && !all.AllowInsecure {
+		note("--auth-secret", errors.New("a cluster's nodes need the same secret: give it here, in GRAPH_SERVICE_AUTH_SECRET, or in the file 'secret' of the persist directory"))
+	}
+	return errors.Join(problems...)
+}
+
+func (d *daemon) joinCluster(ctx context.Context) (io.Closer, error) {
+	c := &d.Cluster
+	peers, err := cluster.ParsePeers(c.Peers)
+	if err != nil {
+		return nil, err
+	}
+	listener, err := net.Listen("tcp", c.RaftAddr)
+	if err != nil {
+		return nil, fmt.Errorf("--raft-addr: %w", err)
+	}
+	if d.tls == nil && !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
+		d.logger.Warn("the Raft port is beyond loopback without TLS: anyone on the path can read and alter the data; use --tls-cert and --tls-key", "addr", c.RaftAddr)
+	}
+	node, err := cluster.Start(ctx, cluster.Options{
+		ID: c.NodeID, Peers: peers, Listener: listener, ClientAddr: d.clientAddr(peers[c.NodeID]), SeedFrom: c.SeedFrom,
+		Secret: d.secret, TLS: d.tls, ElectionTimeout: c.ElectionTimeout, EntryOps: c.RaftEntryOps,
+		Dir: d.dir, Snapshots: d.engineOptions(), Dispatcher: d.dispatcher, Serving: d.server.Options, Metrics: d.metrics, Logger: d.logger,
+	})
+	if err != nil {
+		return nil, err
+	}
+	d.registry.MustRegister(node.Collectors()...)
+	return node, nil
+}
+
+// clientAddr takes the host of the Raft address if --tcp-addr names none.
+func (d *daemon) clientAddr(raftAddr string) string {
+	if d.Cluster.AdvertiseAddr != "" || d.tcp == nil {
+		return d.Cluster.AdvertiseAddr
+	}
+	_, port, _ := net.SplitHostPort(d.tcp.Addr().String())
+	for _, addr := range []string{d.TCPAddr, raftAddr, d.Cluster.RaftAddr} {
+		if host, _, _ := net.SplitHostPort(addr); cluster.CheckAddr(net.JoinHostPort(host, port)) == nil {
+			return net.JoinHostPort(host, port)
+		}
+	}
+	return ""
+}

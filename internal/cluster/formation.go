@@ -1,0 +1,117 @@
+package cluster
+
+import (
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/graphd/graphd/internal/disk"
+	"github.com/graphd/graphd/internal/state"
+)
+
+// errLateSeed ends the process: its data would silently not be the cluster's.
+var errLateSeed = errors.New("--seed-from cannot be used: the peers already form a cluster. To join it, start this node without the flag")
+
+// form gives a blank node its storage, by joining the cluster of its peers or
+// founding one. Only when every peer is there and blank is a cluster founded, so
+// a node that lost its disk never starts a second.
+func (n *Node) form(ctx context.Context, seed *state.State) error {
+	for {
+		f, err := n.decide(n.askPeers(ctx))
+		if err == nil {
+			return n.settle(f, seed)
+		} else if errors.Is(err, errLateSeed) {
+			return err
+		}
+		if n.unformed.Store(&err); time.Since(n.started) > n.ElectionTimeout {
+			n.complain("waiting to join a cluster", "cause", err)
+		}
+		if !sleep(ctx, n.ElectionTimeout/10) {
+			return ctx.Err()
+		}
+	}
+}
+
+func (n *Node) askPeers(ctx context.Context) (answers []hello, silence error) {
+	var mu sync.Mutex
+	var asking sync.WaitGroup
+	for id, addr := range n.Peers {
+		if id != n.ID {
+			asking.Go(func() {
+				answer, err := n.ask(ctx, id, addr)
+				mu.Lock()
+				defer mu.Unlock()
+				if silence = errors.Join(silence, err); err == nil {
+					answers = append(answers, answer)
+				}
+			})
+		}
+	}
+	asking.Wait()
+	return answers, silence
+}
+
+// decide returns the facts of this node's new store, or why it must wait.
+func (n *Node) decide(answers []hello, silence error) (facts, error) {
+	f := facts{Node: n.ID, Joining: true}
+	var none disk.StoreID
+	for _, peer := range answers {
+		if peer.Cluster == none {
+			continue
+		} else if f.Store != none && f.Store != peer.Cluster {
+			return f, fmt.Errorf("the peers belong to different clusters, %v and %v", f.Store, peer.Cluster)
+		}
+		f.Store, f.Joining = peer.Cluster, f.Joining && !peer.Founding
+	}
+	switch _, listed := n.Peers[n.ID]; {
+	case f.Store != none && n.SeedFrom != "":
+		return f, errLateSeed
+	case f.Store != none:
+		return f, nil
+	case silence != nil:
+		return f, fmt.Errorf("a new cluster needs all of --peers: %w", silence)
+	case !listed:
+		return f, errors.New("none of --peers is in a cluster")
+	}
+	founder := slices.Min(slices.Collect(maps.Keys(n.Peers)))
+	if n.SeedFrom != "" {
+		founder = n.ID
+	}
+	for _, peer := range answers {
+		switch {
+		case peer.Peers != n.peersDigest():
+			return f, fmt.Errorf("node %q was given other --peers than this one", peer.Node)
+		case peer.Seeded && n.SeedFrom != "":
+			return f, fmt.Errorf("node %q has --seed-from too, and only one may", peer.Node)
+		case peer.Seeded:
+			founder = peer.Node
+		}
+	}
+	if founder != n.ID {
+		return f, fmt.Errorf("node %q is about to found the cluster", founder)
+	}
+	return facts{Node: n.ID, Store: disk.NewStoreID(), Founder: true}, nil
+}
+
+func (n *Node) peersDigest() string {
+	return fmt.Sprintf("%x", sha256.Sum256(fmt.Appendf(nil, "%q", n.Peers))) // fmt sorts maps
+}
+
+func (n *Node) settle(f facts, seed *state.State) error {
+	var members raft.Configuration
+	for _, id := range slices.Sorted(maps.Keys(n.Peers)) {
+		members.Servers = append(members.Servers, raft.Server{ID: raft.ServerID(id), Address: raft.ServerAddress(n.Peers[id])})
+	}
+	if err := createStorage(n.Dir, f, seed, members); err != nil {
+		return err
+	}
+	n.Logger.Info("entered a cluster", "cluster", f.Store, "founder", f.Founder)
+	return nil
+}

@@ -1,0 +1,191 @@
+package cluster
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/raft"
+)
+
+// A leadership is this node's belief about who leads. Its ctx ends with that belief.
+type leadership struct {
+	id, addr string // "" if nobody does
+	ctx      context.Context
+	end      context.CancelFunc
+}
+
+func (n *Node) setLeader(id, addr string) {
+	next := &leadership{id: id, addr: addr}
+	next.ctx, next.end = context.WithCancel(context.Background())
+	if old := n.leader.Swap(next); old != nil {
+		old.end()
+	}
+}
+
+// A sighting is the outcome of the last call for a member's news.
+type sighting struct {
+	hello // the last that came
+	err   error
+	at    time.Time
+	lag   uint64 // versions that this node was behind it
+}
+
+// news is what the other members last said of themselves. Raft tells none of
+// it: their client addresses, whether they can be reached, how far they are.
+type news struct {
+	mu     sync.Mutex
+	latest map[string]sighting
+}
+
+func (w *news) of(id string) (s sighting, reached bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	s, asked := w.latest[id]
+	return s, asked && s.err == nil
+}
+
+func (w *news) all() map[string]sighting {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return maps.Clone(w.latest)
+}
+
+// ask calls a node for its news.
+func (n *Node) ask(ctx context.Context, id, addr string) (hello, error) {
+	conn, answer, err := n.call(ctx, addr, hello{Purpose: forNews, Callee: id})
+	s := sighting{hello: answer, at: time.Now()}
+	if err != nil {
+		s.err = fmt.Errorf("node %q: %w", id, err)
+	} else if _ = conn.Close(); n.running() {
+		s.lag = answer.Version - min(answer.Version, n.machine.version.Load())
+	}
+	n.news.mu.Lock()
+	defer n.news.mu.Unlock()
+	if err != nil {
+		s.hello, s.lag = n.news.latest[id].hello, n.news.latest[id].lag
+	}
+	n.news.latest[id] = s
+	return answer, s.err
+}
+
+// describe returns this node's news.
+func (n *Node) describe() hello {
+	own := hello{Node: n.ID, Addr: n.ClientAddr, Peers: n.peersDigest(), Seeded: n.SeedFrom != "", Unfit: true}
+	if n.running() {
+		f := n.storage.papers.read()
+		own.Cluster, own.Unfit, own.Leading = f.Store, f.Joining || n.storage.papers.err() != nil, n.reign.Load() != nil
+		own.Last, own.Applied, own.Version = n.raft.LastIndex(), n.machine.index.Load(), n.machine.version.Load()
+		own.Founding = f.Founder && own.Last == founding
+	}
+	return own
+}
+
+// A watcher follows the leadership and the members' news, on one goroutine.
+type watcher struct {
+	*Node
+	asking map[string]bool
+	// The end of a leader's log at some time after this node or a new member began to catch up.
+	goals map[string]uint64
+}
+
+func (n *Node) watch(ctx context.Context) {
+	w := watcher{Node: n, asking: map[string]bool{}, goals: map[string]uint64{}}
+	observations, answered := make(chan raft.Observation, 1), make(chan string)
+	n.raft.RegisterObserver(raft.NewObserver(observations, false, func(o *raft.Observation) bool {
+		_, aboutLeader := o.Data.(raft.LeaderObservation)
+		return aboutLeader
+	}))
+	for ticks := time.Tick(n.ElectionTimeout / 10); ; {
+		w.noteLeader()
+		w.askAround(ctx, answered)
+		select {
+		case <-observations:
+		case <-ticks:
+		case id := <-answered:
+			delete(w.asking, id)
+			w.consider(id)
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (w *watcher) noteLeader() {
+	addr, id := w.raft.LeaderWithID()
+	if string(id) == w.ID {
+		addr = raft.ServerAddress(w.Listener.Addr().String())
+	} else if m := w.member(string(id)); m != nil {
+		addr = m.Address
+	}
+	if old := w.leader.Load(); old.id == string(id) && old.addr == string(addr) {
+		return
+	}
+	if w.setLeader(string(id), string(addr)); id != "" && string(id) != w.ID {
+		w.Logger.Info("following", "leader", id, "term", w.raft.CurrentTerm())
+	}
+	select {
+	case w.leaderChanged <- struct{}{}:
+	default:
+	}
+}
+
+func (w *watcher) askAround(ctx context.Context, answered chan<- string) {
+	members, joining := w.members(), w.storage.papers.read().Joining
+	if len(members) == 0 {
+		for id, addr := range w.Peers {
+			members = append(members, raft.Server{ID: raft.ServerID(id), Address: raft.ServerAddress(addr)})
+		}
+	}
+	for _, m := range members {
+		id, period := string(m.ID), 2*w.ElectionTimeout
+		last, reached := w.news.of(id)
+		if !reached || last.Unfit || joining || m.Suffrage != raft.Voter || last.lag > 0 {
+			period = w.ElectionTimeout / 5
+		}
+		if id == w.ID || w.asking[id] || time.Since(last.at) < period {
+			continue
+		}
+		w.asking[id] = true
+		go func() {
+			_, _ = w.ask(ctx, id, string(m.Address)) // kept as news
+			select {
+			case answered <- id:
+			case <-ctx.Done():
+			}
+		}()
+	}
+}
+
+// consider acts on fresh news of a member.
+func (w *watcher) consider(id string) {
+	s, reached := w.news.of(id)
+	leader, m := w.leader.Load(), w.member(id)
+	switch {
+	case !reached:
+		if w.complain("cannot reach node "+id, "error", s.err); id == leader.id {
+			w.setLeader(leader.id, leader.addr) // its heartbeats may arrive though our requests do not
+		}
+	case s.Leading && w.storage.papers.read().Joining:
+		if w.reachedGoal(w.ID, w.machine.index.Load(), s.Last) && w.storage.papers.update(func(f *facts) { f.Joining = false }) == nil {
+			w.Logger.Info("caught up with the cluster", "version", w.machine.version.Load())
+		}
+	case m != nil && m.Suffrage != raft.Voter && !s.Unfit && w.reign.Load() != nil:
+		if w.reachedGoal(id, s.Applied, w.raft.LastIndex()) {
+			go w.promote(*m)
+		}
+	}
+}
+
+func (w *watcher) reachedGoal(id string, applied, leaderLast uint64) bool {
+	if goal, set := w.goals[id]; !set || leaderLast < goal {
+		w.goals[id] = leaderLast
+	}
+	reached := applied >= w.goals[id]
+	if reached {
+		delete(w.goals, id)
+	}
+	return reached
+}

@@ -1,0 +1,121 @@
+package cluster
+
+import (
+	"context"
+	"net"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+	"github.com/hashicorp/raft"
+)
+
+// A transport carries Raft's calls over authenticated connections.
+type transport struct {
+	*raft.NetworkTransport
+	layer *streamLayer
+}
+
+func newTransport(n *Node, logger hclog.Logger) *transport {
+	layer := &streamLayer{node: n, admitted: make(chan net.Conn)}
+	layer.ctx, layer.close = context.WithCancel(context.Background())
+	t := &transport{layer: layer, NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+		Stream: layer, Logger: logger, MaxPool: 3, Timeout: n.patience(), MsgpackUseNewTimeFormat: true,
+		// Each call carries all the entries that are waiting. The library's own
+		// pipeline can deadlock when a follower rejects a call.
+		MaxRPCsInFlight: 1,
+	})}
+	t.TimeoutScale = 4 << 20 // bytes of snapshot for each Timeout
+	return t
+}
+
+func (t *transport) admit(conn net.Conn) {
+	select {
+	case t.layer.admitted <- conn:
+	case <-t.layer.ctx.Done():
+		_ = conn.Close() // there is nobody to tell
+	}
+}
+
+// AppendEntries keeps trying a follower that is away. Raft would back off for up
+// to ten seconds, and so be that late in using one that has come back.
+func (t *transport) AppendEntries(id raft.ServerID, addr raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
+	n := t.layer.node
+	heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
+	for {
+		err := t.NetworkTransport.AppendEntries(id, addr, request, response)
+		if err == nil || heartbeat || !n.running() || n.raft.State() != raft.Leader || n.raft.CurrentTerm() != request.Term {
+			return err
+		}
+		if m := n.member(string(id)); m == nil || m.Address != addr || !sleep(t.layer.ctx, n.ElectionTimeout/10) {
+			return err
+		}
+	}
+}
+
+// sleep reports whether ctx outlasted the pause.
+func sleep(ctx context.Context, pause time.Duration) bool {
+	select {
+	case <-time.After(pause):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// A streamLayer is Raft's share of the port.
+type streamLayer struct {
+	node     *Node
+	admitted chan net.Conn
+	ctx      context.Context
+	close    context.CancelFunc
+}
+
+func (l *streamLayer) Accept() (net.Conn, error) {
+	select {
+	case conn := <-l.admitted:
+		return l.tie(conn), nil
+	case <-l.ctx.Done():
+		return nil, net.ErrClosed
+	}
+}
+
+func (l *streamLayer) Dial(addr raft.ServerAddress, _ time.Duration) (net.Conn, error) {
+	own := hello{Purpose: forRaft}
+	for _, m := range l.node.members() {
+		if m.Address == addr {
+			own.Callee = string(m.ID)
+		}
+	}
+	conn, _, err := l.node.call(l.ctx, string(addr), own)
+	if err != nil {
+		return nil, err
+	}
+	return l.tie(conn), nil
+}
+
+// tie closes conn with the layer, so that a shutdown waits for no silent peer.
+func (l *streamLayer) tie(conn net.Conn) net.Conn {
+	return &tiedConn{conn, context.AfterFunc(l.ctx, func() { _ = conn.Close() })}
+}
+
+type tiedConn struct {
+	net.Conn
+	untie func() bool
+}
+
+func (c *tiedConn) Close() error {
+	c.untie()
+	return c.Conn.Close()
+}
+
+func (l *streamLayer) Close() error {
+	l.close()
+	return nil
+}
+
+func (l *streamLayer) Addr() net.Addr { return advertised(l.node.raftAddr()) }
+
+type advertised string
+
+func (advertised) Network() string  { return "tcp" }
+func (a advertised) String() string { return string(a) }
