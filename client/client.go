@@ -1,8 +1,8 @@
-// Package client is the Go SDK for graphd.
 package client
 
 import (
 	"context"
+	"crypto/rand"
 	"os"
 	"sync"
 	"time"
@@ -14,10 +14,12 @@ import (
 // requests share one pipelined connection.
 type Client struct {
 	dialer
-	ctx     context.Context // ends at Close
-	cancel  context.CancelFunc
-	stopped chan struct{}
-	wake    chan struct{} // the queue is no longer empty
+	receipts receipts
+	quiet    time.Duration   // how long a healthy server may take to answer
+	ctx      context.Context // ends at Close
+	cancel   context.CancelFunc
+	stopped  chan struct{}
+	wake     chan struct{} // the queue is no longer empty
 
 	mu     sync.Mutex
 	queue  []*request // not yet sent
@@ -42,23 +44,28 @@ func Connect(ctx context.Context, addr string, opts ...Option) (*Client, error) 
 	if err != nil {
 		return nil, err
 	}
-	return d.newClient(l), nil
+	return d.newClient(context.Background(), l, 0), nil
 }
 
 // newClient starts a Client on l, or if that is nil one that connects when it is used.
-func (d dialer) newClient(l *link) *Client {
-	c := &Client{dialer: d, stopped: make(chan struct{}), wake: make(chan struct{}, 1)}
-	c.ctx, c.cancel = context.WithCancel(context.Background())
+func (d dialer) newClient(parent context.Context, l *link, quiet time.Duration) *Client {
+	c := &Client{dialer: d, quiet: quiet, stopped: make(chan struct{}), wake: make(chan struct{}, 1)}
+	c.receipts.prefix = rand.Text()[:prefixSize]
+	c.ctx, c.cancel = context.WithCancel(parent)
 	go c.run(l)
 	return c
+}
+
+// aside returns g on a connection of its own, for requests that take long. Replies
+// keep order, so they would hold up everyone else; and closing the connection is
+// what tells the server to stop working on one. The caller closes its client.
+func (g *Graph) aside() *Graph {
+	return &Graph{g.client.newClient(g.client.ctx, nil, pollTime+time.Second), g.name, g.stale}
 }
 
 // Close ends the connection. Requests still waiting fail with ErrClosed, and
 // writes already sent with ErrOutcomeUnknown as well.
 func (c *Client) Close() error {
-	c.mu.Lock()
-	c.closed = true
-	c.mu.Unlock()
 	c.cancel()
 	<-c.stopped
 	return nil
@@ -97,6 +104,8 @@ func (c *Client) Call(ctx context.Context, method string, params, result any) er
 // is a pointer or nil. params is a map, a struct or nil. A Value or
 // msgpack.RawMessage passes through as it is, in either direction. Results that
 // the protocol wraps in bin or in a list of bytes come as the values they encode.
+//
+// Call does not look inside params, so it never settles a write by request id.
 func (g *Graph) Call(ctx context.Context, method string, params, result any) error {
 	if err := ctx.Err(); err != nil {
 		return err
@@ -105,8 +114,27 @@ func (g *Graph) Call(ctx context.Context, method string, params, result any) err
 	if err != nil {
 		return err
 	}
+	if lengthy[method] {
+		g = g.aside()
+		defer g.client.Close()
+	}
 	g.client.submit(r)
 	return (&Pending{r}).Wait(ctx, result)
+}
+
+// args are a method's params.
+type args = map[string]any
+
+// ask is Call that returns the result.
+func ask[T any](ctx context.Context, g *Graph, method string, params args) (result T, err error) {
+	err = g.Call(ctx, method, params, &result)
+	return result, err
+}
+
+// askList is ask for a list whose elements convert reads, faster than reflection would.
+func askList[T any](ctx context.Context, g *Graph, method string, params args, convert func([]byte) T) ([]T, error) {
+	result, err := ask[Value](ctx, g, method, params)
+	return optionalListOf(result, convert), err
 }
 
 // Start is Call without the wait. Requests to one graph take effect in the order

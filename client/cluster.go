@@ -1,5 +1,7 @@
 package client
 
+import "context"
+
 // ClusterStatus is a cluster as one node sees it. On a single server Enabled is false.
 type ClusterStatus struct {
 	Enabled bool     `json:"enabled"`
@@ -18,6 +20,26 @@ type Member struct {
 	Addr     string `json:"addr"` // for clients; may be empty
 	Voter    bool   `json:"voter"`
 	Leader   bool   `json:"leader"`
+}
+
+// ClusterStatus asks the node that the Client is connected to.
+func (c *Client) ClusterStatus(ctx context.Context) (ClusterStatus, error) {
+	return ask[ClusterStatus](ctx, c.Graph(""), "ClusterStatus", nil)
+}
+
+// ClusterAdd makes a running node a member.
+func (c *Client) ClusterAdd(ctx context.Context, nodeID, raftAddr string) error {
+	return c.Call(ctx, "ClusterAdd", args{"node_id": nodeID, "raft_addr": raftAddr}, nil)
+}
+
+// ClusterRemove takes a member out.
+func (c *Client) ClusterRemove(ctx context.Context, nodeID string) error {
+	return c.Call(ctx, "ClusterRemove", args{"node_id": nodeID}, nil)
+}
+
+// ClusterTransfer hands the leadership to a member, or with "" to any follower.
+func (c *Client) ClusterTransfer(ctx context.Context, nodeID string) error {
+	return c.Call(ctx, "ClusterTransfer", args{"node_id": orNil(nodeID)}, nil)
 }
 
 func (s ClusterStatus) leads() bool { return s.Enabled && s.Leader == s.NodeID }

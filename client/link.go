@@ -33,7 +33,7 @@ func (l *link) close() { _ = l.socket.Close() } // every request's fate is settl
 // encode gives r the next id and adds it to the bytes that flush will write.
 func (l *link) encode(r *request) {
 	l.lastID++
-	r.id = l.lastID
+	r.id, r.refusal = l.lastID, nil
 	frame := wire.Request{
 		ID: r.id, Graph: []byte(r.graph), Token: l.signer.Token(r.id), Method: []byte(r.method),
 		Params: r.params, Stale: r.stale, Plain: true,

@@ -9,9 +9,10 @@ import (
 type Option func(*options)
 
 type options struct {
-	secret string
-	tls    *tls.Config
-	retry  time.Duration
+	secret      string
+	tls         *tls.Config
+	retry       time.Duration
+	exactlyOnce bool
 }
 
 // WithSecret sets the shared secret. The default is $GRAPH_SERVICE_AUTH_SECRET.
@@ -29,3 +30,9 @@ func WithTLS(config *tls.Config) Option {
 // back. The default is 15 seconds. With 0 no request is sent twice, and a new
 // one gets a single attempt to connect.
 func WithRetry(patience time.Duration) Option { return func(o *options) { o.retry = patience } }
+
+// WithExactlyOnce sends each Op as a transaction with a request id, so that when
+// its reply is lost the Client can learn its fate and, if need be, send it again.
+// This covers Graph.Apply, its shorthands and Producers. Such writes cost more,
+// and wait for durability even in an async namespace.
+func WithExactlyOnce() Option { return func(o *options) { o.exactlyOnce = true } }

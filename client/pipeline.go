@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 )
@@ -29,15 +30,19 @@ type pipeline struct {
 // serve sends first, and then the queue, for as long as l lasts.
 func (c *Client) serve(l *link, first []*request) *backlog {
 	p := &pipeline{client: c, link: l, ending: make(chan struct{}, 1), left: newBacklog()}
-	defer context.AfterFunc(c.ctx, l.close)()
-	var reader sync.WaitGroup
-	reader.Go(p.read)
-	unsent := p.write(first)
-	reader.Wait()
-	for _, r := range p.inFlight {
-		p.left.add(r)
+	ctx, ended := context.WithCancel(c.ctx)
+	context.AfterFunc(ctx, l.close)
+	var helpers sync.WaitGroup
+	helpers.Go(func() {
+		defer ended()
+		p.read()
+	})
+	if len(c.addrs) > 1 {
+		helpers.Go(func() { p.followLeader(ctx) })
 	}
-	p.left.requests = append(p.left.requests, unsent...)
+	unsent := p.write(first)
+	helpers.Wait()
+	p.left.requests = slices.Concat(p.left.requests, p.inFlight, unsent)
 	return p.left
 }
 
@@ -87,7 +92,7 @@ func (p *pipeline) read() {
 	p.link.close()
 	p.drain()
 	if err != nil {
-		p.left.cause = fmt.Errorf("the connection to %s was lost: %w", p.link.addr, err)
+		p.left.cause = fmt.Errorf("the connection to %s was lost: %v", p.link.addr, err) //nolint:errorlint // an io.EOF would read as a clean end
 	}
 }
 
@@ -131,16 +136,21 @@ func (p *pipeline) readReplies() error {
 // deliver answers r's caller, unless another connection may do better.
 func (p *pipeline) deliver(r *request, result Value, err error) (held bool) {
 	// A single server that refuses on a new connection too is not restarting: its storage has failed.
-	hopeful := err != nil && p.client.retry > 0 && (p.link.status.Enabled || r.refused == nil)
+	hopeful := err != nil && p.client.retry > 0 && (p.link.status.Enabled || r.refusals == 0)
 	if hopeful && (errors.Is(err, ErrUnavailable) || errors.Is(err, ErrOutcomeUnknown)) {
-		if r.refused = err; errors.Is(err, ErrUnavailable) {
+		r.refusals++
+		if r.refusal = err; errors.Is(err, ErrUnavailable) {
 			r.state.CompareAndSwap(sent, queued)
 		}
 		p.left.cause = err
-		p.left.add(r)
+		p.left.requests = append(p.left.requests, r)
 		return true
 	}
-	if len(p.left.requests) > 0 && (err == nil || errors.Is(err, ErrOutcomeUnknown) || errors.Is(err, ErrInternal)) {
+	applied := err == nil
+	if applied && r.requestID != nil {
+		applied = p.client.receipts.observe(result)
+	}
+	if len(p.left.requests) > 0 && (applied || errors.Is(err, ErrOutcomeUnknown) || errors.Is(err, ErrInternal)) {
 		p.left.noteEffect(r)
 	}
 	r.finish(result, err)

@@ -35,15 +35,12 @@ func (b *backlog) noteEffect(r *request) {
 	}
 }
 
-// add takes a request that was sent.
-func (b *backlog) add(r *request) { b.requests = append(b.requests, r) }
-
 // drop answers the requests for which verdict gives an error.
 func (b *backlog) drop(verdict func(*request) error) {
 	b.requests = slices.DeleteFunc(b.requests, func(r *request) bool {
 		err := verdict(r)
 		if err != nil {
-			if r.state.Load() != queued {
+			if r.inDoubt() {
 				b.noteEffect(r)
 			}
 			r.fail(err)
@@ -65,6 +62,9 @@ func (c *Client) run(l *link) {
 	if l != nil {
 		l.close()
 	}
+	c.mu.Lock()
+	c.closed = true
+	c.mu.Unlock()
 	left.requests = append(left.requests, c.take(nil)...)
 	left.drop(func(*request) error { return ErrClosed })
 }
@@ -76,13 +76,14 @@ func (c *Client) reconnect(b *backlog) *link {
 		return nil
 	}
 	b.drop(func(r *request) error {
-		if r.state.Load() == queued || r.repeatable && c.retry > 0 {
+		switch {
+		case r.id == 0 || c.retry > 0 && (!r.inDoubt() || r.requestID != nil):
 			return nil
-		}
-		if r.repeatable {
+		case r.inDoubt():
+			return cmp.Or(r.refusal, b.cause)
+		default:
 			return because(ErrUnavailable, b.cause)
 		}
-		return cmp.Or(r.refused, b.cause)
 	})
 	for {
 		if b.requests = append(b.requests, c.take(nil)...); len(b.requests) == 0 {
@@ -93,15 +94,19 @@ func (c *Client) reconnect(b *backlog) *link {
 				return nil
 			}
 		}
-		if !c.pause(b.longestWait()) {
+		if !pause(c.ctx, b.longestWait()) {
 			return nil
 		}
 		l, err := c.connect(c.ctx)
+		if err == nil {
+			if err = c.settle(l, b); err != nil {
+				l.close()
+			}
+		}
 		if c.ctx.Err() != nil {
 			return l
 		}
-		c.expire(b, err)
-		if err == nil {
+		if c.expire(b, err); err == nil {
 			b.requeue()
 			return l
 		}
@@ -120,16 +125,16 @@ func (b *backlog) longestWait() (longest time.Duration) {
 	return longest
 }
 
-// pause backs off in step with the outage, and reports whether the Client is still open.
-func (c *Client) pause(outage time.Duration) bool {
+// pause backs off in step with the outage, and reports whether ctx is still alive.
+func pause(ctx context.Context, outage time.Duration) bool {
 	if outage == 0 {
-		return true
+		return ctx.Err() == nil
 	}
-	pause := min(firstPause+outage/2, longestPause)
+	longest := min(firstPause+outage/2, longestPause)
 	select {
-	case <-time.After(pause/2 + rand.N(pause/2)):
+	case <-time.After(longest/2 + rand.N(longest/2)):
 		return true
-	case <-c.ctx.Done():
+	case <-ctx.Done():
 		return false
 	}
 }
@@ -146,7 +151,7 @@ func (c *Client) expire(b *backlog, err error) {
 		case now.Sub(r.since) < c.retry:
 			return nil
 		case err == nil && r.id != 0:
-			return because(ErrUnavailable, cmp.Or(r.refused, b.cause))
+			return because(ErrUnavailable, cmp.Or(r.refusal, b.cause))
 		default:
 			return err
 		}
@@ -157,9 +162,12 @@ func (c *Client) expire(b *backlog, err error) {
 func (b *backlog) requeue() {
 	b.drop(func(r *request) error {
 		r.state.CompareAndSwap(sent, queued)
-		if r.ordered && !r.repeatable && r.id != 0 && r.id < b.lastEffect[r.graph] {
+		if r.id == 0 {
+			r.since = time.Time{}
+		} else if r.ordered && !r.repeatable && r.id < b.lastEffect[r.graph] {
 			return errOvertaken
 		}
+		r.id = 0
 		return nil
 	})
 }

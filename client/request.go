@@ -2,7 +2,6 @@ package client
 
 import (
 	"context"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -19,7 +18,7 @@ const (
 )
 
 // A request belongs to its Client's goroutines from submit until finish. Only
-// state is shared with the caller meanwhile.
+// the atomics are shared with the caller meanwhile.
 type request struct {
 	graph, method string
 	params        []byte
@@ -27,31 +26,19 @@ type request struct {
 	repeatable    bool // sending it twice does no harm
 	ordered       bool // its caller may have sent more without waiting for it
 
-	id      uint64    // on the connection that carried it last
-	since   time.Time // when it first had to wait for a connection
-	refused error     // the last reply, if that told it to try elsewhere
+	requestID  []byte // within params, if the Client chose one and may settle by it
+	minVersion uint64 // it cannot commit before this
 
-	state  atomic.Int32
-	done   chan struct{} // of one slot
-	result Value
-	err    error
-}
+	id       uint64    // on the connection that carried it, or 0
+	since    time.Time // when it first had to wait for a connection
+	refusal  error     // that connection's reply, if it said to try elsewhere
+	refusals int
 
-// repeatable holds the methods that change no data. Even AddNode is missing: a
-// second one could undo what another client wrote in between.
-var repeatable = setOf(`Ping Health Stats Checkpoint ListGraphs Metrics
-	HasNode HasEdge HasNodesBatch NodeCount EdgeCount NodeIds GetNodeProperties GetNodePropertiesBatch
-	GetEdgeProperties GetEdgePropertiesBatch GetNodes GetEdges GetNodesByLabel InDegree OutDegree
-	GetSuccessors GetPredecessors GetNeighbors GetSubgraph UnionGetNodeProperties UnionGetNeighbors
-	UnionGetNodesByLabel GetProgress ScanNodes ScanEdges OpenView CloseView OpenBackup
-	CommitStatus Version BeginTxn Changes CdcRead Watch GetPolicies ClusterStatus`)
-
-func setOf(words string) map[string]bool {
-	set := map[string]bool{}
-	for word := range strings.FieldsSeq(words) {
-		set[word] = true
-	}
-	return set
+	state     atomic.Int32
+	currentID atomic.Uint64 // the counter in requestID
+	done      chan struct{} // of one slot
+	result    Value
+	err       error
 }
 
 func (g *Graph) newRequest(method string, params []byte) *request {
@@ -87,6 +74,9 @@ func (r *request) failure(state int32, cause error) error {
 	}
 	return cause
 }
+
+// inDoubt reports whether r is a write that may have been applied.
+func (r *request) inDoubt() bool { return !r.repeatable && r.state.Load() != queued }
 
 func (r *request) fail(cause error) { r.finish(nil, r.failure(r.state.Load(), cause)) }
 

@@ -102,8 +102,7 @@ func toAny(v []byte) any {
 		}
 		return uintOf(v)
 	case mp.Float:
-		f, _ := mp.AsNumber(v)
-		return f
+		return floatOf(v)
 	case mp.Str:
 		return stringOf(v)
 	case mp.Bin:
@@ -131,27 +130,10 @@ func toAny(v []byte) any {
 	}
 }
 
-func stringOf(v []byte) string {
-	text, _ := mp.AsStr(v)
-	return string(text)
-}
-
-func uintOf(v []byte) uint64 {
-	n, _ := mp.AsUint(v)
-	return n
-}
-
-func listOf[T any](v []byte, convert func([]byte) T) []T {
-	n, _, _ := mp.AsArray(v)
-	list := make([]T, n)
-	for i, element := range mp.Elements(v) {
-		list[i] = convert(element)
-	}
-	return list
-}
-
 // appendValue encodes v. The commonest types go without reflection.
-func appendValue(b []byte, v any) ([]byte, error) {
+func appendValue(b []byte, v any) ([]byte, error) { return appendNested(b, v, 0) }
+
+func appendNested(b []byte, v any, depth int) ([]byte, error) {
 	switch v := v.(type) {
 	case nil:
 		return mp.AppendNil(b), nil
@@ -173,10 +155,13 @@ func appendValue(b []byte, v any) ([]byte, error) {
 		}
 		return append(b, v...), mp.Check(v, mp.MaxDepth)
 	case map[string]any:
+		if depth == mp.MaxDepth { // perhaps it holds itself
+			return b, mp.DepthError(depth)
+		}
 		b = mp.AppendMap(b, len(v))
 		for key, value := range v {
 			var err error
-			if b, err = appendValue(mp.AppendStr(b, key), value); err != nil {
+			if b, err = appendNested(mp.AppendStr(b, key), value, depth+1); err != nil {
 				return b, err
 			}
 		}

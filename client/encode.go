@@ -1,0 +1,98 @@
+package client
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/graphd/graphd/internal/mp"
+)
+
+// A mapBuilder appends a map of at most 15 pairs, counting them as they come.
+type mapBuilder struct {
+	b      []byte
+	header int
+	err    error
+}
+
+func openMap(b []byte) mapBuilder { return mapBuilder{b: mp.AppendMap(b, 0), header: len(b)} }
+
+// key returns the bytes to append its value to.
+func (m *mapBuilder) key(name string) []byte {
+	m.b[m.header]++
+	return mp.AppendStr(m.b, name)
+}
+
+func (m *mapBuilder) text(name, value string) { m.b = mp.AppendStr(m.key(name), value) }
+
+func (m *mapBuilder) value(name string, value any) {
+	var err error
+	if m.b, err = appendValue(m.key(name), value); err != nil {
+		m.err = errors.Join(m.err, fmt.Errorf("%s: %w", name, err))
+	}
+}
+
+// properties appends value, or {} for nil in any of its Go forms.
+func (m *mapBuilder) properties(name string, value any) {
+	start := len(m.b) + 1 + len(name)
+	m.value(name, value)
+	if encoded, isValue := value.(Value); m.err == nil && mp.Absent(m.b[start:]) && (!isValue || len(encoded) == 0) {
+		m.b = mp.AppendMap(m.b[:start], 0)
+	}
+}
+
+// opKeys is what an op's parts are called.
+type opKeys struct{ id, source, target string }
+
+var (
+	methodKeys    = opKeys{"node_id", "source_id", "target_id"}
+	operationKeys = opKeys{"id", "source", "target"}
+)
+
+func (m *mapBuilder) op(op Op, keys opKeys) {
+	switch {
+	case op.kind.edge:
+		m.text(keys.source, op.id)
+		m.text(keys.target, op.target)
+	case op.kind == progress:
+		m.text("key", op.id)
+	default:
+		m.text(keys.id, op.id)
+	}
+	switch op.kind.shape {
+	case propertiesShape:
+		m.properties("properties", op.payload)
+	case casShape:
+		m.properties("conditions", op.payload.([2]any)[0])
+		m.properties("updates", op.payload.([2]any)[1])
+	case embeddingShape:
+		m.b = mp.AppendFloat32s(m.key("embedding"), op.payload.([]float32))
+	case progressShape:
+		m.b = mp.AppendUint(m.key("from"), op.payload.([2]uint64)[0])
+		m.b = mp.AppendUint(m.key("to"), op.payload.([2]uint64)[1])
+	}
+	if op.flagged {
+		m.b = mp.AppendBool(m.key(op.kind.flag), true)
+	}
+}
+
+var errEmptyOp = errors.New("the Op is empty: make one with AddNode or its like")
+
+func (m *mapBuilder) operations(ops []Op) {
+	m.b = mp.AppendArray(m.key("operations"), len(ops))
+	for i, op := range ops {
+		element := openMap(m.b)
+		switch op.kind {
+		case nil:
+			element.err = errEmptyOp
+		case atomically:
+			element.err = errors.New("an Atomic cannot be part of a batch or another transaction")
+		default:
+			element.text("op", op.kind.name)
+			element.op(op, operationKeys)
+		}
+		if m.b = element.b; element.err != nil {
+			m.err = fmt.Errorf("operations[%d]: %w", i, element.err)
+			return
+		}
+	}
+}

@@ -1,0 +1,72 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"time"
+)
+
+// A Tx gathers the reads and writes of one attempt of Graph.Update. It is for one goroutine.
+type Tx struct {
+	ctx         context.Context
+	graph       *Graph
+	version     uint64
+	transaction Transaction
+}
+
+// Node decodes a node's properties into what into points at, and watches the node.
+// It does not see this transaction's own writes.
+func (tx *Tx) Node(id string, into any) (found bool, err error) {
+	tx.Watch(id)
+	properties, err := tx.graph.NodeProperties(tx.ctx, id)
+	if properties == nil || into == nil {
+		return properties != nil, err
+	}
+	return true, properties.Decode(into)
+}
+
+// Watch starts the transaction again if one of these nodes, or an edge at one, is
+// written meanwhile. Call it for whatever you read through the Graph itself.
+func (tx *Tx) Watch(ids ...string) {
+	for _, id := range ids {
+		tx.transaction.Preconditions = append(tx.transaction.Preconditions, Unchanged(id, tx.version))
+	}
+}
+
+// WatchRange is Watch for every id from begin up to but not including end.
+func (tx *Tx) WatchRange(begin, end string) {
+	tx.transaction.Preconditions = append(tx.transaction.Preconditions, RangeUnchanged(begin, end, tx.version))
+}
+
+// Write adds ops to the transaction. Their properties are encoded at the commit.
+func (tx *Tx) Write(ops ...Op) { tx.transaction.Ops = append(tx.transaction.Ops, ops...) }
+
+// Update reads, modifies and writes. It runs change and commits its writes, and
+// starts again for as long as ctx lasts if something it watched was written
+// meanwhile. So change may run many times, and only the run that commits is sure to
+// have seen one consistent state. If it fails, or writes nothing, nothing is committed.
+func (g *Graph) Update(ctx context.Context, change func(*Tx) error) (Commit, error) {
+	// Flush costs a sync, but gets past the writes that a first attempt ran into.
+	for attempt, now := 0, g.client.Version; ; attempt, now = attempt+1, g.client.Flush {
+		position, err := now(ctx)
+		if err != nil {
+			return Commit{}, err
+		}
+		tx := &Tx{ctx: ctx, graph: g.client.Graph(g.name), version: position.Version}
+		if err := change(tx); err != nil || len(tx.transaction.Ops) == 0 {
+			return Commit{}, err
+		}
+		commit, err := g.Transact(ctx, tx.transaction)
+		conflict, ok := errors.AsType[*ConflictError](err)
+		if !ok || !slices.ContainsFunc(conflict.Conflicts, func(c Conflict) bool { return c.Type != "" }) {
+			return commit, err
+		}
+		select {
+		case <-time.After(rand.N(time.Millisecond << min(attempt, 6))):
+		case <-ctx.Done():
+			return Commit{}, errors.Join(ctx.Err(), err)
+		}
+	}
+}
