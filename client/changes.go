@@ -101,6 +101,9 @@ func (c *Client) subscribe(ctx context.Context, graph string, after uint64) iter
 			if err == nil {
 				err = next.Wait(ctx, &page)
 			}
+			if errors.Is(err, ErrBusy) { // the server has no room for the connection
+				err = because(ErrUnavailable, err)
+			}
 			if err == nil {
 				query.After = uintOf(mp.Field(page, "next"))
 			} else if !yield(Change{}, err) || !errors.Is(err, ErrUnavailable) {

@@ -186,6 +186,7 @@ type Position struct {
 func (c *Client) Version(ctx context.Context) (Position, error) { return c.position(ctx, "Version") }
 
 // Flush is Version once all earlier writes are durable, those of async namespaces too.
+// If its LeaderID differs from one taken before such writes, they may have been lost instead.
 func (c *Client) Flush(ctx context.Context) (Position, error) { return c.position(ctx, "Flush") }
 
 func (c *Client) position(ctx context.Context, method string) (Position, error) {

@@ -14,6 +14,9 @@ import (
 // as they are stored. It can be written back wherever a value is wanted.
 type Value []byte
 
+// Encode encodes v as the Client would, which pays when it is sent many times.
+func Encode(v any) (Value, error) { return appendValue(nil, v) }
+
 // Decode stores v in what into points at. Structs use their msgpack tags, or else
 // their json tags. An any or a map[string]any gets the types that Any gives.
 func (v Value) Decode(into any) (err error) {
