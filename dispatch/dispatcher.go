@@ -62,6 +62,7 @@ type Dispatcher struct {
 	term    atomic.Pointer[term]
 
 	permits      permits
+	queries      queries
 	largeReplies *semaphore.Weighted // bytes
 	unreleased   atomic.Int64
 	memoryFull   atomic.Pointer[error]
@@ -94,6 +95,7 @@ func New(options Options) *Dispatcher {
 		permits: make(permits, options.MaxInFlight), largeReplies: semaphore.NewWeighted(replyBudget),
 	}
 	d.stopping, d.stop = context.WithCancel(context.Background())
+	d.queries = d.newQueries()
 	for _, m := range methodTable() {
 		m.latency = d.metrics.Method(m.name)
 		d.methods[m.name] = &m

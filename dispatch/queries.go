@@ -1,0 +1,125 @@
+package dispatch
+
+import (
+	"context"
+	"runtime"
+
+	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/state"
+	"github.com/graphd/graphd/internal/wire"
+	"github.com/graphd/graphd/internal/work"
+)
+
+const (
+	fewestRunningQueries = 4
+	maxWaitingQueries    = 256
+)
+
+var errQueriesBusy = wire.Errorf(wire.Busy, "BUSY: %d queries are already waiting to run; try again", maxWaitingQueries)
+
+// queries bounds the background queries. Look-ups have a lane of their own, so
+// that they never wait behind minutes of analytics.
+type queries struct {
+	crew               *work.Crew
+	lookUps, analytics lane
+}
+
+type lane struct{ admitted, running permits }
+
+func (d *Dispatcher) newQueries() queries {
+	cores := runtime.GOMAXPROCS(0)
+	newLane := func() lane {
+		running := max(cores, fewestRunningQueries)
+		return lane{make(permits, running+maxWaitingQueries), make(permits, running)}
+	}
+	crew := work.NewCrew(cores, func() uint64 { return d.term.Load().state.Version() })
+	return queries{crew, newLane(), newLane()}
+}
+
+// runQuery waits for a turn in a lane and runs fn, within the time limit.
+func (d *Dispatcher) runQuery(ctx context.Context, l lane, fn func(*work.Meter) error) (err error) {
+	select {
+	case l.admitted <- struct{}{}:
+		defer l.admitted.give()
+	default:
+		return errQueriesBusy
+	}
+	limit := d.options.QueryTimeout
+	ctx, cancel := context.WithTimeoutCause(ctx, limit, wire.Errorf(wire.Timeout, "the query passed the time limit of %v (--query-timeout)", limit))
+	defer cancel()
+	select {
+	case l.running <- struct{}{}:
+		defer l.running.give()
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+	if stopped := d.queries.crew.Run(ctx, func(m *work.Meter) { err = fn(m) }); stopped != nil {
+		return stopped
+	}
+	return err
+}
+
+// A question is answered from a view. It may run after its handler has returned,
+// so it must use neither the call nor the request's bytes.
+type question func(a answer) error
+
+// An answer is a result being made from a view, on a meter.
+type answer struct {
+	*result
+	meter *work.Meter
+	view  *graph.View
+	live  *graph.Graph // nil if the view is frozen
+}
+
+// answerLater answers from a frozen view in the background, and releases the view.
+func (c *call) answerLater(l lane, v *graph.View, q question) error {
+	d := c.session.dispatcher
+	return c.later(func(ctx context.Context, r *result) error {
+		defer v.Release()
+		return d.runQuery(ctx, l, func(m *work.Meter) error { return q(answer{result: r, meter: m, view: v}) })
+	})
+}
+
+// ask answers under the read lock if that is quick, and otherwise again from a
+// view frozen under the same hold. So the node numbers that pose finds, with the
+// lock held, are good for both tries.
+func (c *call) ask(freeze func(*graph.Graph) *graph.View, pose func(*graph.Graph) question) error {
+	return c.read(func(g *state.Graph) (err error) {
+		q := pose(g.Graph)
+		if work.Briefly(func(m *work.Meter) { err = q(answer{&c.result, m, &g.View, g.Graph}) }) {
+			return err
+		}
+		return c.answerLater(c.session.dispatcher.queries.lookUps, freeze(g.Graph), q)
+	})
+}
+
+// What a question needs of a view. Writers copy less for one without adjacency.
+var (
+	withAdjacency = (*graph.Graph).Freeze
+	elementsOnly  = (*graph.Graph).FreezeElements
+)
+
+// putEach writes a list, and gives up on one that has passed the frame limit.
+func putEach[T any](a answer, items []T, put func(i int, item T)) {
+	a.putList(len(items))
+	for i, item := range items {
+		before := len(a.b)
+		if put(i, item); a.overflowed() {
+			return
+		}
+		a.meter.Read(a.b[before:])
+	}
+}
+
+func (a answer) putNodeIDs(nodes []graph.Node) {
+	putEach(a, nodes, func(_ int, n graph.Node) { a.putText(a.view.ID(n)) })
+}
+
+// findAll returns the number of each id, or 0 for one that is absent.
+func findAll(g *graph.Graph, ids [][]byte) []graph.Node {
+	nodes := make([]graph.Node, len(ids))
+	for i, id := range ids {
+		nodes[i] = g.Find(id)
+	}
+	return nodes
+}

@@ -1,0 +1,258 @@
+package dispatch
+
+import (
+	"bytes"
+
+	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/retrieval"
+	"github.com/graphd/graphd/internal/state"
+	"github.com/graphd/graphd/internal/wire"
+)
+
+var directions = map[string]retrieval.Direction{"out": retrieval.Out, "in": retrieval.In, "both": retrieval.Both}
+
+func (p *params) direction(fallback string) retrieval.Direction {
+	name := p.textOr("direction", fallback)
+	d, known := directions[name]
+	if !known {
+		p.fail("'direction' must be out, in or both, not '%.40s'", name)
+	}
+	return d
+}
+
+// label returns a copy of the optional label, or nil.
+func (p *params) label() []byte {
+	if !p.has("label") {
+		return nil
+	}
+	return append([]byte{}, p.text("label")...)
+}
+
+// strings returns copies of the strings in an optional list.
+func (p *params) strings(name string, fallback ...string) (all []string) {
+	if !p.has(name) {
+		return fallback
+	}
+	for _, text := range p.texts(name) {
+		all = append(all, string(text))
+	}
+	return all
+}
+
+func (p *params) requiredCount(name string) int {
+	p.unsigned(name)
+	return p.count(name, 0)
+}
+
+func getShortestPath(c *call) error {
+	sourceID, targetID, d := c.text("source_id"), c.text("target_id"), c.direction("out")
+	return c.ask(withAdjacency, func(g *graph.Graph) question {
+		source, target := g.Find(sourceID), g.Find(targetID)
+		return func(a answer) error {
+			if path := retrieval.ShortestPath(a.meter, a.view, source, target, d); path != nil {
+				a.putNodeIDs(path)
+			} else {
+				a.putNil()
+			}
+			return nil
+		}
+	})
+}
+
+func getBlastRadius(c *call) error {
+	id, hops := c.text("node_id"), c.requiredCount("max_depth")
+	return c.ask(withAdjacency, func(g *graph.Graph) question {
+		start := g.Find(id)
+		return func(a answer) error {
+			a.putNodeIDs(retrieval.BlastRadius(a.meter, a.view, start, hops))
+			return nil
+		}
+	})
+}
+
+func getDegreesBatch(c *call) error {
+	ids, d := c.texts("node_ids"), c.direction("both")
+	return c.look(func(g *state.Graph) {
+		c.putList(len(ids))
+		for _, n := range findAll(g.Graph, ids) {
+			if n != 0 {
+				c.putInt(d.Degree(&g.View, n))
+			} else {
+				c.putNil()
+			}
+		}
+	})
+}
+
+func getNeighborsBatch(c *call) error {
+	ids, d := c.texts("node_ids"), c.direction("both")
+	return c.ask(withAdjacency, func(g *graph.Graph) question {
+		nodes := findAll(g, ids)
+		return func(a answer) error {
+			putEach(a, nodes, func(_ int, n graph.Node) {
+				if n != 0 {
+					a.putNodeIDs(retrieval.Neighbors(a.meter, a.view, n, d))
+				} else {
+					a.putNil()
+				}
+			})
+			return nil
+		}
+	})
+}
+
+func (a answer) putProperties(n graph.Node, wanted bool) {
+	if wanted {
+		a.putValue(a.view.Properties(n))
+	} else {
+		a.putNil()
+	}
+}
+
+// putRecord starts {id, properties, degree}, with room for more keys.
+func (a answer) putRecord(n graph.Node, properties bool, d retrieval.Direction, more int) {
+	a.putMap(3 + more)
+	a.key("id").putText(a.view.ID(n))
+	a.key("properties")
+	a.putProperties(n, properties)
+	a.key("degree").putInt(d.Degree(a.view, n))
+}
+
+// putExcerpt writes {nodes, edges, truncated}.
+func (a answer) putExcerpt(nodes []graph.Node, putNode func(int, graph.Node), edges []graph.Edge, truncated bool) {
+	a.putMap(3)
+	a.key("nodes")
+	putEach(a, nodes, putNode)
+	a.key("edges")
+	putEach(a, edges, func(_ int, e graph.Edge) {
+		source, target := a.view.Ends(e)
+		a.putMap(3)
+		a.key("source").putText(a.view.ID(source))
+		a.key("target").putText(a.view.ID(target))
+		a.key("properties").putValue(a.view.EdgeProperties(e))
+	})
+	a.key("truncated").putBool(truncated)
+}
+
+func (a answer) edgesAmong(nodes []graph.Node, types map[string]bool) []graph.Edge {
+	var between retrieval.Between
+	if a.live != nil {
+		between = a.live.Between
+	}
+	return retrieval.EdgesAmong(a.meter, a.view, between, nodes, types)
+}
+
+func traverse(c *call) error {
+	ids := c.texts("start_ids")
+	t := retrieval.Traversal{
+		Direction: c.direction("both"), EdgeTypes: map[string]bool{},
+		MaxDepth: c.count("max_depth", 1), MaxNodes: c.count("max_nodes", 1000), Ranked: c.flag("ranked", false),
+	}
+	for _, name := range c.strings("edge_types") {
+		t.EdgeTypes[name] = true
+	}
+	for _, label := range c.strings("node_labels") {
+		t.NodeLabels = append(t.NodeLabels, []byte(label))
+	}
+	return c.ask(withAdjacency, func(g *graph.Graph) question {
+		starts := findAll(g, ids)
+		return func(a answer) error {
+			nodes, depths, truncated := t.Walk(a.meter, a.view, starts)
+			a.putExcerpt(nodes, func(i int, n graph.Node) {
+				a.putRecord(n, true, retrieval.Both, 1)
+				a.key("depth").putInt(depths[i])
+			}, a.edgesAmong(nodes, t.EdgeTypes), truncated)
+			return nil
+		}
+	})
+}
+
+func topNodesByDegree(c *call) error {
+	limit, d, label := c.count("limit", 10), c.direction("both"), c.label()
+	properties, wantEdges := c.flag("properties", true), c.flag("edges", false)
+	asked := limit
+	if limit > 0 {
+		asked++ // to learn whether any is left out
+	}
+	return c.ask(withAdjacency, func(g *graph.Graph) question {
+		scope := retrieval.Labelled(g, label)
+		return func(a answer) error {
+			var nodes []graph.Node
+			for _, hit := range retrieval.TopByDegree(a.meter, a.view, scope, d, asked) {
+				nodes = append(nodes, hit.Node)
+			}
+			truncated := limit > 0 && len(nodes) > limit
+			if truncated {
+				nodes = nodes[:limit]
+			}
+			var edges []graph.Edge
+			if wantEdges {
+				edges = a.edgesAmong(nodes, nil)
+			}
+			a.putExcerpt(nodes, func(_ int, n graph.Node) { a.putRecord(n, properties, d, 0) }, edges, truncated)
+			return nil
+		}
+	})
+}
+
+func searchNodes(c *call) error {
+	query, fields, label := bytes.Clone(c.text("query")), c.strings("fields", "name"), c.label()
+	limit, properties := c.count("limit", 50), c.flag("properties", true)
+	if len(query) > 0 {
+		c.checkName("query", query, wire.MaxID)
+	}
+	return c.ask(withAdjacency, func(g *graph.Graph) question {
+		scope := retrieval.Labelled(g, label)
+		return func(a answer) error {
+			putEach(a, retrieval.Search(a.meter, a.view, scope, query, fields, limit), func(_ int, hit retrieval.Hit) {
+				a.putRecord(hit.Node, properties, retrieval.Both, 1)
+				a.key("score").putInt(int(hit.Score))
+			})
+			return nil
+		}
+	})
+}
+
+func findNodes(c *call) error {
+	const name = "conditions_msgpack"
+	f := retrieval.Filter{Conditions: bytes.Clone(c.checkProperties(name, c.unchecked(name))), Label: c.label(), Limit: c.count("limit", 0)}
+	if mp.KindOf(f.Conditions) != mp.Map {
+		c.mismatch(name, "a map", f.Conditions)
+	}
+	properties := c.flag("properties", true)
+	return c.ask(elementsOnly, func(g *graph.Graph) question {
+		scope := f.Plan(g)
+		return func(a answer) error {
+			putEach(a, f.Find(a.meter, a.view, scope), func(_ int, n graph.Node) {
+				a.putList(2)
+				a.putText(a.view.ID(n))
+				a.putProperties(n, properties)
+			})
+			return nil
+		}
+	})
+}
+
+func semanticSearch(c *call) error {
+	query, count, label := c.vector("query_embedding"), c.count("n_results", 5), c.label()
+	return c.ask(elementsOnly, func(g *graph.Graph) question {
+		scope := retrieval.Labelled(g, label)
+		return func(a answer) error {
+			if want := a.view.Dimension(); want != 0 && want != len(query) {
+				return wire.Errorf(wire.Invalid, "'query_embedding' has %d dimensions, but this graph's embeddings have dimension %d", len(query), want)
+			}
+			putEach(a, retrieval.Nearest(a.meter, a.view, scope, query, count), func(_ int, hit retrieval.Hit) {
+				a.putScore(hit.Node, hit.Score)
+			})
+			return nil
+		}
+	})
+}
+
+// putScore writes [id, score].
+func (a answer) putScore(n graph.Node, score float64) {
+	a.putList(2)
+	a.putText(a.view.ID(n))
+	a.putFloat(score)
+}
