@@ -1,6 +1,7 @@
 package dispatch
 
 import (
+	"github.com/graphd/graphd/internal/analytics"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/metrics"
 )
@@ -105,6 +106,25 @@ func methodTable() []method {
 		{name: "CreateIndex", traits: mutates | slow, handle: createIndex},
 		{name: "DropIndex", traits: mutates, handle: dropIndex},
 		{name: "ListIndexes", handle: listIndexes},
+
+		{name: "TopologicalSort", traits: slow, handle: analysis(analytics.OldestFirst, topologicalSort)},
+		{name: "FindCycle", traits: slow, handle: analysis(analytics.OldestFirst, findCycle)},
+		{name: "ConnectedComponents", traits: slow, handle: analysis(analytics.AnyOrder, connectedComponents)},
+		{name: "StronglyConnectedComponents", traits: slow, handle: analysis(analytics.AnyOrder, stronglyConnectedComponents)},
+		{name: "MinimumSpanningTree", traits: slow, handle: analysis(analytics.OldestFirst, minimumSpanningTree)},
+		{name: "GraphColoring", traits: slow, handle: analysis(analytics.AnyOrder, graphColoring)},
+		{name: "DegreeCentrality", handle: degreeCentrality},
+		{name: "DegreeCentralityAll", traits: slow, handle: analysis(analytics.AnyOrder, degreeCentralityAll)},
+		{name: "BetweennessCentrality", traits: slow, handle: analysis(analytics.AnyOrder, betweennessCentrality)},
+		{name: "PageRank", traits: slow, handle: pageRank},
+		{name: "PersonalizedPageRank", traits: slow, handle: personalizedPageRank},
+		{name: "CommunityDetection", traits: slow, handle: communityDetection},
+		{name: "CommunityDetectEphemeral", traits: local | slow, handle: communityDetectEphemeral},
+
+		{name: "DecaySweep", traits: mutates | slow, handle: decaySweep},
+		{name: "TouchNodes", traits: mutates, handle: touchNodes},
+		{name: "ToMsgpack", traits: slow, handle: toMsgpack},
+		{name: "FromMsgpack", traits: mutates | slow, handle: fromMsgpack},
 
 		{name: "Transact", traits: writes, handle: transact, answer: answerTransact},
 		{name: "CommitStatus", traits: mutates | slow, handle: commitStatus},

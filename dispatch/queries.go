@@ -24,13 +24,14 @@ type queries struct {
 	lookUps, analytics lane
 }
 
-type lane struct{ admitted, running permits }
+// A lane is two semaphores: one for queries that wait or run, one for those that run.
+type lane struct{ admitted, running chan struct{} }
 
 func (d *Dispatcher) newQueries() queries {
 	cores := runtime.GOMAXPROCS(0)
 	newLane := func() lane {
 		running := max(cores, fewestRunningQueries)
-		return lane{make(permits, running+maxWaitingQueries), make(permits, running)}
+		return lane{make(chan struct{}, running+maxWaitingQueries), make(chan struct{}, running)}
 	}
 	crew := work.NewCrew(cores, func() uint64 { return d.term.Load().state.Version() })
 	return queries{crew, newLane(), newLane()}
@@ -40,7 +41,7 @@ func (d *Dispatcher) newQueries() queries {
 func (d *Dispatcher) runQuery(ctx context.Context, l lane, fn func(*work.Meter) error) (err error) {
 	select {
 	case l.admitted <- struct{}{}:
-		defer l.admitted.give()
+		defer func() { <-l.admitted }()
 	default:
 		return errQueriesBusy
 	}
@@ -49,7 +50,7 @@ func (d *Dispatcher) runQuery(ctx context.Context, l lane, fn func(*work.Meter) 
 	defer cancel()
 	select {
 	case l.running <- struct{}{}:
-		defer l.running.give()
+		defer func() { <-l.running }()
 	case <-ctx.Done():
 		return context.Cause(ctx)
 	}

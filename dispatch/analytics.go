@@ -1,0 +1,223 @@
+package dispatch
+
+import (
+	"bytes"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/analytics"
+	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/retrieval"
+	"github.com/graphd/graphd/internal/state"
+	"github.com/graphd/graphd/internal/wire"
+	"github.com/graphd/graphd/internal/work"
+)
+
+// A study is an answer about a whole graph, which it has in flat form.
+type study struct {
+	answer
+	graph *analytics.Graph
+}
+
+// studying returns the question that loads its view for fn.
+func studying(order analytics.Order, fn func(s study) error) question {
+	return func(a answer) error { return fn(study{a, analytics.Load(a.meter, a.view, order)}) }
+}
+
+// analyse answers q in the background, from the graph's elements as they are now.
+func (c *call) analyse(q question) error {
+	return c.read(func(g *state.Graph) error {
+		return c.answerLater(c.session.dispatcher.queries.analytics, g.FreezeElements(), q)
+	})
+}
+
+// analysis returns the handler of a method that has no parameters.
+func analysis(order analytics.Order, fn func(s study) error) func(*call) error {
+	return func(c *call) error { return c.analyse(studying(order, fn)) }
+}
+
+func (s study) id(n int32) []byte { return s.view.ID(s.graph.Nodes[n]) }
+
+func (a answer) putMembers(nodes []int32, id func(int32) []byte) {
+	putEach(a, nodes, func(_ int, n int32) { a.putText(id(n)) })
+}
+
+func (a answer) putGroups(groups analytics.Lists, id func(int32) []byte) {
+	a.putList(groups.Len())
+	for i := 0; i < groups.Len() && !a.overflowed(); i++ {
+		a.putMembers(groups.Of(int32(i)), id)
+	}
+}
+
+func (s study) putScores(scores []float64) {
+	const usualSize = 24
+	s.b = slices.Grow(s.b, min(usualSize*len(scores), s.limit))
+	putEach(s.answer, scores, func(n int, score float64) { s.putScore(s.graph.Nodes[n], score) })
+}
+
+var errCycles = wire.Errorf(wire.Conflict, "Graph contains cycles")
+
+func topologicalSort(s study) error {
+	order, acyclic := s.graph.TopologicalOrder(s.meter)
+	if !acyclic {
+		return errCycles
+	}
+	s.putMembers(order, s.id)
+	return nil
+}
+
+func findCycle(s study) error {
+	if cycle := s.graph.Cycle(s.meter); cycle != nil {
+		s.putMembers(cycle, s.id)
+	} else {
+		s.putNil()
+	}
+	return nil
+}
+
+func connectedComponents(s study) error {
+	s.putGroups(s.graph.Components(s.meter), s.id)
+	return nil
+}
+
+func stronglyConnectedComponents(s study) error {
+	s.putGroups(s.graph.StrongComponents(s.meter), s.id)
+	return nil
+}
+
+func minimumSpanningTree(s study) error {
+	forest := s.graph.SpanningForest(s.meter, func(edge int) float64 {
+		properties := s.view.EdgeProperties(s.graph.Edges[edge])
+		s.meter.Read(properties)
+		if weight, ok := mp.AsNumber(mp.Field(properties, "weight")); ok && math.Abs(weight) <= math.MaxFloat64 {
+			return weight
+		}
+		return 1
+	})
+	putEach(s.answer, forest, func(_ int, b analytics.Branch) { s.putEnds(s.view, s.graph.Edges[b.Edge]).putFloat(b.Weight) })
+	return nil
+}
+
+func graphColoring(s study) error {
+	putEach(s.answer, s.graph.Colours(s.meter), func(n int, colour int32) {
+		s.putList(2)
+		s.putText(s.id(int32(n)))
+		s.putInt(int(colour))
+	})
+	return nil
+}
+
+func degreeCentrality(c *call) error {
+	return c.readNode(func(v *graph.View, n graph.Node) {
+		c.putFloat(analytics.DegreeCentrality(retrieval.Both.Degree(v, n), v.NodeCount()))
+	})
+}
+
+func degreeCentralityAll(s study) error {
+	s.putScores(s.graph.DegreeCentralities(s.meter))
+	return nil
+}
+
+func betweennessCentrality(s study) error {
+	s.putScores(s.graph.Betweenness(s.meter))
+	return nil
+}
+
+// numberOr reads an optional number within [low, high].
+func (p *params) numberOr(name string, fallback, low, high float64) float64 {
+	if !p.has(name) {
+		return fallback
+	}
+	return p.number(name, low, high)
+}
+
+// rankQuestion reads PageRank's parameters. By the time it is asked, seeds must
+// hold the weight of each node to jump to, or nothing for all alike.
+func (p *params) rankQuestion(seeds map[graph.Node]float64) question {
+	damping, rounds := p.numberOr("damping", 0.85, 0, 1), p.count("iterations", 100)
+	return studying(analytics.AnyOrder, func(s study) error {
+		s.putScores(s.graph.PageRank(s.meter, damping, rounds, s.graph.Chances(s.meter, seeds)))
+		return nil
+	})
+}
+
+func pageRank(c *call) error { return c.analyse(c.rankQuestion(nil)) }
+
+// maxSeedWeight keeps the sum of a list's weights finite.
+const maxSeedWeight = 1e300
+
+func (p *params) seeds(name string) (ids [][]byte, weights []float64) {
+	encoded, _ := p.list(name, maxLookUps)
+	for i, element := range mp.Elements(encoded) {
+		if n, parts, _ := mp.AsArray(element); n == 2 {
+			first, second := mp.Next(parts)
+			id, isText := mp.AsStr(first)
+			if weight, isNumber := mp.AsNumber(second); isText && isNumber && weight >= 0 && weight <= maxSeedWeight {
+				ids, weights = append(ids, id), append(weights, weight)
+				continue
+			}
+		}
+		p.fail("'%s[%d]' must be a list of an id and a weight from 0 to %g", name, i, maxSeedWeight)
+		break
+	}
+	return ids, weights
+}
+
+func personalizedPageRank(c *call) error {
+	ids, weights := c.seeds("seed_nodes")
+	seeds := map[graph.Node]float64{}
+	q := c.rankQuestion(seeds)
+	return c.read(func(g *state.Graph) error {
+		present := false
+		for i, n := range findAll(g.Graph, ids) {
+			if present = present || n != 0; n != 0 && weights[i] > 0 {
+				seeds[n] = weights[i]
+			} else {
+				delete(seeds, n)
+			}
+		}
+		switch {
+		case len(ids) > 0 && !present:
+			return wire.Errorf(wire.NotFound, "Node '%s' not found, nor any other of 'seed_nodes'", ids[0])
+		case len(ids) > 0 && len(seeds) == 0:
+			return wire.Errorf(wire.Invalid, "Invalid request: the weights of 'seed_nodes' are all 0")
+		}
+		return c.answerLater(c.session.dispatcher.queries.analytics, g.FreezeElements(), q)
+	})
+}
+
+func (p *params) communityOptions() (resolution float64, seed uint64) {
+	if p.has("seed") {
+		seed = p.unsigned("seed")
+	}
+	return p.numberOr("resolution", 1, 0, 1e12), seed
+}
+
+func communityDetection(c *call) error {
+	resolution, seed := c.communityOptions()
+	return c.analyse(studying(analytics.OldestFirst, func(s study) error {
+		s.putGroups(s.graph.Communities(s.meter, resolution, seed), s.id)
+		return nil
+	}))
+}
+
+func communityDetectEphemeral(c *call) error {
+	resolution, seed := c.communityOptions()
+	for i := range c.fields { // the lists are used after the request's bytes are gone
+		c.fields[i].value = bytes.Clone(c.fields[i].value)
+	}
+	ids, edges := c.texts("node_ids"), c.pairs("edges")
+	if c.err != nil {
+		return c.err
+	}
+	d := c.session.dispatcher
+	return c.later(func(ctx context.Context, r *result) error {
+		return d.runQuery(ctx, d.queries.analytics, func(m *work.Meter) error {
+			g, ids := analytics.FromLists(m, ids, edges)
+			answer{result: r, meter: m}.putGroups(g.Communities(m, resolution, seed), func(n int32) []byte { return ids[n] })
+			return nil
+		})
+	})
+}
