@@ -5,11 +5,12 @@ import (
 	"context"
 	"crypto/md5"
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net"
 	"net/http"
-	"sync/atomic"
+	"slices"
 	"time"
 
 	"github.com/minio/minio-go/v7"
@@ -22,6 +23,7 @@ const (
 	// slowestRate, in bytes a second, lengthens the deadline of a large request.
 	slowestRate = 256 << 10
 	maxBackoff  = time.Minute
+	pageSize    = 1000
 )
 
 // Patience says how hard to try one request.
@@ -40,22 +42,17 @@ func (p Patience) backoff(retry int) time.Duration {
 	return delay + rand.N(delay/4+1)
 }
 
-// Counters is what a store has asked of its bucket.
-type Counters struct {
-	Uploads, UploadedBytes, DownloadedBytes, Requests, Retries, Connections atomic.Uint64
-	InFlight                                                                atomic.Int64 // log objects on their way
-}
-
 // A bucket makes requests with deadlines and retries, and explains their failures.
 type bucket struct {
 	name, endpoint string
 	core           *minio.Core
 	transport      *http.Transport
 	patience       Patience
-	counters       *Counters
+	counters       *counters
+	slots          chan struct{} // if not nil, bounds the requests at once
 }
 
-func dial(access Access, name string, pool int, patience Patience, counters *Counters) (*bucket, error) {
+func dial(access Access, name string, pool int, patience Patience) (*bucket, error) {
 	endpoint, err := access.endpoint()
 	if err != nil {
 		return nil, err
@@ -64,7 +61,7 @@ func dial(access Access, name string, pool int, patience Patience, counters *Cou
 	if err != nil {
 		return nil, err
 	}
-	b := &bucket{name: name, endpoint: endpoint.String(), patience: patience, counters: counters}
+	b := &bucket{name: name, endpoint: endpoint.String(), patience: patience, counters: new(counters)}
 	secure := endpoint.Scheme == "https"
 	if b.transport, err = minio.DefaultTransport(secure); err != nil {
 		return nil, err
@@ -73,7 +70,7 @@ func dial(access Access, name string, pool int, patience Patience, counters *Cou
 	b.transport.ResponseHeaderTimeout, b.transport.WriteBufferSize = 0, 64<<10
 	connect := b.transport.DialContext
 	b.transport.DialContext = func(ctx context.Context, network, address string) (net.Conn, error) {
-		counters.Connections.Add(1)
+		b.counters.connections.Add(1)
 		return connect(ctx, network, address)
 	}
 	b.core, err = minio.NewCore(endpoint.Host, &minio.Options{Creds: keys, Secure: secure, Region: access.Region, Transport: b.transport, MaxRetries: 1})
@@ -89,11 +86,7 @@ func (b *bucket) url(key string) string { return scheme + b.name + "/" + key }
 // or is out of retries.
 func (b *bucket) try(ctx context.Context, verb, key string, size int64, request func(context.Context) error) error {
 	for retry := 0; ; retry++ {
-		attempt, cancel := context.WithTimeout(ctx, b.patience.Timeout+time.Duration(size/slowestRate)*time.Second)
-		b.counters.Requests.Add(1)
-		err := request(attempt)
-		cancel()
-		switch {
+		switch err := b.attempt(ctx, size, request); {
 		case err == nil:
 			return nil
 		case ctx.Err() != nil:
@@ -103,13 +96,28 @@ func (b *bucket) try(ctx context.Context, verb, key string, size int64, request 
 		case retry == b.patience.Retries:
 			return fmt.Errorf("%s %s, attempt %d of %[3]d: %w", verb, b.url(key), retry+1, b.explain(err))
 		}
-		b.counters.Retries.Add(1)
+		b.counters.retries.Add(1)
 		select {
 		case <-time.After(b.patience.backoff(retry)):
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
 	}
+}
+
+func (b *bucket) attempt(ctx context.Context, size int64, request func(context.Context) error) error {
+	if b.slots != nil {
+		select {
+		case b.slots <- struct{}{}:
+			defer func() { <-b.slots }()
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	ctx, cancel := context.WithTimeout(ctx, b.patience.Timeout+time.Duration(size/slowestRate)*time.Second)
+	defer cancel()
+	b.counters.requests.Add(1)
+	return request(ctx)
 }
 
 func digest(data []byte) string {
@@ -130,8 +138,8 @@ func (b *bucket) send(ctx context.Context, key string, data []byte, options mini
 func (b *bucket) upload(ctx context.Context, key string, data []byte, request func(context.Context) error) error {
 	err := b.try(ctx, "uploading", key, int64(len(data)), request)
 	if err == nil {
-		b.counters.Uploads.Add(1)
-		b.counters.UploadedBytes.Add(uint64(len(data)))
+		b.counters.uploads.Add(1)
+		b.counters.uploadedBytes.Add(uint64(len(data)))
 	}
 	return err
 }
@@ -149,6 +157,60 @@ func (b *bucket) download(ctx context.Context, key string, size int64, options m
 		_, err = data.ReadFrom(body)
 		return err
 	})
-	b.counters.DownloadedBytes.Add(uint64(data.Len()))
+	b.counters.downloadedBytes.Add(uint64(data.Len()))
 	return data.Bytes(), err
+}
+
+// An object is an entry of a listing.
+type object struct {
+	key  string
+	size int64
+}
+
+// list returns the objects under prefix that come after a key, in order. Each
+// page has its own deadline and retries.
+func (b *bucket) list(ctx context.Context, prefix, after string) (objects []object, err error) {
+	for more := true; more && err == nil; {
+		err = b.try(ctx, "listing", prefix, slowestRate, func(ctx context.Context) error {
+			options := minio.ListObjectsOptions{Prefix: prefix, StartAfter: after, Recursive: true, MaxKeys: pageSize, FetchOwner: new(false)}
+			for o := range b.core.ListObjectsIter(ctx, b.name, options) {
+				if o.Err != nil {
+					return o.Err
+				}
+				if objects, after = append(objects, object{o.Key, o.Size}), o.Key; len(objects)%pageSize == 0 {
+					return nil
+				}
+			}
+			err := ctx.Err() // a cancelled listing just ends
+			more = err != nil
+			return err
+		})
+	}
+	return objects, err
+}
+
+// remove deletes objects, a page at a time and in order. Absent ones are no error.
+func (b *bucket) remove(ctx context.Context, keys ...string) error {
+	for page := range slices.Chunk(keys, pageSize) {
+		objects := make([]minio.ObjectInfo, len(page))
+		for i, key := range page {
+			objects[i].Key = key
+		}
+		err := b.try(ctx, "deleting", page[0], int64(len(page))*slowestRate/100, func(ctx context.Context) error {
+			results, err := b.core.RemoveObjectsWithIter(ctx, b.name, slices.Values(objects), minio.RemoveObjectsOptions{})
+			if err != nil {
+				return err
+			}
+			for result := range results {
+				if result.Err != nil && !errors.Is(b.explain(result.Err), errAbsent) {
+					return result.Err
+				}
+			}
+			return ctx.Err()
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -10,6 +10,7 @@ import (
 const aheadBytes = 32 << 20
 
 // fetchInOrder fetches up to width of n items at once, and yields them in order.
+// It starts narrow, since a caller may want only the first few.
 func fetchInOrder(ctx context.Context, n, width int, size func(i int) int64, fetch func(ctx context.Context, i int) ([]byte, error)) iter.Seq2[[]byte, error] {
 	type result struct {
 		data []byte
@@ -23,7 +24,7 @@ func fetchInOrder(ctx context.Context, n, width int, size func(i int) int64, fet
 		var queue []chan result
 		var ahead int64
 		for i := range n {
-			for next := i + len(queue); next < n && len(queue) < width && ahead < aheadBytes; next++ {
+			for next := i + len(queue); next < n && len(queue) < min(width, 2*i+2) && ahead < aheadBytes; next++ {
 				done := make(chan result, 1)
 				queue, ahead = append(queue, done), ahead+size(next)
 				fetchers.Go(func() {

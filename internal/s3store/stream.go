@@ -33,7 +33,7 @@ func dialObject(access Access, url string) (*bucket, string, error) {
 	if key == "" || strings.HasSuffix(key, "/") {
 		return nil, "", fmt.Errorf("%q names no object: add a name, as in s3://%s/%sgraphs.backup", url, name, key)
 	}
-	b, err := dial(access, name, streamWidth, commandPatience, new(Counters))
+	b, err := dial(access, name, streamWidth, commandPatience)
 	if err == nil {
 		b.transport.IdleConnTimeout = time.Second // nobody closes this pool
 	}
