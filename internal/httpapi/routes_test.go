@@ -6,6 +6,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -180,7 +181,7 @@ func TestStopEndsStreamsAndAnswersRequests(t *testing.T) {
 	feed.expect("error", `"unavailable"`)
 	fmt.Fprint(conn, body)
 	expectReply(t, readResponse(t, conn), 200, `"committed"`)
-	if _, err := feed.read(); err != io.EOF || s.Wait() != 0 {
+	if _, err := feed.read(); !errors.Is(err, io.EOF) || s.Wait() != 0 {
 		t.Errorf("the stream ended with %v, and the server with %d", err, s.Wait())
 	}
 	s.Start()
