@@ -1,0 +1,46 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/graphd/graphd/internal/disk"
+)
+
+// writeOutput makes a private file hold what write writes, durably and all at
+// once. "-", a pipe or a device is just written to. It returns where a summary
+// can go without joining the output.
+func writeOutput(e *env, name string, write func(io.Writer) error) (summary io.Writer, err error) {
+	info, err := os.Stat(name)
+	switch {
+	case name == "-" || name == "/dev/stdout":
+		return e.stderr, write(e.stdout)
+	case err == nil && !info.Mode().IsRegular():
+		f, err := os.OpenFile(name, os.O_WRONLY, 0)
+		if err != nil {
+			return nil, err
+		}
+		return e.stderr, errors.Join(write(f), f.Close())
+	}
+	if target, err := filepath.EvalSymlinks(name); err == nil {
+		name = target
+	}
+	// Not disk.Replace: here the temporary name may be somebody's file, or another run's.
+	f, err := os.CreateTemp(filepath.Dir(name), ".graphd-*"+disk.TempSuffix)
+	if err != nil {
+		return nil, fmt.Errorf("cannot write %s: %w", name, errors.Unwrap(err))
+	}
+	defer os.Remove(f.Name())
+	if err = write(f); err == nil {
+		err = f.Sync()
+	}
+	if err = errors.Join(err, f.Close()); err != nil {
+		return nil, fmt.Errorf("%s was not written: %w", name, err)
+	} else if err := os.Rename(f.Name(), name); err != nil {
+		return nil, err
+	}
+	return e.stdout, disk.Sync(filepath.Dir(name))
+}
