@@ -84,13 +84,7 @@ func OpenDisk(r Recovery) (*Disk, Report, error) {
 	}
 	d := &Disk{dir: r.Dir, id: r.Store, index: report.nextIndex, segments: report.segments, mirror: make([]byte, 0, segmentBytes*5/4)}
 	tail := d.segments[len(d.segments)-1]
-	if report.TornBytes > 0 {
-		if err := os.Truncate(d.path(tail), tail.size); err != nil {
-			return nil, report, err
-		}
-	}
-	// A killed server leaves its last group unsynced, and we are about to show it.
-	if err := disk.Sync(d.path(tail)); err != nil {
+	if err := settleTail(d.path(tail), tail.size, report.lastEntry); err != nil {
 		return nil, report, err
 	}
 	if tail.size >= segmentBytes { // the crash came just before a roll
@@ -104,6 +98,30 @@ func OpenDisk(r Recovery) (*Disk, Report, error) {
 		return nil, report, err
 	}
 	return d, report, d.openWriter()
+}
+
+// settleTail ends the newest segment at size, and makes its last entry durable:
+// the last server may not have, and we are about to show it.
+//
+// The entry is written again because Linux marks pages clean when their sync
+// fails. They can still be read, but no later sync would store them.
+func settleTail(path string, size, lastEntry int64) error {
+	f, err := os.OpenFile(path, os.O_RDWR, 0)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	entry := make([]byte, lastEntry)
+	if _, err := f.ReadAt(entry, size-lastEntry); err != nil {
+		return err
+	}
+	if _, err := f.WriteAt(entry, size-lastEntry); err != nil {
+		return err
+	}
+	if err := f.Truncate(size); err != nil {
+		return err
+	}
+	return f.Sync()
 }
 
 func (d *Disk) openWriter() (err error) {

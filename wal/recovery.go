@@ -2,6 +2,7 @@ package wal
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
@@ -30,6 +31,7 @@ type Report struct {
 
 	segments              []segment
 	nextIndex, markedTail uint64
+	lastEntry             int64 // the size of the newest segment's last entry, if it has one
 }
 
 // Check reads the whole log, changing nothing. Anything wrong but a torn tail
@@ -80,9 +82,10 @@ func (r Recovery) missing(index uint64, evidence string) error {
 
 func (r Recovery) checkSegment(report *Report, path string, data []byte, newest bool) error {
 	s := segment{index: report.nextIndex, first: report.Version + 1}
+	report.lastEntry = 0
 	for rest := data; len(rest) > 0; rest = data[s.size:] {
 		index, g, size, err := nextEntry(rest, r.Store)
-		if newest && (errors.Is(err, errShort) || errors.Is(err, errChecksum)) && torn(rest, r.Store) {
+		if newest && (errors.Is(err, errShort) || errors.Is(err, errChecksum)) && torn(rest, s.size, r.Store) {
 			report.TornBytes = int64(len(rest))
 			break
 		}
@@ -97,6 +100,7 @@ func (r Recovery) checkSegment(report *Report, path string, data []byte, newest 
 			return &disk.Damage{File: path, Offset: s.size, Cause: err, Advice: r.advice(report.Version)}
 		}
 		report.nextIndex, report.Version, s.size = index+1, g.Last(), s.size+int64(size)
+		report.lastEntry = int64(size)
 	}
 	report.segments = append(report.segments, s)
 	return nil
@@ -111,29 +115,50 @@ func (r Recovery) advice(sound uint64) string {
 
 const sectorSize = 512
 
-// torn reports whether rest, which starts with a bad entry, could be the work of
-// a crash. Only the last entry is ever unsynced, so it is damage if any sound
-// entry can be found in it, or if the bad one was evidently written in full.
-func torn(rest []byte, id disk.StoreID) bool {
-	for at := 0; ; at += len(id) {
-		found := bytes.Index(rest[at:], id[:])
+// torn reports whether rest, which starts with a bad entry at offset, could be
+// the work of a crash. Only the last entry is ever unsynced, so it is damage if
+// another was begun after it, or if it was evidently written in full. Sectors
+// that never reached the disk read as zeros.
+func torn(rest []byte, offset int64, id disk.StoreID) bool {
+	length, n := binary.Uvarint(rest)
+	n = max(n, 0)
+	size, fits := entrySize(rest[n:])
+	switch {
+	case size >= headerSize+trailerSize && uint64(size) == length: // it says so twice
+		return !fits || allZero(rest[n+size:]) && lacksSector(rest[:n+size])
+	case length == uint64(len(rest)-n) && length >= headerSize+trailerSize:
+		return lacksSector(rest)
+	}
+	start, end := findEntry(rest, id)
+	if end == 0 {
+		return true
+	}
+	// The bad entry is itself sound if the sector it lost held only its length.
+	firstSector := int(sectorSize - offset%sectorSize)
+	return end == len(rest) && framedSize(end-start) == int64(end) && firstSector <= start && allZero(rest[:firstSector])
+}
+
+func allZero(b []byte) bool { return bytes.Count(b, []byte{0}) == len(b) }
+
+func lacksSector(entry []byte) bool {
+	return entry[len(entry)-1] == 0 || bytes.Contains(entry, make([]byte, sectorSize))
+}
+
+// findEntry returns the bounds of the first sound entry in b, or zeros.
+func findEntry(b []byte, id disk.StoreID) (start, end int) {
+	for ; start+storeIDAt < len(b); start++ {
+		found := bytes.Index(b[start+storeIDAt:], id[:])
 		if found < 0 {
 			break
 		}
-		if at += found; at >= storeIDAt {
-			if size, ok := entrySize(rest[at-storeIDAt:]); ok {
-				if _, _, err := ParseEntry(rest[at-storeIDAt:][:size], id); err == nil {
-					return false
-				}
+		start += found
+		if size, ok := entrySize(b[start:]); ok {
+			if _, _, err := ParseEntry(b[start:][:size], id); err == nil {
+				return start, start + size
 			}
 		}
 	}
-	_, _, size, _ := nextEntry(rest, id)
-	if size != len(rest) || size < headerSize+trailerSize {
-		return true
-	}
-	// Sectors that never reached the disk read as zeros; the first and last may be partial.
-	return rest[size-1] == 0 || bytes.Contains(rest, make([]byte, sectorSize))
+	return 0, 0
 }
 
 // listSegments returns the segments' indexes in order, and the one the marker names.
