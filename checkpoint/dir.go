@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"syscall"
 
 	"github.com/graphd/graphd/internal/disk"
 )
@@ -46,7 +47,8 @@ func (d Dir) List() (versions []uint64, err error) {
 }
 
 // Recover deletes half-written checkpoints. It also syncs the directory: a killed
-// server may have left a name that a power cut could still undo.
+// server may have left a name that a power cut could still undo, and the next
+// checkpoint may refer to it.
 func (d Dir) Recover() error {
 	files, err := os.ReadDir(string(d))
 	if err != nil {
@@ -73,16 +75,24 @@ func (d Dir) Create(version uint64, write func(io.Writer) error) error {
 // Remove implements Files.
 func (d Dir) Remove(version uint64) error { return os.Remove(d.Name(version)) }
 
-// A steadyWriter syncs as it goes. One sync of the whole file would fill the
-// disk's queue, and the log's syncs would wait behind it.
+// A steadyWriter keeps out of the log's way. It leaves it some of the disk, since
+// a failed checkpoint can be retried and a failed log write is final. And it syncs
+// as it goes, only for latency: one sync of the whole file would fill the disk's
+// queue, and the log's syncs would wait behind it.
 type steadyWriter struct {
 	f        *os.File
 	unsynced int
 }
 
-const steadyBytes = 2 << 20
+const (
+	steadyBytes = 2 << 20
+	logReserve  = 8 << 20
+)
 
 func (w *steadyWriter) Write(b []byte) (int, error) {
+	if free, known := disk.FreeBytes(w.f); known && free < uint64(len(b))+logReserve {
+		return 0, fmt.Errorf("%w: the last %d MiB are left to the log", syscall.ENOSPC, logReserve>>20)
+	}
 	n, err := w.f.Write(b)
 	if w.unsynced += n; err == nil && w.unsynced >= steadyBytes {
 		w.unsynced, err = 0, w.f.Sync()

@@ -11,6 +11,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"syscall"
 )
 
 // Format is the newest version of the file formats, and the one written.
@@ -78,6 +79,18 @@ func Sync(path string) error {
 		return err
 	}
 	return errors.Join(f.Sync(), f.Close())
+}
+
+// FreeBytes returns how much more this process may store on f's file system, if that says.
+func FreeBytes(f *os.File) (free uint64, known bool) {
+	var stat syscall.Statfs_t
+	if syscall.Fstatfs(int(f.Fd()), &stat) != nil || stat.Blocks == 0 {
+		return 0, false
+	}
+	if os.Geteuid() == 0 { // root may use the reserved blocks
+		stat.Bavail = stat.Bfree
+	}
+	return stat.Bavail * uint64(stat.Bsize), true
 }
 
 // MakeDir durably creates a private directory and any parents it lacks.

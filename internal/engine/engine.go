@@ -62,6 +62,8 @@ type Engine struct {
 	storage      Storage
 	savedAt      time.Time
 	savedWritten int64 // the log's byte count at the last checkpoint
+	failedAt     time.Time
+	retryPause   time.Duration // 0 unless the last checkpoint failed
 }
 
 // Start makes d serve storage.
@@ -88,12 +90,15 @@ func (e *Engine) Trouble() error {
 }
 
 const (
-	tendPeriod = 100 * time.Millisecond
-	retryPause = 5 * time.Second
+	tendPeriod  = 100 * time.Millisecond
+	reloadPause = 5 * time.Second
+	// The pause after a failed checkpoint doubles, since each attempt may write a lot.
+	firstRetry = time.Second
+	lastRetry  = time.Minute
 )
 
 func (e *Engine) tend(ctx context.Context, lost <-chan error) {
-	for pause := tendPeriod; ; {
+	for {
 		select {
 		case <-ctx.Done():
 			return
@@ -103,12 +108,10 @@ func (e *Engine) tend(ctx context.Context, lost <-chan error) {
 		case <-e.log.Failed():
 			e.fallBack(ctx)
 			return
-		case <-time.After(pause):
+		case <-time.After(tendPeriod):
 		}
-		if pause = tendPeriod; e.due() {
-			if _, err := e.Checkpoint(); err != nil {
-				pause = retryPause
-			}
+		if e.due() {
+			_, _ = e.Checkpoint() // it logs a failure, and arranges the retry
 		}
 	}
 }
@@ -118,6 +121,9 @@ func (e *Engine) tend(ctx context.Context, lost <-chan error) {
 func (e *Engine) due() bool {
 	e.mu.Lock()
 	defer e.mu.Unlock()
+	if e.retryPause > 0 {
+		return time.Since(e.failedAt) >= e.retryPause
+	}
 	if e.storage.Keeper == nil {
 		return e.log.Written()-e.savedWritten >= e.options.LogBytes // to forget old feed marks
 	}
@@ -139,10 +145,11 @@ func (e *Engine) Checkpoint() (int, error) {
 		e.options.Logger.Error("checkpoint failed; the log keeps growing", "error", err)
 		trouble := fmt.Errorf("the last checkpoint failed: %w", err)
 		e.trouble.Store(&trouble)
+		e.failedAt, e.retryPause = time.Now(), min(max(2*e.retryPause, firstRetry), lastRetry)
 		return 0, err
 	}
 	e.trouble.Store(nil)
-	e.savedAt, e.savedWritten = start, written
+	e.savedAt, e.savedWritten, e.retryPause = start, written, 0
 	e.storage.State.Forget(e.log.Oldest())
 	return changed, nil
 }
@@ -176,7 +183,7 @@ func (e *Engine) fallBack(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(retryPause):
+		case <-time.After(reloadPause):
 		}
 	}
 }
