@@ -2,6 +2,7 @@
 package datadir
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/json"
 	"errors"
@@ -9,6 +10,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -29,6 +31,9 @@ const (
 	Single  Mode = "single"
 	Cluster Mode = "cluster"
 	S3      Mode = "s3"
+
+	// restoring marks a store whose first checkpoint may not be there yet.
+	restoring Mode = "restoring"
 )
 
 // Identity is the content of store.json.
@@ -81,10 +86,12 @@ func (d *Dir) readIdentity() error {
 		return err
 	}
 	d.Identity = new(Identity)
-	if err = json.Unmarshal(data, d.Identity); err == nil {
-		err = disk.CheckOrigin(d.Identity.Format, d.Identity.Store, d.Identity.Store)
+	err = json.Unmarshal(data, d.Identity)
+	if err == nil && (d.Identity.Format == 0 || !slices.Contains([]Mode{Single, Cluster, S3, restoring}, d.Identity.Mode)) {
+		err = errors.New("it lacks a known format or mode")
 	}
-	if err != nil {
+	// A newer format explains whatever else is unreadable.
+	if err = cmp.Or(disk.CheckOrigin(d.Identity.Format, d.Identity.Store, d.Identity.Store), err); err != nil {
 		return &disk.Damage{File: path, Cause: err}
 	}
 	return disk.Sync(d.Path) // its maker may have been killed before it did
@@ -118,10 +125,17 @@ func (d *Dir) SetIdentity(identity Identity) error {
 	return disk.WriteFile(filepath.Join(d.Path, identityFile), append(data, '\n'))
 }
 
+// HoldsStore reports whether the directory has an identity, other than that of
+// a restore that did not finish.
+func (d *Dir) HoldsStore() bool { return d.Identity != nil && d.Identity.Mode != restoring }
+
 // CheckMode refuses a directory that holds a store of another mode.
 func (d *Dir) CheckMode(want Mode) error {
 	if d.Identity == nil || d.Identity.Mode == want {
 		return nil
+	}
+	if d.Identity.Mode == restoring {
+		return fmt.Errorf("%s holds a restore that did not finish: run 'graphd restore' on it again, or empty it", d.Path)
 	}
 	uses := map[Mode]string{Single: "a single server", Cluster: "a cluster node (--node-id)", S3: "a server on S3 (--s3-url)"}
 	return fmt.Errorf("%s belongs to %s, in mode %q, and cannot be used by %s", d.Path, uses[d.Identity.Mode], d.Identity.Mode, uses[want])

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
 	"path/filepath"
 
 	"github.com/graphd/graphd/checkpoint"
@@ -24,11 +25,22 @@ func (d *Dir) checkpoints() checkpoint.Dir {
 
 // Create makes the directory a single server's store that starts from s.
 // It gets a new id, since its history parts from that of s's source.
+// If it is interrupted, it can be run again.
 func (d *Dir) Create(s *state.State) error {
-	if d.Identity != nil {
+	if d.HoldsStore() {
 		return fmt.Errorf("%s is not empty: it already holds a store", d.Path)
 	}
 	identity := Identity{Store: disk.NewStoreID(), Mode: Single, Origin: s.Version()}
+	if d.Identity != nil { // clear away the earlier attempt
+		if err := os.RemoveAll(string(d.checkpoints())); err != nil {
+			return err
+		}
+	}
+	if identity.Origin > 0 { // a checkpoint with no identity would look like damage
+		if err := d.SetIdentity(Identity{Store: identity.Store, Mode: restoring}); err != nil {
+			return err
+		}
+	}
 	err := errors.Join(wal.CreateDisk(filepath.Join(d.Path, logDir)), disk.MakeDir(string(d.checkpoints())))
 	if err == nil && identity.Origin > 0 {
 		err = checkpoint.Seed(d.checkpoints(), identity.Store, s)
@@ -60,9 +72,6 @@ func (d *Dir) Recover(logger *slog.Logger) (engine.Storage, error) {
 	if d.Identity == nil {
 		err = d.Create(state.New())
 	}
-	if err == nil {
-		err = d.checkpoints().Recover()
-	}
 	if err != nil {
 		return engine.Storage{}, err
 	}
@@ -73,6 +82,9 @@ func (d *Dir) Recover(logger *slog.Logger) (engine.Storage, error) {
 	log, report, err := wal.OpenDisk(recovery)
 	if err != nil {
 		return s, err
+	}
+	if err := d.checkpoints().Recover(); err != nil { // only now, so that a refusal changes nothing
+		return s, errors.Join(err, log.Close())
 	}
 	if report.TornBytes > 0 {
 		logger.Warn("trimmed a torn tail from the log; it was never acknowledged", "bytes", report.TornBytes)
