@@ -218,3 +218,11 @@ func (r *blockReader) document(kind byte, v any) error {
 	}
 	return nil
 }
+
+// finish checks that the end block is the end.
+func (r *blockReader) finish() error {
+	if n, _ := io.ReadFull(r.r, make([]byte, 1)); n > 0 {
+		return r.damage(errors.New("bytes follow the end block"))
+	}
+	return nil
+}

@@ -95,8 +95,8 @@ func (l *loader) readFile(r *blockReader, file uint64) error {
 	if err != nil {
 		return err
 	}
-	if n, _ := r.r.Read(make([]byte, 1)); n > 0 {
-		return r.damage(errors.New("bytes follow the end block"))
+	if err := r.finish(); err != nil {
+		return err
 	}
 	if l.sizes[file] = r.next; l.missingFiles()[file] {
 		return r.damage(errors.New("it lacks a graph that the manifest expects in it"))
@@ -175,4 +175,32 @@ func restoreBlock(g *graph.Graph, kind byte, block []byte) (err error) {
 		}
 	}
 	return err
+}
+
+// A Summary says what a file holds.
+type Summary struct {
+	Version              uint64
+	Graphs, Nodes, Edges int
+}
+
+// Skim checks every checksum of a file without building its graphs.
+func Skim(source io.Reader, name string) (s Summary, err error) {
+	r, err := openBlocks(source, name, nil)
+	for err == nil && r.kind != endBlock {
+		var m manifest
+		var h graphHeader
+		switch err = r.advance(); {
+		case err != nil:
+		case r.number == 1:
+			err = r.document(manifestBlock, &m)
+			s.Version = m.Version
+		case r.kind == graphBlock:
+			err = r.document(graphBlock, &h)
+			s.Graphs, s.Nodes, s.Edges = s.Graphs+1, s.Nodes+h.Nodes, s.Edges+h.Edges
+		}
+	}
+	if err != nil {
+		return s, err
+	}
+	return s, r.finish()
 }

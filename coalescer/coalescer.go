@@ -31,8 +31,9 @@ type Graph[Op any] interface {
 	// cache misses can overlap.
 	Expect(ops []Op)
 	// Apply resolves and journals op under the lock, and records its outcome in
-	// it. It returns how many elementary operations that was.
-	Apply(op Op) int
+	// it. It returns how many elementary operations that was, and whether the
+	// hold has become too heavy to go on.
+	Apply(op Op) (ops int, heavy bool)
 	// Unlock ends a hold that applied so many operations.
 	Unlock(ops int, coalesced bool)
 }
@@ -157,7 +158,7 @@ const lookAhead = 64
 // apply runs a batch under the lock that the caller took, and lets go of it:
 // once, or several times if the batch is long.
 func (c *Coalescer[Op]) apply(g Graph[Op], batch []*Submission[Op], coalesced bool) {
-	held := 0
+	held, heavy := 0, false
 	unlock := func() {
 		g.Unlock(held, coalesced)
 		if coalesced {
@@ -168,14 +169,16 @@ func (c *Coalescer[Op]) apply(g Graph[Op], batch []*Submission[Op], coalesced bo
 	}
 	for _, s := range batch {
 		for i, op := range s.Ops {
-			if held >= c.config.HoldOps {
+			if heavy || held >= c.config.HoldOps {
 				unlock()
 				g.Lock()
 			}
 			if i%lookAhead == 0 {
 				g.Expect(s.Ops[i:min(i+lookAhead, len(s.Ops))])
 			}
-			held += g.Apply(op)
+			var ops int
+			ops, heavy = g.Apply(op)
+			held += ops
 		}
 	}
 	unlock()

@@ -36,9 +36,9 @@ func (f *fake) TryLock() bool {
 	}
 }
 
-func (f *fake) Apply(op int) int {
+func (f *fake) Apply(op int) (int, bool) {
 	f.applied = append(f.applied, op)
-	return 1
+	return 1, op < 0
 }
 
 func (f *fake) Unlock(ops int, coalesced bool) {
@@ -89,8 +89,8 @@ func TestALoneWriteWaitsForNothing(t *testing.T) {
 
 func TestALongBatchLetsReadersIn(t *testing.T) {
 	scenario(t, nil, func(t *testing.T, c *Coalescer[int], caller *Caller, g *fake) {
-		c.Submit(caller, g, ops(make([]int, 250)...))
-		if caller.Wait(); !slices.Equal(g.holds, []int{100, 100, 50}) {
+		c.Submit(caller, g, ops(append(make([]int, 250), -1, 0)...))
+		if caller.Wait(); !slices.Equal(g.holds, []int{100, 100, 51, 1}) {
 			t.Errorf("holds %v", g.holds)
 		}
 	})
@@ -217,4 +217,20 @@ func TestOrderHoldsWhileWritersRetireAndQueuesFill(t *testing.T) {
 	if len(g.applied) != callers*each {
 		t.Errorf("%d ops applied", len(g.applied))
 	}
+}
+
+func TestCloseDoesNotWaitForTheLoadToEnd(t *testing.T) {
+	scenario(t, nil, func(t *testing.T, c *Coalescer[int], caller *Caller, g *fake) {
+		g.Lock()
+		c.Submit(caller, g, ops(0))
+		synctest.Wait()
+		go c.Close()
+		synctest.Wait()
+		go c.Submit(new(Caller), g, ops(1))
+		synctest.Wait()
+		if c.Stats().Queued != 0 {
+			t.Error("a closing writer took more work")
+		}
+		<-g.lock
+	})
 }

@@ -26,7 +26,7 @@ type GraphWriter[Op any] struct {
 func (w *GraphWriter[Op]) enqueue(s *Submission[Op]) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.retired || len(w.queue) == cap(w.queue) {
+	if w.retired || w.owner.closed() || len(w.queue) == cap(w.queue) {
 		return false
 	}
 	s.caller.queued.Add(1)

@@ -253,3 +253,28 @@ func FuzzParams(f *testing.F) {
 		}
 	})
 }
+
+func TestSmallMergesIntoALargeNodeCannotFloodTheLog(t *testing.T) {
+	inBubble(t, func(t *testing.T, r *rig) {
+		r.expect(ok, `AddNode {"node_id":"a","properties":{"text":"%s"}}`, strings.Repeat("x", 1<<20))
+		var merges []string
+		for i := range 300 {
+			merges = append(merges, fmt.Sprintf(`{"op":"merge_node","id":"a","properties":{"n":%d}}`, i))
+		}
+		r.expect("{...rewrites more than...}", `Transact {"operations":[%s]}`, strings.Join(merges, ","))
+		r.hold()
+		l := r.connect().send(`BatchUpdate {"operations":[` + strings.Join(merges[:40], ",") + "]}").expectNothingYet()
+		if applied := r.log.Last() - 1; applied > 20 {
+			t.Errorf("%d records of 2 MiB await one sync", applied)
+		}
+		r.resume(nil)
+		l.expect(`{"errors":[],"added_nodes":40,...}`)
+	})
+}
+
+func TestALaterRequestDoesNotOvertakeAFeedRead(t *testing.T) {
+	r := newRig(t, nil)
+	for l, i := r.connect(), 0; i < 50; i++ {
+		l.send(addNode(wire.DefaultGraph, "a"), `CdcRead {"graph":"__commons__","from_seq":0}`, "ClearGraph").expect(ok, `[{"seq":0,...}]`, ok)
+	}
+}

@@ -1,13 +1,13 @@
 package dispatch
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
 
 	"github.com/graphd/graphd/internal/effect"
 	"github.com/graphd/graphd/internal/feed"
-	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/wal"
 )
@@ -106,46 +106,49 @@ func changes(c *call) error {
 	})
 }
 
-// An eventReader reads one graph's feed into a list.
+// An eventReader reads the feed of whichever graph has a name. While there is
+// none the feed is empty, so a consumer may start before its producer.
 type eventReader struct {
 	term  *term
-	graph *state.Graph
+	graph string
 	next  uint64
 	label string
 	limit int
+	first *feed.Position // as of the request, which later ones must not overtake
 }
 
 func (c *call) newEventReader() (*eventReader, error) {
-	c.graphName = []byte(c.textOr("graph", string(c.graphName)))
-	e := &eventReader{term: c.term, next: c.unsigned("from_seq"), label: c.textOr("label", ""), limit: c.count("limit", 0)}
-	if e.limit == 0 {
-		e.limit = defaultPage
+	e := &eventReader{
+		term: c.term, graph: c.textOr("graph", string(c.graphName)), next: c.unsigned("from_seq"),
+		label: c.textOr("label", ""), limit: cmp.Or(c.count("limit", 0), defaultPage),
 	}
-	return e, c.look(func(g *state.Graph) { e.graph = g })
+	e.first = e.position()
+	c.rely(e.first.Version)
+	return e, c.err
 }
 
-func (e *eventReader) position() (p feed.Position, err error) {
-	g := e.graph
+func (e *eventReader) position() *feed.Position {
+	g := e.term.state.Graph([]byte(e.graph))
+	if g == nil {
+		return &feed.Position{Version: e.term.state.CatalogVersion()}
+	}
 	g.RLock()
-	p.Graph, p.Version = g.Name, g.Version()
-	if p.Next, p.Marks = g.Feed(); g.Deleted() {
-		err = state.GraphNotFound(g.Name)
-	}
-	g.RUnlock()
-	// Even in an async namespace: a lost event's seq would be given out again.
-	if failure := e.term.log.Wait(p.Version); failure != nil {
-		err = wire.Errorf(wire.Unavailable, "the newest changes may be lost; try again: %v", failure)
-	}
-	return p, err
+	defer g.RUnlock()
+	next, marks := g.Feed()
+	return &feed.Position{Graph: g.Name, Version: g.Version(), Next: next, Marks: marks}
 }
 
 func (e *eventReader) read(events *list) error {
-	p, err := e.position()
-	if err != nil {
-		return err
+	p := e.first
+	if e.first = nil; p == nil {
+		p = e.position()
+	}
+	// Even in an async namespace: a lost event's seq would be given out again.
+	if err := e.term.log.Wait(p.Version); err != nil {
+		return wire.Errorf(wire.Unavailable, "the newest changes may be lost; try again: %v", err)
 	}
 	r := events.r
-	err = p.Events(e.term.log, e.next, func(seq uint64, event *effect.Effect) error {
+	err := p.Events(e.term.log, e.next, func(seq uint64, event *effect.Effect) error {
 		if e.next = seq + 1; e.label == "" || string(feed.Label(event)) == e.label {
 			r.b = feed.AppendEvent(events.add().b, p.Graph, seq, event, r.plain)
 		}

@@ -19,6 +19,8 @@ const (
 	batchWeight   = 256 << 10
 	slotWeight    = 256
 	resultWeight  = 4
+	// A client without the secret gets only refusals, and may make us keep few.
+	refusalWeight = 32 << 10
 )
 
 // A Session is one client's ordered stream of requests.
@@ -95,6 +97,7 @@ func (s *Session) handle(request *wire.Request) {
 // Refuse answers a request with an error, in its turn.
 func (s *Session) Refuse(id uint64, err error) {
 	s.newSlot(s.dispatcher.term.Load(), id, nil).err = err
+	s.open.weight += refusalWeight
 	s.flushIfHeavy()
 }
 

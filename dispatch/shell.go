@@ -65,13 +65,20 @@ func (d *Dispatcher) shellOf(t *term, g *state.Graph) *shell {
 func (s *shell) Name() string          { return s.graph.Name }
 func (s *shell) Window() time.Duration { return s.graph.Policy().Window }
 
+// holdBytes ends a hold of the lock that small requests have made expensive,
+// as a merge into a large node does.
+const holdBytes = 4 << 20
+
 func (s *shell) Lock() {
+	if log := s.term.log; log.Full() {
+		_ = log.Wait(log.Last()) // Apply reports a failure
+	}
 	s.graph.Lock()
 	s.begin()
 }
 
 func (s *shell) TryLock() bool {
-	locked := s.graph.TryLock()
+	locked := !s.term.log.Full() && s.graph.TryLock()
 	if locked {
 		s.begin()
 	}
@@ -119,7 +126,7 @@ const maxElements = 2_000_000_000
 
 var errGraphFull = wire.Errorf(wire.TooLarge, "the graph has reached the limit of %d nodes or edges", maxElements)
 
-func (s *shell) Apply(w *write) (ops int) {
+func (s *shell) Apply(w *write) (ops int, heavy bool) {
 	g := s.graph
 	err := s.term.writable()
 	if max(g.NodeCount(), g.EdgeCount()) >= maxElements && w.custom == nil && w.op.Grows() {
@@ -136,7 +143,7 @@ func (s *shell) Apply(w *write) (ops int) {
 		w.outcome = g.Apply(&w.op)
 	}
 	w.relaxed = s.async && !w.strict
-	return ops
+	return ops, g.BytesHandled() > holdBytes
 }
 
 func (s *shell) Unlock(ops int, coalesced bool) {

@@ -12,7 +12,7 @@ import (
 )
 
 // At a stop, a connection is read until it is quiet for quietTime, or for
-// lingerTime in all, and each write to it gets stopPatience.
+// lingerTime in all, and its client gets stopPatience in all to read.
 const (
 	quietTime    = 20 * time.Millisecond
 	lingerTime   = time.Second
@@ -24,7 +24,8 @@ type connection struct {
 	server  *Server
 	socket  net.Conn
 	opened  time.Time
-	trusted atomic.Bool // it has sent a valid token
+	trusted atomic.Bool   // it has sent a valid token
+	blocked time.Duration // spent writing since the stop
 }
 
 func (c *connection) serve() {
@@ -95,18 +96,21 @@ func (c *connection) write(session Session, left func()) {
 
 func (c *connection) send(data []byte) error {
 	for len(data) > 0 {
-		deadline := time.Now().Add(c.server.Patience)
-		if c.server.stoppedAt.Load() != nil {
-			deadline = time.Now().Add(stopPatience)
+		start, patience := time.Now(), c.server.Patience
+		stopping := c.server.stoppedAt.Load() != nil
+		if stopping {
+			patience = stopPatience - c.blocked
 		}
-		if err := c.socket.SetWriteDeadline(deadline); err != nil {
+		if err := c.socket.SetWriteDeadline(start.Add(patience)); err != nil {
 			return err
 		}
 		n, err := c.socket.Write(data[:min(len(data), 4*writeBuffer)])
 		if err != nil {
 			return err
 		}
-		data = data[n:]
+		if data = data[n:]; stopping {
+			c.blocked += time.Since(start)
+		}
 	}
 	return nil
 }

@@ -59,7 +59,7 @@ func (l *Log) next() *group {
 		case l.sent < len(l.groups) && inFlight < l.pacing.InFlight:
 			g := l.groups[l.sent]
 			left := l.pacing.Timeout - time.Since(g.opened)
-			if inFlight == 0 || left <= 0 || l.full(g) {
+			if inFlight == 0 || left <= 0 || l.complete(g) {
 				l.sent++
 				l.mu.Unlock()
 				return g
@@ -101,6 +101,8 @@ func (l *Log) acknowledge(f flight) {
 	waiters, size := g.waiters, len(g.Records)
 	g.waiters = nil
 	l.acked++
+	l.backlog -= size
+	l.full.Store(l.backlog > maxBacklog)
 	l.tailBytes += cap(g.Records)
 	l.trimTail()
 	l.mu.Unlock()

@@ -16,7 +16,7 @@ const (
 	// asyncLag keeps an async write within 100 ms of durable: it may wait this
 	// long for its group to be sent, and as long again for the sync.
 	asyncLag   = 50 * time.Millisecond
-	asyncBytes = 32 << 20
+	maxBacklog = 32 << 20
 )
 
 // ErrClosed is the failure of a log that was closed.
@@ -41,6 +41,7 @@ type Log struct {
 
 	last, durable atomic.Uint64
 	written       atomic.Int64 // bytes made durable
+	full          atomic.Bool
 	failure       atomic.Pointer[error]
 
 	mu sync.Mutex
@@ -49,6 +50,7 @@ type Log struct {
 	groups      []*group
 	acked, sent int
 	tailBytes   int
+	backlog     int // bytes not yet durable
 	spare       [][]byte
 	closing     bool
 
@@ -79,20 +81,24 @@ func New(store Store, version uint64, pacing Pacing, m *metrics.Log) *Log {
 func (l *Log) Append(record []byte) uint64 {
 	l.mu.Lock()
 	g := l.open()
+	l.backlog -= len(g.Records)
 	g.Records = append(binary.AppendUvarint(g.Records, uint64(len(record))), record...)
+	if l.backlog += len(g.Records); l.backlog > maxBacklog {
+		l.full.Store(true)
+	}
 	g.Count++
 	version := l.last.Add(1)
 	l.mu.Unlock()
 	return version
 }
 
-func (l *Log) full(g *group) bool {
+func (l *Log) complete(g *group) bool {
 	return g.Count >= l.pacing.MaxOps || len(g.Records) >= l.pacing.MaxBytes
 }
 
 // open returns the group that takes the next record.
 func (l *Log) open() *group {
-	if n := len(l.groups); n > l.sent && !l.full(l.groups[n-1]) {
+	if n := len(l.groups); n > l.sent && !l.complete(l.groups[n-1]) {
 		return l.groups[n-1]
 	}
 	g := &group{Group: Group{First: l.last.Load() + 1}, opened: time.Now()}
@@ -124,17 +130,14 @@ func (l *Log) Written() int64 { return l.written.Load() }
 // Confirms reports whether the log was made with Pacing.Confirm.
 func (l *Log) Confirms() bool { return l.pacing.Confirm }
 
+// Full reports whether so much awaits the store that writers should Wait first.
+func (l *Log) Full() bool { return l.full.Load() }
+
 // Behind reports whether writers that need not wait for durability should.
 func (l *Log) Behind() bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	size := 0
-	for _, g := range l.groups[l.acked:] {
-		if size += len(g.Records); size > asyncBytes || time.Since(g.opened) > asyncLag {
-			return true
-		}
-	}
-	return false
+	return l.acked < len(l.groups) && time.Since(l.groups[l.acked].opened) > asyncLag
 }
 
 // Notify releases w once version is durable. With confirm, it also waits for a

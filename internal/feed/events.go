@@ -87,8 +87,12 @@ func Label(e *effect.Effect) []byte {
 	if properties == nil {
 		properties = e.Before
 	}
-	label, _ := mp.AsStr(mp.Field(properties, "type"))
-	return label
+	for _, field := range [...]string{"type", "node_type", "label"} {
+		if label, ok := mp.AsStr(mp.Field(properties, field)); ok {
+			return label
+		}
+	}
+	return nil
 }
 
 var eventKinds = [...]string{

@@ -22,6 +22,7 @@ type Change struct {
 	record     []byte
 	headerSize int
 	firstSeq   uint64
+	handled    int
 
 	// Scratch space.
 	fields mp.Fields
@@ -59,6 +60,7 @@ func (c *Change) empty() bool { return len(c.record) == c.headerSize }
 // journal gives the record its version and marks the graph dirty.
 func (c *Change) journal() {
 	g := c.Graph
+	c.handled += len(c.record)
 	g.advance(g.state.journal.Append(c.record), c.firstSeq)
 	g.recent.commit(g.version, g.NodeCount()+g.EdgeCount())
 }

@@ -43,8 +43,11 @@ func (g *Graph) Begin() {
 	g.state.gate.RLock()
 	g.capture()
 	g.change = changes.Get().(*Change)
-	g.change.Graph = g
+	g.change.Graph, g.change.handled = g, 0
 }
+
+// BytesHandled returns how much was merged and journaled since Begin.
+func (g *Graph) BytesHandled() int { return g.change.handled }
 
 // End lets go of the write lock.
 func (g *Graph) End() {

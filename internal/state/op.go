@@ -147,6 +147,7 @@ func (c *Change) updated(op *Op, before []byte) ([]byte, error) {
 	if op.Kind == AddNode {
 		return op.Properties, nil
 	}
+	c.handled += len(before)
 	c.fields.Load(before)
 	if op.Kind == CAS && (mp.KindOf(before) != mp.Map || !c.fields.Match(op.Target)) {
 		return nil, nil

@@ -12,6 +12,7 @@ type plan struct {
 	many      map[string]int
 	progress  map[string]uint64
 	dimension int
+	rewritten int            // bytes that merges will journal
 	edgeBytes int            // of all edge properties so far
 	pairBytes map[string]int // the same by pair, kept once edgeBytes could matter
 }
@@ -22,6 +23,10 @@ type plannedNode struct {
 }
 
 const fewNodes = 16
+
+// Each merge journals the properties before and after it, so a small request
+// could otherwise make a record of any size.
+const maxRewritten = 512 << 20
 
 func (p *plan) find(id []byte) (int, bool) {
 	if p.many != nil {
@@ -75,6 +80,10 @@ func (c *Change) rehearse(t *Transaction) {
 		if err := c.rehearseOp(t.Ops, i); err != nil {
 			t.conflict(OnOperation, i, err)
 		}
+		if c.plan.rewritten > maxRewritten {
+			t.conflict(OnOperation, i, wire.Errorf(wire.TooLarge, "by here the transaction rewrites more than %d bytes of properties, the limit; split it", maxRewritten))
+			break
+		}
 	}
 	clear(c.plan.few)
 	c.plan = plan{few: c.plan.few[:0]}
@@ -98,7 +107,7 @@ func (c *Change) rehearseOp(ops []Op, i int) error {
 			if err != nil {
 				return err
 			}
-			after = bytes.Clone(merged)
+			after, p.rewritten = bytes.Clone(merged), p.rewritten+len(before)+len(merged)
 		} else if op.Kind == CAS {
 			after = nil
 		}
@@ -142,7 +151,7 @@ func (c *Change) rehearseEdge(ops []Op, i int) error {
 		p.set(op.Target, NoProperties)
 	}
 	// Edges are not planned. A merge is at most the sum of its parts, and a wider header.
-	const header = 5
+	const header, fewEdgeBytes = 5, 4 << 10
 	p.edgeBytes += len(op.Properties)
 	if p.pairBytes != nil {
 		p.pairBytes[pairOf(op)] += len(op.Properties)
@@ -150,14 +159,7 @@ func (c *Change) rehearseEdge(ops []Op, i int) error {
 	if op.Kind != MergeEdge {
 		return nil
 	}
-	room := wire.MaxProperties - header
-	if e := c.sameType(op, g.Find(op.ID), g.Find(op.Target)); e != 0 {
-		room -= len(g.EdgeProperties(e))
-	}
-	if p.edgeBytes <= room {
-		return nil
-	}
-	if p.pairBytes == nil {
+	if p.pairBytes == nil && p.edgeBytes > fewEdgeBytes {
 		p.pairBytes = map[string]int{}
 		for j := range i + 1 {
 			if ops[j].Kind == AddEdge || ops[j].Kind == MergeEdge {
@@ -165,7 +167,14 @@ func (c *Change) rehearseEdge(ops []Op, i int) error {
 			}
 		}
 	}
-	if p.pairBytes[pairOf(op)] > room {
+	size := p.edgeBytes
+	if p.pairBytes != nil {
+		size = p.pairBytes[pairOf(op)]
+	}
+	if e := c.sameType(op, g.Find(op.ID), g.Find(op.Target)); e != 0 {
+		size += len(g.EdgeProperties(e))
+	}
+	if p.rewritten += 2 * size; size+header > wire.MaxProperties {
 		return errMergeTooLarge(op)
 	}
 	return nil
