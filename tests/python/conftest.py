@@ -4,7 +4,9 @@ import os
 
 import pytest
 
-from servers import Server, Upstream
+import graphd
+from proxy import Proxy
+from servers import SECRET, Server, Upstream
 
 _graph_numbers = itertools.count()
 
@@ -66,4 +68,25 @@ def stock(request, server, graph_name):
 def stock_upstream(upstream, graph_name):
     """The stock client on an empty graph of the same name in epistemic-graph."""
     with _stock_on_new_graph(upstream, graph_name, "unix") as client:
+        yield client
+
+
+@pytest.fixture
+def db(server, graph_name):
+    """The SDK's blocking client on an empty graph."""
+    with graphd.Client(server.addr, secret=SECRET, graph=graph_name) as client:
+        client.create_graph()
+        yield client
+
+
+@pytest.fixture
+def proxy(server):
+    with contextlib.closing(Proxy(server)) as running:
+        yield running
+
+
+@pytest.fixture
+async def adb(db, proxy, graph_name):
+    """The SDK's asyncio client on the same graph as db, through the proxy."""
+    async with graphd.AsyncClient(proxy.addr, secret=SECRET, graph=graph_name) as client:
         yield client

@@ -1,1 +1,68 @@
-"""Client for the graphd knowledge-graph server."""
+"""Client for the graphd knowledge-graph server.
+
+`Client` blocks and `AsyncClient` is for asyncio; they have the same methods. `graphd.op` makes the
+operations for bulk writes, `graphd.types` describes the results, and `graphd.lightrag` is a storage for LightRAG.
+
+    with graphd.Client() as db:  # GRAPHD_ADDR and GRAPH_SERVICE_AUTH_SECRET
+        db.add_edge("ada", "engine", {"type": "PROGRAMMED"}, create_missing=True)
+        print(db.neighbors("ada"))
+"""
+
+from . import op, types
+from ._client import AsyncClient
+from ._errors import (
+    AlreadyExistsError,
+    AuthenticationError,
+    BulkError,
+    BusyError,
+    ClosedError,
+    ConflictError,
+    CursorExpiredError,
+    DeadlineError,
+    Failure,
+    GraphdError,
+    InternalError,
+    InvalidError,
+    MemoryLimitError,
+    NotFoundError,
+    OperationError,
+    OutcomeUnknownError,
+    TooLargeError,
+    UnavailableError,
+    UnknownMethodError,
+)
+from ._streams import AsyncSubscription, AsyncView
+from ._sync import Client, Subscription, Transaction, View
+from ._transactions import AsyncTransaction
+
+__all__ = [
+    "AlreadyExistsError",
+    "AsyncClient",
+    "AsyncSubscription",
+    "AsyncTransaction",
+    "AsyncView",
+    "AuthenticationError",
+    "BulkError",
+    "BusyError",
+    "Client",
+    "ClosedError",
+    "ConflictError",
+    "CursorExpiredError",
+    "DeadlineError",
+    "Failure",
+    "GraphdError",
+    "InternalError",
+    "InvalidError",
+    "MemoryLimitError",
+    "NotFoundError",
+    "OperationError",
+    "OutcomeUnknownError",
+    "Subscription",
+    "TooLargeError",
+    "Transaction",
+    "UnavailableError",
+    "UnknownMethodError",
+    "View",
+    "op",
+    "types",
+]

@@ -1,0 +1,40 @@
+"""Conversion to and from networkx, which is imported only when it is needed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from . import op, types
+from ._errors import InvalidError
+from ._streams import AsyncView
+
+
+def _attributes(properties: types.Properties) -> dict[Any, Any]:
+    if isinstance(properties, dict):
+        return properties
+    return {} if properties is None else {"value": properties}
+
+
+async def read_view(view: AsyncView) -> Any:
+    try:
+        import networkx
+    except ImportError as error:
+        raise ImportError("to_networkx needs networkx: pip install networkx") from error
+    graph = networkx.MultiDiGraph()
+    graph.add_nodes_from([(node_id, _attributes(properties)) async for node_id, properties in view.scan_nodes()])
+    async for source, target, properties in view.scan_edges():
+        key = graph.add_edge(source, target)
+        graph[source][target][key].update(_attributes(properties))
+    return graph
+
+
+def operations(graph: Any) -> Iterator[types.Operation]:
+    owners: dict[str, Any] = {}
+    for node in graph:
+        if (other := owners.setdefault(str(node), node)) is not node:
+            raise InvalidError(f"the nodes {other!r} and {node!r} would share the id {str(node)!r}")
+    for node, attributes in graph.nodes(data=True):
+        yield op.add_node(str(node), attributes)
+    for source, target, attributes in graph.edges(data=True):
+        yield op.add_edge(str(source), str(target), attributes)

@@ -1,0 +1,185 @@
+"""All-or-nothing commits, and learning what became of one whose reply was lost."""
+
+from __future__ import annotations
+
+import asyncio
+import functools
+import math
+import time
+import uuid
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Concatenate, ParamSpec, cast
+
+from . import op, types
+from ._channel import Handle
+from ._codec import pack, strings, unpack
+from ._errors import ClosedError, ConflictError, GraphdError, OutcomeUnknownError, UnavailableError
+from ._link import backoff
+
+_P = ParamSpec("_P")
+_VERSION_LIFE = 10.0  # seconds; the log may no longer reach back to an older one
+
+
+class CommitMethods(Handle):
+    async def transact(
+        self,
+        operations: Iterable[types.Operation],
+        *,
+        preconditions: Iterable[Mapping[str, Any]] = (),
+        request_id: str | None = None,
+        leader_id: str | None = None,
+        counts: bool = False,
+    ) -> types.Commit:
+        """Applies all the operations exactly once, or none of them and raises ConflictError.
+
+        A lost reply is settled with the server. OutcomeUnknownError, which names the request id, is left
+        for when no server can tell in time. Your own `request_id` makes a repeat of the call harmless too.
+        """
+        params = {
+            "operations": list(operations),
+            "preconditions": list(preconditions) or None,
+            "leader_id": leader_id,
+            "counts": counts,
+        }
+        if request_id is None:
+            answer = await self._commit_under_new_ids(params)
+        else:
+            answer = await self._commit_under(request_id, params)
+        self._saw(answer["version"])
+        if answer.pop("status") != "committed":
+            reasons = "; ".join(conflict["reason"] for conflict in answer["conflicts"][:3])
+            raise ConflictError(f"the transaction did not commit: {reasons}", answer["conflicts"])
+        return cast(types.Commit, answer)
+
+    async def commit_status(self, request_id: str, min_version: int | None = None) -> types.CommitStatus:
+        """Says whether a request id has committed. After `id_not_found`, it never can."""
+        status = await self._read("CommitStatus", request_id=request_id, min_version=min_version)
+        return cast(types.CommitStatus, status)
+
+    def _saw(self, version: int) -> int:
+        self._channel.endpoint.version = version, time.monotonic()
+        return version
+
+    def _deadline(self) -> float:
+        return math.inf if self._timeout is None else time.monotonic() + self._timeout
+
+    async def _commit_under_new_ids(self, params: dict[str, Any]) -> Any:
+        deadline, failures, seen = self._deadline(), 0, self._channel.endpoint.version
+        if seen and time.monotonic() - seen[1] < _VERSION_LIFE:
+            floor = seen[0]
+        else:
+            floor = self._saw((await self._read("Version"))["version"])
+        while True:
+            request_id = uuid.uuid4().hex
+            try:
+                return await self._once("Transact", request_id=request_id, **params)
+            except UnavailableError:
+                if time.monotonic() >= deadline:
+                    raise
+            except OutcomeUnknownError as lost:
+                status = await self._settle(request_id, floor)
+                if status["status"] == "committed":
+                    return {**status, "request_id": request_id}
+                if time.monotonic() >= deadline:
+                    raise UnavailableError("the transaction did not commit in time, and now never will") from lost
+            await asyncio.sleep(backoff(failures := failures + 1))
+
+    async def _settle(self, request_id: str, floor: int) -> types.CommitStatus:
+        doubt = f"the transaction with request id {request_id} may or may not have committed"
+        try:
+            status = await self.commit_status(request_id, floor)
+        except GraphdError as error:
+            raise OutcomeUnknownError(f"{doubt}: {error}", request_id) from error
+        if status["status"] == "log_truncated":
+            raise OutcomeUnknownError(f"{doubt}: the log no longer reaches version {floor}", request_id)
+        return status
+
+    async def _commit_under(self, request_id: str, params: dict[str, Any]) -> Any:
+        """Sends the caller's id again instead of asking after it, which would ban it for good."""
+        deadline, failures, doubt = self._deadline(), 0, None
+        while True:
+            try:
+                return await self._once("Transact", request_id=request_id, **params)
+            except GraphdError as error:
+                doubt = error if isinstance(error, OutcomeUnknownError) else doubt
+                if doubt is None:
+                    raise
+                if time.monotonic() >= deadline or not isinstance(error, OutcomeUnknownError | UnavailableError):
+                    raise OutcomeUnknownError(f"request id {request_id}: {doubt}", request_id) from error
+            await asyncio.sleep(backoff(failures := failures + 1))
+
+
+def _staging(make: Callable[_P, types.Operation]) -> Callable[Concatenate[Draft, _P], None]:
+    def stage(self: Draft, /, *args: _P.args, **kwargs: _P.kwargs) -> None:
+        self._check_open()
+        self._operations.append(unpack(pack(make(*args, **kwargs))))  # a copy, safe from the caller's later edits
+
+    return functools.update_wrapper(stage, make, ("__name__", "__doc__"))
+
+
+class Draft:
+    """What a transaction will send. Nothing here talks to the server."""
+
+    def __init__(self, client: CommitMethods, version: int) -> None:
+        self._client, self._version = client, client._saw(version)
+        self._operations: list[types.Operation] = []
+        self._read_ids: set[str] = set()
+        self._ranges: list[dict[str, Any]] = []
+        self._open = True
+        self.commit: types.Commit | None = None
+        """Set once the transaction has committed something."""
+
+    add_node = _staging(op.add_node)
+    merge_node = _staging(op.merge_node)
+    remove_node = _staging(op.remove_node)
+    add_edge = _staging(op.add_edge)
+    merge_edge = _staging(op.merge_edge)
+    remove_edge = _staging(op.remove_edge)
+    compare_and_set = _staging(op.compare_and_set)
+    add_embedding = _staging(op.add_embedding)
+    progress = _staging(op.progress)
+
+    def depend_on(self, *node_ids: str) -> None:
+        """Makes the commit fail if these nodes or their edges were written after the transaction began."""
+        self._check_open()
+        self._read_ids.update(node_ids)
+
+    def depend_on_range(self, begin: str, end: str) -> None:
+        """Does `depend_on` for every id from `begin` up to but without `end`, present or not."""
+        self._check_open()
+        self._ranges.append({"type": "range_read", "begin": begin, "end": end, "version": self._version})
+
+    def _check_open(self) -> None:
+        if not self._open:
+            raise ClosedError("the transaction has ended")
+
+    async def _get_nodes(self, node_ids: Iterable[str]) -> dict[str, types.Properties]:
+        listed = strings(node_ids)
+        self.depend_on(*listed)
+        return dict(await self._client._read("GetNodePropertiesBatch", node_ids=listed))
+
+    async def _commit(self, request_id: str | None) -> None:
+        if self._operations:
+            points = [{"type": "point_read", "id": node_id, "version": self._version} for node_id in self._read_ids]
+            self.commit = await self._client.transact(
+                self._operations, preconditions=points + self._ranges, request_id=request_id
+            )
+
+
+class AsyncTransaction(Draft):
+    """Writes are kept until the block ends. Reads go to the server, and do not see those writes."""
+
+    async def get_node(self, node_id: str) -> types.Properties:
+        """Reads a node and depends on it."""
+        return (await self._get_nodes([node_id]))[node_id]
+
+    async def get_nodes(self, node_ids: Iterable[str]) -> dict[str, types.Properties]:
+        """Reads nodes and depends on them."""
+        return await self._get_nodes(node_ids)
+
+
+def retry_pause(error: ConflictError, attempt: int, attempts: int) -> float:
+    """Returns how long to wait before another attempt, or raises error if one would not help."""
+    if attempt >= attempts or not any(c.get("type") in ("point_read", "range_read") for c in error.conflicts):
+        raise error
+    return backoff(attempt - 1) / 2

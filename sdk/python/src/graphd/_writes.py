@@ -1,0 +1,143 @@
+"""The methods that change one graph."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import cast
+
+from . import types
+from ._bulk import is_repeatable
+from ._channel import Handle
+from ._codec import strings
+from ._link import Effect
+
+
+def _or_empty(properties: types.Properties) -> types.Properties:
+    return {} if properties is None else properties
+
+
+class WriteMethods(Handle):
+    async def add_node(self, node_id: str, properties: types.Properties = None) -> None:
+        """Creates a node, or replaces its properties and keeps its edges."""
+        await self._repeatable("AddNode", node_id=node_id, properties=_or_empty(properties))
+
+    async def merge_node(self, node_id: str, fields: types.Fields) -> bool:
+        """Sets top-level fields. True if that created the node."""
+        return bool(await self._repeatable("MergeNode", node_id=node_id, properties=fields))
+
+    async def remove_node(self, node_id: str) -> None:
+        """Removes a node, if it exists, with its edges and embedding."""
+        await self._repeatable("RemoveNode", node_id=node_id)
+
+    async def add_edge(
+        self, source: str, target: str, properties: types.Properties = None, *, create_missing: bool = False
+    ) -> None:
+        """Adds an edge, even beside an equal one. `create_missing` makes absent ends."""
+        await self._once(
+            "AddEdge",
+            source_id=source,
+            target_id=target,
+            properties=_or_empty(properties),
+            create_missing=create_missing,
+        )
+
+    async def merge_edge(
+        self, source: str, target: str, fields: types.Fields | None = None, *, create_missing: bool = False
+    ) -> bool:
+        """Sets fields on the oldest such edge with the same `type`, or else adds one. True if it added one."""
+        return bool(
+            await self._repeatable(
+                "MergeEdge",
+                source_id=source,
+                target_id=target,
+                properties=_or_empty(fields),
+                create_missing=create_missing,
+            )
+        )
+
+    async def remove_edge(self, source: str, target: str) -> None:
+        """Removes every edge from source to target."""
+        await self._repeatable("RemoveEdge", source_id=source, target_id=target)
+
+    async def compare_and_set(self, node_id: str, conditions: types.Fields, updates: types.Fields) -> bool:
+        """Sets `updates` if each condition equals its field, and says whether it did. A missing field equals None."""
+        return bool(
+            await self._once("CompareAndSetNodeFields", node_id=node_id, conditions=conditions, updates=updates)
+        )
+
+    async def add_embedding(self, node_id: str, embedding: types.Vector) -> None:
+        """Sets the vector of an existing node."""
+        await self._repeatable("AddEmbedding", node_id=node_id, embedding=list(map(float, embedding)))
+
+    async def batch_update(self, operations: Iterable[types.Operation]) -> types.BatchResult:
+        """Applies operations in one request; each may fail alone. `write` takes any number of them."""
+        listed = list(operations)
+        send = self._repeatable if all(map(is_repeatable, listed)) else self._once
+        return cast(types.BatchResult, await send("BatchUpdate", operations=listed))
+
+    async def clear(self) -> None:
+        """Removes every node and edge. Index definitions stay."""
+        await self._once("ClearGraph")
+
+    async def create_index(self, field: str) -> bool:
+        """Indexes a top-level field for `find_nodes`. False if it already was."""
+        return bool(await self._slow("CreateIndex", Effect.REPEATABLE, field=field))
+
+    async def drop_index(self, field: str) -> bool:
+        """Removes an index. False if there was none."""
+        return bool(await self._repeatable("DropIndex", field=field))
+
+    async def touch_nodes(self, node_ids: Iterable[str]) -> int:
+        """Sets `confidence` to 1.0 and `last_access` to now, and returns how many of the nodes exist."""
+        return int(await self._repeatable("TouchNodes", node_ids=strings(node_ids)))
+
+    async def decay_sweep(
+        self, half_life_secs: float = 604800, *, floor: float = 0, prune: bool = False
+    ) -> types.Sweep:
+        """Ages the `confidence` of dated nodes and edges; with `prune`, removes those below `floor`."""
+        sweep = await self._slow("DecaySweep", Effect.ONCE, half_life_secs=half_life_secs, floor=floor, prune=prune)
+        return cast(types.Sweep, sweep)
+
+    async def from_msgpack(self, dump: bytes) -> None:
+        """Replaces the graph's contents with a dump from `to_msgpack` or from epistemic-graph."""
+        await self._once("FromMsgpack", msgpack=dump)
+
+    async def begin_txn(self) -> str:
+        """Opens a transaction that is staged on the server. `transaction` needs fewer round trips."""
+        return str(await self._read("BeginTxn"))
+
+    async def txn_add_node(self, txn_id: str, node_id: str, properties: types.Properties = None) -> None:
+        """Stages `add_node`."""
+        await self._once("TxnAddNode", txn_id=txn_id, node_id=node_id, properties=_or_empty(properties))
+
+    async def txn_remove_node(self, txn_id: str, node_id: str) -> None:
+        """Stages `remove_node`."""
+        await self._once("TxnRemoveNode", txn_id=txn_id, node_id=node_id)
+
+    async def txn_add_edge(self, txn_id: str, source: str, target: str, properties: types.Properties = None) -> None:
+        """Stages `add_edge`."""
+        await self._once(
+            "TxnAddEdge", txn_id=txn_id, source_id=source, target_id=target, properties=_or_empty(properties)
+        )
+
+    async def txn_remove_edge(self, txn_id: str, source: str, target: str) -> None:
+        """Stages `remove_edge`."""
+        await self._once("TxnRemoveEdge", txn_id=txn_id, source_id=source, target_id=target)
+
+    async def txn_compare_and_set(
+        self, txn_id: str, node_id: str, conditions: types.Fields, updates: types.Fields
+    ) -> None:
+        """Stages `compare_and_set`."""
+        await self._once("TxnCas", txn_id=txn_id, node_id=node_id, conditions=conditions, updates=updates)
+
+    async def txn_add_embedding(self, txn_id: str, node_id: str, embedding: types.Vector) -> None:
+        """Stages `add_embedding`."""
+        await self._once("TxnAddEmbedding", txn_id=txn_id, node_id=node_id, embedding=list(map(float, embedding)))
+
+    async def commit_txn(self, txn_id: str) -> bool:
+        """Applies all that is staged; or nothing, and returns False, after a conflict."""
+        return bool(await self._once("Commit", txn_id=txn_id))
+
+    async def rollback_txn(self, txn_id: str) -> None:
+        """Discards what is staged."""
+        await self._once("Rollback", txn_id=txn_id)
