@@ -121,7 +121,8 @@ func (d dialer) open(ctx context.Context, addr string) (*link, error) {
 		return nil, err
 	}
 	l := &link{addr: addr, socket: socket, signer: wire.NewSigner(d.secret), in: bufio.NewReaderSize(socket, bufferSize)}
-	hello := &request{graph: wire.DefaultGraph, method: "ClusterStatus"}
+	// The params are {"": "\n"}: an HTTP port, given by mistake, says nothing until a line ends.
+	hello := &request{graph: wire.DefaultGraph, method: "ClusterStatus", params: []byte("\x81\xa0\xa1\n")}
 	if err = cmp.Or(l.exchange(ctx, hello), hello.err); err == nil {
 		err = hello.result.Decode(&l.status)
 	}

@@ -56,6 +56,9 @@ func readReply(in *bufio.Reader) (wire.Reply, error) {
 		return wire.Reply{}, err
 	}
 	size := int(binary.BigEndian.Uint32(header))
+	if string(header) == "HTTP" {
+		return wire.Reply{}, errors.New("that is an HTTP port; use the one of the server's --tcp-addr")
+	}
 	if header[0] > 0x40 || header[0] == 0x15 && header[1] == 3 { // over 1 GiB, or a TLS alert
 		return wire.Reply{}, fmt.Errorf("the reply starts with %q, which is not graphd's protocol", header)
 	}

@@ -63,9 +63,9 @@ func (c *statusCommand) Run(e *env) error {
 	if cluster.Enabled {
 		s.Cluster = &cluster
 	}
-	stats, statsErr := server.Stats(ctx)
-	if statsErr == nil {
-		s.Stats = &stats
+	var statsErr error
+	if !cluster.Enabled || cluster.Leader != "" { // or it would wait for a leader
+		statsErr = server.Call(ctx, "Stats", nil, &s.Stats)
 	}
 	if c.JSON {
 		err = json.NewEncoder(e.stdout).Encode(s)
