@@ -2,13 +2,14 @@ package cluster
 
 import (
 	"bufio"
+	"bytes"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
-	"slices"
 	"sync"
 	"time"
 
@@ -196,30 +197,31 @@ func (l *link) finish() {
 func (l *link) readReplies() error {
 	r := bufio.NewReaderSize(l.conn, 16<<10)
 	var header [wire.HeaderSize]byte
-	var body []byte
+	var body bytes.Buffer
+	frame := io.LimitedReader{R: r}
 	for {
 		if _, err := io.ReadFull(r, header[:]); err != nil {
 			return err
 		}
-		size := int(binary.BigEndian.Uint32(header[:])) // from a node that holds the secret
-		body = slices.Grow(body[:0], size)[:size]
-		if _, err := io.ReadFull(r, body); err != nil {
-			return err
+		body.Reset()
+		frame.N = int64(binary.BigEndian.Uint32(header[:]))
+		if _, err := body.ReadFrom(&frame); err != nil || frame.N > 0 { // grows only with what is there
+			return cmp.Or(err, io.ErrUnexpectedEOF)
 		}
-		reply, err := wire.ParseReply(body)
+		reply, err := wire.ParseReply(body.Bytes())
 		if err != nil {
 			return err
 		}
 		l.mu.Lock()
-		if len(l.pending) == 0 || reply.ID != l.answered+1 {
+		if reply.ID != l.answered+1 || reply.ID > l.sent {
 			l.mu.Unlock()
 			return errors.New("a reply came out of turn")
 		}
 		done := l.pending[0].done
 		l.pending[0], l.pending, l.answered = forwarded{}, l.pending[1:], reply.ID
 		l.mu.Unlock()
-		if done(reply.Result, reply.Err); cap(body) > linkBuffer {
-			body = nil
+		if done(reply.Result, reply.Err); body.Cap() > linkBuffer {
+			body = bytes.Buffer{}
 		}
 	}
 }

@@ -81,7 +81,7 @@ func (h *handshake) sendOpening() error {
 func (h *handshake) readOpening() error {
 	opening := make([]byte, openingSize)
 	if _, err := io.ReadFull(h.conn, opening); err != nil {
-		return fmt.Errorf("no greeting came (do both sides use TLS, or neither?): %w", err)
+		return fmt.Errorf("no greeting came (is it up, and do both sides use TLS, or neither?): %w", err)
 	} else if string(opening[:len(portMagic)]) != portMagic {
 		return errStranger
 	}

@@ -13,8 +13,8 @@ import (
 
 const (
 	markBytes = 256 << 10
-	// keptEntries stay behind a snapshot whatever their size. Raft cannot mend a
-	// follower whose uncommitted entries reach past the snapshot it is sent.
+	// keptEntries stay behind a snapshot whatever the retention, so that a follower
+	// that is only just behind needs none.
 	keptEntries = 4 * groupsInFlight
 )
 

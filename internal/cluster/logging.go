@@ -3,6 +3,7 @@ package cluster
 import (
 	"fmt"
 	"io"
+	"slices"
 	"sync"
 	"time"
 
@@ -35,14 +36,23 @@ func (n *Node) raftLogger() hclog.Logger {
 	return logger
 }
 
+// routine is what Raft warns of whenever a node joins or a leader changes.
+var routine = []string{
+	"no known peers, aborting election", "failed to get log", "failed to get previous log", "previous log term mis-match",
+	"appendEntries rejected, sending older logs", "rejecting pre-vote request since we have a leader",
+}
+
 type raftSink struct{ node *Node }
 
 func (s raftSink) Accept(_ string, level hclog.Level, message string, args ...any) {
-	if level < hclog.Warn || s.node.stopping.Err() != nil {
+	if level < hclog.Warn || slices.Contains(routine, message) || s.node.stopping.Err() != nil {
 		return
 	}
 	texts := make([]any, len(args))
 	for i, arg := range args {
+		if format, ok := arg.(hclog.Format); ok {
+			arg = fmt.Sprintf(fmt.Sprint(format[0]), format[1:]...)
+		}
 		texts[i] = fmt.Sprint(arg)
 	}
 	s.node.complain("raft: "+message, texts...)

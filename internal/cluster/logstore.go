@@ -38,6 +38,7 @@ type logStore struct {
 	tail     []*raft.Log // ends at last
 	tailSize int
 	windows  []window
+	void     [2]uint64 // the first and last index; see noteVoid
 }
 
 // A layout says which record holds each entry.
@@ -178,6 +179,7 @@ func (s *logStore) StoreLogs(logs []*raft.Log) error {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.void = [2]uint64{}
 	for _, l := range logs {
 		kept := *l // l is part of a future
 		s.add(l.Index)
@@ -235,7 +237,9 @@ func (s *logStore) remembered(index uint64) (found *raft.Log, record uint64, err
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	record, held := s.recordOf(index)
-	if !held {
+	if !held && index > 0 && s.void[0] <= index && index <= s.void[1] {
+		return &raft.Log{Index: index, Type: raft.LogNoop}, 0, nil
+	} else if !held {
 		return nil, 0, raft.ErrLogNotFound
 	}
 	if back := s.last - index; back < uint64(len(s.tail)) {
@@ -285,6 +289,17 @@ func (s *logStore) DeleteRange(from, _ uint64) error {
 		return s.dropRecords(records)
 	}
 	return nil
+}
+
+// noteVoid is for entries past an installed snapshot. Raft empties the log, yet
+// believes that they are there, and accepts no others until it has compared them.
+// So until the next append they read as of term 0, which conflicts with any.
+func (s *logStore) noteVoid(first, last uint64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.spans) == 0 {
+		s.void = [2]uint64{first, max(last, s.void[1])}
+	}
 }
 
 // dropBefore makes an entry the first, if the log holds it.

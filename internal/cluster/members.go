@@ -8,6 +8,7 @@ import (
 	"net"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -29,7 +30,7 @@ func CheckID(id string) error {
 // CheckAddr says why others could not connect to an address, if they could not.
 func CheckAddr(addr string) error {
 	host, port, err := net.SplitHostPort(addr)
-	if number, _ := net.LookupPort("tcp", port); err != nil || number == 0 || len(addr) > 300 {
+	if number, _ := strconv.Atoi(port); err != nil || number < 1 || number > 65535 || len(addr) > 300 {
 		return fmt.Errorf("%.100q is not HOST:PORT", addr)
 	} else if host == "" || net.ParseIP(host).IsUnspecified() {
 		return fmt.Errorf("%q names no host that others can connect to", addr)

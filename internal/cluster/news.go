@@ -76,7 +76,7 @@ func (n *Node) describe() hello {
 	own := hello{Node: n.ID, Addr: n.ClientAddr, Peers: n.peersDigest(), Seeded: n.SeedFrom != "", Unfit: true}
 	if n.running() {
 		f := n.storage.papers.read()
-		own.Cluster, own.Unfit, own.Leading = f.Store, f.Joining || n.storage.papers.err() != nil, n.reign.Load() != nil
+		own.Cluster, own.Unfit, own.Leading = f.Store, n.storage.papers.unfit() != nil, n.reign.Load() != nil
 		own.Last, own.Applied, own.Version = n.raft.LastIndex(), n.machine.index.Load(), n.machine.version.Load()
 		own.Founding = f.Founder && own.Last == founding
 	}
@@ -165,7 +165,11 @@ func (w *watcher) consider(id string) {
 	leader, m := w.leader.Load(), w.member(id)
 	switch {
 	case !reached:
-		if w.complain("cannot reach node "+id, "error", s.err); id == leader.id {
+		message := "cannot reach node "
+		if !connectionLost(s.err) {
+			message = "cannot work with node "
+		}
+		if w.complain(message+id, "error", s.err); id == leader.id {
 			w.setLeader(leader.id, leader.addr) // its heartbeats may arrive though our requests do not
 		}
 	case s.Leading && w.storage.papers.read().Joining:

@@ -92,6 +92,14 @@ const termKey = "CurrentTerm"
 
 var errJoining = errors.New("this node does not vote until it has caught up")
 
+// unfit returns why the node may not vote, or nil.
+func (p *papers) unfit() error {
+	if p.read().Joining {
+		return errors.Join(errJoining, p.err())
+	}
+	return p.err()
+}
+
 // SetUint64 implements raft.StableStore.
 func (p *papers) SetUint64(key []byte, value uint64) error {
 	if string(key) == termKey {

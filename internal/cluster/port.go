@@ -5,7 +5,9 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"net"
+	"os"
 	"slices"
 	"sync"
 	"time"
@@ -31,7 +33,7 @@ func (n *Node) startHandshake(ctx context.Context, conn net.Conn, calling bool) 
 		secured = tls.Client(conn, config)
 	}
 	if err := secured.HandshakeContext(ctx); err != nil {
-		return nil, nil, fmt.Errorf("TLS failed (do both sides use it?): %w", err)
+		return nil, nil, fmt.Errorf("TLS failed (is it up, and do both sides use TLS?): %w", err)
 	}
 	channel := secured.ConnectionState()
 	binding, err := channel.ExportKeyingMaterial("EXPORTER-graphd-raft", nil, 32)
@@ -54,13 +56,19 @@ func (n *Node) call(ctx context.Context, addr string, own hello) (stream, hello,
 		callee, err = h.call(own)
 	}
 	if !inTime() {
-		err = errors.New("it did not answer in time")
+		err = os.ErrDeadlineExceeded
 	}
 	if err != nil {
 		_ = conn.Close() // the first error is the one to report
 		return nil, callee, fmt.Errorf("%s: %w", addr, err)
 	}
 	return secured, callee, nil
+}
+
+// connectionLost tells a failure of the network from a peer's refusal or mistake.
+func connectionLost(err error) bool {
+	_, ofNetwork := errors.AsType[net.Error](err)
+	return ofNetwork || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, context.Canceled)
 }
 
 // A lobby holds the connections that have not yet proved the secret. The oldest
@@ -102,7 +110,7 @@ func (n *Node) listen(ctx context.Context) {
 		strangers.enter(conn)
 		n.serving.Go(func() {
 			serve, err := n.receive(ctx, conn)
-			if strangers.leave(conn); err != nil && ctx.Err() == nil {
+			if strangers.leave(conn); err != nil && !connectionLost(err) {
 				n.complain("refused a connection on the Raft port", "from", conn.RemoteAddr(), "error", err)
 			}
 			if err == nil && serve != nil {

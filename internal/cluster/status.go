@@ -109,10 +109,7 @@ func (n *Node) Trouble() (trouble error) {
 	if err := n.snapshotFailure.Load(); err != nil {
 		trouble = fmt.Errorf("the last snapshot failed: %w", *err)
 	}
-	if n.storage.papers.read().Joining {
-		trouble = errors.Join(trouble, errJoining)
-	}
-	return errors.Join(trouble, n.storage.papers.err())
+	return errors.Join(trouble, n.storage.papers.unfit())
 }
 
 // Collectors returns the node's metrics.

@@ -12,20 +12,33 @@ import (
 // A transport carries Raft's calls over authenticated connections.
 type transport struct {
 	*raft.NetworkTransport
-	layer *streamLayer
+	layer    *streamLayer
+	screened chan raft.RPC
 }
 
 func newTransport(n *Node, logger hclog.Logger) *transport {
 	layer := &streamLayer{node: n, admitted: make(chan net.Conn)}
 	layer.ctx, layer.close = context.WithCancel(context.Background())
-	t := &transport{layer: layer, NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+	t := &transport{layer: layer, screened: make(chan raft.RPC), NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
 		Stream: layer, Logger: logger, MaxPool: 3, Timeout: n.patience(), MsgpackUseNewTimeFormat: true,
 		// Each call carries all the entries that are waiting. The library's own
 		// pipeline can deadlock when a follower rejects a call.
 		MaxRPCsInFlight: 1,
 	})}
 	t.TimeoutScale = 4 << 20 // bytes of snapshot for each Timeout
+	go n.machine.screen(layer.ctx, t.NetworkTransport.Consumer(), t.screened)
 	return t
+}
+
+// Consumer implements raft.Transport.
+func (t *transport) Consumer() <-chan raft.RPC { return t.screened }
+
+// RequestPreVote keeps a node that may not vote from upsetting an election.
+func (t *transport) RequestPreVote(id raft.ServerID, addr raft.ServerAddress, request *raft.RequestPreVoteRequest, response *raft.RequestPreVoteResponse) error {
+	if err := t.layer.node.storage.papers.unfit(); err != nil {
+		return err
+	}
+	return t.NetworkTransport.RequestPreVote(id, addr, request, response)
 }
 
 func (t *transport) admit(conn net.Conn) {
@@ -42,11 +55,13 @@ func (t *transport) AppendEntries(id raft.ServerID, addr raft.ServerAddress, req
 	n := t.layer.node
 	heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
 	for {
+		start := time.Now()
 		err := t.NetworkTransport.AppendEntries(id, addr, request, response)
 		if err == nil || heartbeat || !n.running() || n.raft.State() != raft.Leader || n.raft.CurrentTerm() != request.Term {
 			return err
 		}
-		if m := n.member(string(id)); m == nil || m.Address != addr || !sleep(t.layer.ctx, n.ElectionTimeout/10) {
+		pause := min(n.ElectionTimeout/10+10*time.Since(start), n.ElectionTimeout) // large calls less often
+		if m := n.member(string(id)); m == nil || m.Address != addr || !sleep(t.layer.ctx, pause) {
 			return err
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"strconv"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -15,7 +16,7 @@ import (
 	"github.com/graphd/graphd/internal/datadir"
 )
 
-// A fault breaks a cluster, and returns how to mend it.
+// A fault breaks a cluster, and returns how to mend it. One that names the leader lasts until there is another.
 type fault struct {
 	name    string
 	inflict func(c *testCluster, leader, follower *node) (mend func())
@@ -163,7 +164,10 @@ func faultRound(c *testCluster, random *rand.Rand) {
 		follower := others[random.IntN(len(others))]
 		c.t.Logf("%s %s (leader %s, follower %s)", time.Now().Format("15:04:05.000"), faults[i].name, leader.id, follower.id)
 		mend := faults[i].inflict(c, leader, follower)
-		time.Sleep(time.Duration((1.5 + 2*random.Float64()) * float64(electionTimeout)))
+		if strings.Contains(faults[i].name, "the leader") {
+			leaderOf(others...).must("Flush", nil, nil)
+		}
+		time.Sleep(time.Duration(random.Int64N(int64(2 * electionTimeout))))
 		mend()
 		c.awaitHealth()
 		for _, n := range c.nodes {

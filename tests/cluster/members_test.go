@@ -1,0 +1,130 @@
+package cluster_test
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/graphd/graphd/internal/testserver"
+)
+
+// command runs "graphd cluster" until it prints a line that matches want.
+func (n *node) command(want string, args ...string) {
+	n.t.Helper()
+	eventually(n.t, func() error {
+		out, problem, _ := n.Run(append([]string{"cluster"}, args...)...)
+		if !regexp.MustCompile(want).MatchString(out + problem) {
+			return fmt.Errorf("cluster %v printed %q, want %s", args, out+problem, want)
+		}
+		return nil
+	})
+}
+
+func TestMembersComeAndGo(t *testing.T) {
+	c := startCluster(t, 3)
+	n1, n2, n3 := c.nodes[0], c.nodes[1], c.nodes[2]
+	n1.fill("node", 5, 100)
+	n1.command(`n2 +\w+ +`+n2.addr+` +`+n2.Addr, "status")
+	n1.command(`n3 +leader`, "transfer", "n3")
+	n1.command(`n[12] +leader`, "transfer")
+
+	n4 := c.newNode("n4", "--peers", peers(c.nodes...))
+	n1.command("not running", "add", "n4", n4.addr)
+	n4.Start()
+	n4.awaitTrouble("graphd cluster add")
+	n1.command(`expects node "n5" at this address, but it is node "n4"`, "add", "n5", n4.addr)
+	n1.command(`address of node 'n2'`, "add", "n4", n2.addr)
+	n1.command(`not HOST:PORT`, "add", "n4", "nowhere")
+	n1.command(`'n4' is not a member`, "transfer", "n4")
+	n1.command(`'n4' is not a member`, "remove", "n4")
+	n2.command(`n4 +(follower|leader)`, "add", "n4", n4.addr)
+	c.nodes = append(c.nodes, n4)
+	c.awaitIdentical()
+
+	// The leader removes itself, and the rest then outlive one more loss.
+	n2.command(`n1 +leader`, "transfer", "n1")
+	n2.command(`ADDRESS\nn2|not a member`, "remove", "n1")
+	n1.Stop()
+	n2.Kill()
+	n4.fill("later", 5, 100)
+	n3.wantCount(10)
+	n4.command("would leave no quorum", "remove", "n3")
+	n4.command(`n4 +leader`, "transfer", "n4")
+	n4.command("cannot transfer", "transfer", "n2")
+
+	// A member moves.
+	n2.addr = c.network.proxy(n2.id, n2.port)
+	n2.Start()
+	n4.command(`n2 +\w+ +`+n2.addr, "add", "n2", n2.addr)
+	c.nodes = c.nodes[1:]
+	c.awaitIdentical()
+}
+
+func TestSingleServerBecomesACluster(t *testing.T) {
+	c := newCluster(t, 3)
+	single := &node{Server: testserver.Start(t), t: t, id: "single"}
+	single.fill("old", 20, 100)
+	transaction := object{"request_id": "once", "operations": []object{{"op": "add_edge", "source": "old0", "target": "old1"}}}
+	var first, again object
+	single.must("Transact", transaction, &first)
+	single.command("single server", "status")
+
+	seeded := c.nodes[1] // not the one that would found a blank cluster
+	seeded.Flags = append(seeded.Flags, "--seed-from", single.Dir)
+	wantError(t, seeded.TryStart(), "--seed-from", "locked")
+	single.Kill()
+	c.start()
+	c.awaitIdentical()
+	kill(seeded)() // the flag may stay
+	c.nodes[0].wantCount(20)
+	if c.nodes[2].must("Transact", transaction, &again); fmt.Sprint(again) != fmt.Sprint(first) {
+		t.Errorf("a repeated transaction gives %v, want %v", again, first)
+	}
+	single.Start()
+	single.wantCount(20)
+	single.Stop()
+
+	seeded.wipe()
+	_ = seeded.TryStart() // it may be gone before it listens
+	if seeded.Wait() != 1 || !strings.Contains(seeded.Log(), "already form a cluster") {
+		t.Errorf("a second seeding was not refused: %s", seeded.Log())
+	}
+}
+
+func TestWrongDirectoryOrFlagsAreRefused(t *testing.T) {
+	c := startCluster(t, 1)
+	n := c.nodes[0]
+	n.command("would leave no quorum", "remove", "n1")
+	n.command("no other voter", "transfer")
+	n.Stop()
+	single := testserver.Start(t)
+	single.Stop()
+
+	for _, wrong := range []struct{ dir, flags, want string }{
+		{single.Dir, "", "belongs to a single server"},
+		{n.Dir, "--node-id n2", `belongs to node "n1"`},
+		{"", "", "needs all of"},
+		{n.Dir, "--node-id a=b", "not a node id"},
+		{n.Dir, "--peers n2", "not ID=HOST:PORT"},
+		{n.Dir, "--peers n2=0.0.0.0:1", "names no host"},
+		{n.Dir, "--peers n1=127.0.0.1:1", "repeats"},
+		{n.Dir, "--raft-entry-ops 50001", "from 1 to 50000"},
+		{n.Dir, "--auth-secret=", "the same secret"},
+		{t.TempDir(), "--seed-from " + n.Dir, "belongs to a cluster node"},
+	} {
+		s := testserver.New(t, append(n.Flags[:len(n.Flags):len(n.Flags)], strings.Fields(wrong.flags)...)...)
+		s.Dir = wrong.dir
+		wantError(t, s.TryStart(), wrong.want)
+	}
+	single.Dir = n.Dir
+	wantError(t, single.TryStart(), "belongs to a cluster node")
+}
+
+func TestPeersMustAgreeToFound(t *testing.T) {
+	c := newCluster(t, 2)
+	c.nodes[1].Flags = append(c.nodes[1].Flags, "--peers", peers(c.newNode("n3")))
+	c.nodes[0].Start()
+	c.nodes[1].Start()
+	c.nodes[0].awaitTrouble(`node "n2" was given other --peers`)
+}
