@@ -73,6 +73,10 @@ func (s *PinnedSession) Refuse(id uint64, err error) {
 	s.Session.Refuse(id, err)
 }
 
+// forwardedReply is charged for a read before its size is known. A reply that
+// turns out larger draws on the budget for large ones.
+const forwardedReply = 2 << 10
+
 func (s *Session) forward(t *term, m *method, request *wire.Request) {
 	if s.settle(); m.traits&slow != 0 {
 		s.Flush()
@@ -84,10 +88,19 @@ func (s *Session) forward(t *term, m *method, request *wire.Request) {
 	b := s.open
 	if b.weight += len(request.Params); m.traits&slow != 0 {
 		b.weight += batchWeight
+	} else if m.traits&mutates == 0 {
+		b.weight += forwardedReply
 	}
 	b.unfinished.Add(1)
 	s.forwarded.Add(1)
 	s.forwarder.Forward(request, m.traits&mutates != 0, func(encoded []byte, err error) {
+		if size := int64(len(encoded)); size > forwardedReply && size <= largeReply && m.traits&mutates == 0 {
+			if s.dispatcher.largeReplies.TryAcquire(size) {
+				b.borrowed.Add(size)
+			} else {
+				encoded, err = nil, errRepliesBusy
+			}
+		}
 		b.fill(waiting, &result{b: bytes.Clone(encoded), limit: unlimited}, err)
 		s.forwarded.Done()
 		b.finishOne()

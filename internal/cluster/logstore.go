@@ -8,6 +8,8 @@ import (
 	"slices"
 	"sort"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -32,6 +34,8 @@ type logStore struct {
 	papers *papers
 	buffer []byte     // StoreLogs's, which Raft calls from one goroutine
 	front  sync.Mutex // held to drop the front
+
+	syncingSince atomic.Pointer[time.Time]
 
 	mu sync.Mutex
 	layout
@@ -173,7 +177,9 @@ func (s *logStore) StoreLogs(logs []*raft.Log) error {
 	if cap(records) <= tailBytes {
 		s.buffer = records
 	}
-	if err := s.disk.Append(wal.Group{First: next, Count: len(logs), Records: records})(); err != nil {
+	s.syncingSince.Store(new(time.Now()))
+	err = s.disk.Append(wal.Group{First: next, Count: len(logs), Records: records})()
+	if s.syncingSince.Store(nil); err != nil {
 		return s.papers.fail(err)
 	}
 

@@ -50,7 +50,7 @@ type Options struct {
 	Peers           map[string]string // Raft addresses by node id; used until the node knows the members
 	Listener        net.Listener      // the Raft port, which the node closes
 	ClientAddr      string
-	SeedFrom        string // a single server's directory to found the cluster with, or ""
+	SeedFrom        string // a stopped server's or node's directory to found the cluster with, or ""
 	Secret          string
 	TLS             *tls.Config // or nil
 	ElectionTimeout time.Duration
@@ -159,7 +159,11 @@ func readSeed(path string) (seed *state.State, release func(), err error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	if seed, _, err = dir.Inspect(); err != nil {
+	inspect := (*datadir.Dir).Inspect
+	if dir.Identity != nil && dir.Identity.Mode == datadir.Cluster {
+		inspect = Inspect
+	}
+	if seed, _, err = inspect(dir); err != nil {
 		return nil, nil, errors.Join(err, dir.Close())
 	}
 	return seed, func() { _ = dir.Close() }, nil // nothing was written

@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"context"
+	"errors"
 	"net"
 	"time"
 
@@ -54,6 +55,10 @@ func (t *transport) admit(conn net.Conn) {
 func (t *transport) AppendEntries(id raft.ServerID, addr raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
 	n := t.layer.node
 	heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
+	// A leader whose disk hangs cannot step down. Its silence lets the others replace it.
+	if since := n.storage.log.syncingSince.Load(); heartbeat && since != nil && time.Since(*since) > n.patience() {
+		return errors.New("this node's disk has stalled")
+	}
 	for {
 		start := time.Now()
 		err := t.NetworkTransport.AppendEntries(id, addr, request, response)

@@ -19,7 +19,7 @@ type ClusterConfig struct {
 	RaftAddr        string        `placeholder:"HOST:PORT" help:"Listen here for the other nodes."`
 	Peers           []string      `placeholder:"ID=HOST:PORT" help:"Each node, and where the others reach its Raft port. A new cluster's nodes all take the same list."`
 	AdvertiseAddr   string        `placeholder:"HOST:PORT" help:"Where clients reach this node. Default: --tcp-addr."`
-	SeedFrom        string        `placeholder:"DIR" help:"Found the cluster with the data of this stopped single server. For one node only."`
+	SeedFrom        string        `placeholder:"DIR" help:"Found the cluster with the data of this stopped server, or of a lost cluster's last node. For one node only."`
 	ElectionTimeout time.Duration `default:"500ms" help:"Silence after which a leader is replaced. Requests wait ten times this for a leader or a quorum."`
 	RaftEntryOps    int           `default:"50000" help:"Most writes in one Raft entry."`
 }

@@ -92,6 +92,18 @@ func TestSingleServerBecomesACluster(t *testing.T) {
 	}
 }
 
+func TestLastSurvivorSeedsANewCluster(t *testing.T) {
+	lost := startCluster(t, 3)
+	lost.nodes[0].fill("node", 5, 100)
+	lost.awaitIdentical()
+	for _, n := range lost.nodes {
+		n.Kill()
+	}
+	c := (&testCluster{t: t, network: lost.network}).prepare(1, "--seed-from", lost.nodes[2].Dir)
+	c.start()
+	c.nodes[0].wantCount(5)
+}
+
 func TestWrongDirectoryOrFlagsAreRefused(t *testing.T) {
 	c := startCluster(t, 1)
 	n := c.nodes[0]
@@ -111,7 +123,7 @@ func TestWrongDirectoryOrFlagsAreRefused(t *testing.T) {
 		{n.Dir, "--peers n1=127.0.0.1:1", "repeats"},
 		{n.Dir, "--raft-entry-ops 50001", "from 1 to 50000"},
 		{n.Dir, "--auth-secret=", "the same secret"},
-		{t.TempDir(), "--seed-from " + n.Dir, "belongs to a cluster node"},
+		{t.TempDir(), "--seed-from " + t.TempDir(), "holds no graphd store"},
 	} {
 		s := testserver.New(t, append(n.Flags[:len(n.Flags):len(n.Flags)], strings.Fields(wrong.flags)...)...)
 		s.Dir = wrong.dir

@@ -179,9 +179,7 @@ func TestCutOffLeader(t *testing.T) {
 		writer.Graph("__commons__").Start("AddNode", addNode("doomed", object{})),
 	}
 	refused := []*client.Pending{reader.Graph("__commons__").Start("HasNode", object{"node_id": "before"}), async.Start("Flush", nil)}
-	if err := call(old.graph(), "Checkpoint", nil, nil); err == nil {
-		t.Log("the snapshot came after the rebuild")
-	}
+	_ = call(old.graph(), "Checkpoint", nil, nil) // it fails, or comes after the writes are dropped
 	for i, p := range unknown {
 		if err := p.Wait(t.Context(), nil); !errors.Is(err, client.ErrOutcomeUnknown) {
 			t.Errorf("write %d: %v, want outcome unknown", i, err)

@@ -91,10 +91,11 @@ func TestFullDiskIsFinalForOneNodeOnly(t *testing.T) {
 	full.wantCount(10)
 	eventually(t, func() error {
 		var count int
-		if err := call(full.graph().Stale(), "NodeCount", nil, &count); err != nil || count >= 10 {
-			return fmt.Errorf("its own copy gives %d, %v; want only the nodes it had stored", count, err)
+		err := call(full.graph().Stale(), "NodeCount", nil, &count)
+		if count >= 10 {
+			return fmt.Errorf("its own copy has %d nodes, more than it could store", count)
 		}
-		return nil
+		return err
 	})
 
 	// It is no part of a quorum, though it answers heartbeats.
