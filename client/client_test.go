@@ -87,7 +87,7 @@ func TestStartKeepsOrderAndPassesBytesThrough(t *testing.T) {
 	for i, read := range reads {
 		var got msgpack.RawMessage
 		ok(t, read.Wait(t.Context(), &got))
-		shows(t, []byte(got), fmt.Sprint([]byte{0xcd, byte(i >> 8), byte(i)}))
+		shows(t, fmt.Sprintf("%x", []byte(got)), fmt.Sprintf("cd%04x", i))
 	}
 }
 

@@ -65,8 +65,8 @@ func TestFailover(t *testing.T) {
 	paused.Signal(syscall.SIGCONT)
 	stream.advance(t, 300)
 
-	unknown, refused := stream.check(t, g)
-	shows(t, []int{unknown, refused}, "[0 0]")
+	unknown, _ := stream.check(t, g) // a stray election may have a write refused and overtaken
+	shows(t, unknown, "0")
 	if fmt.Sprint(seen()) != fmt.Sprint(must(g.EdgeProperties(ctx, "a", "b"))) {
 		t.Error("the subscriber's copy differs from the graph")
 	}

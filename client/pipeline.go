@@ -19,7 +19,10 @@ type pipeline struct {
 	client *Client
 	link   *link
 	ending chan struct{} // the reader wants nothing more sent
-	left   *backlog      // the reader's until it returns
+
+	// The reader owns these until it returns.
+	left      *backlog
+	writeHeld bool // left has a write that later requests were sent behind
 
 	mu       sync.Mutex
 	inFlight []*request
@@ -135,24 +138,29 @@ func (p *pipeline) readReplies() error {
 
 // deliver answers r's caller, unless another connection may do better.
 func (p *pipeline) deliver(r *request, result Value, err error) (held bool) {
-	// A single server that refuses on a new connection too is not restarting: its storage has failed.
-	hopeful := err != nil && p.client.retry > 0 && (p.link.status.Enabled || r.refusals == 0)
-	if hopeful && (errors.Is(err, ErrUnavailable) || errors.Is(err, ErrOutcomeUnknown)) {
-		r.refusals++
-		if r.refusal = err; errors.Is(err, ErrUnavailable) {
-			r.state.CompareAndSwap(sent, queued)
-		}
-		p.left.cause = err
-		p.left.requests = append(p.left.requests, r)
-		return true
-	}
-	applied := err == nil
+	applied, unknown := err == nil, errors.Is(err, ErrOutcomeUnknown)
 	if applied && r.requestID != nil {
 		applied = p.client.receipts.observe(result)
 	}
-	if len(p.left.requests) > 0 && (applied || errors.Is(err, ErrOutcomeUnknown) || errors.Is(err, ErrInternal)) {
-		p.left.noteEffect(r)
+	tookEffect := !r.repeatable && (applied || unknown || errors.Is(err, ErrInternal))
+	// A single server that refuses on a new connection too is not restarting: its storage has failed.
+	hopeful := p.client.retry > 0 && (p.link.status.Enabled || r.refusals == 0)
+	switch {
+	case hopeful && (unknown || errors.Is(err, ErrUnavailable)):
+		r.refusal, r.refusals, p.left.cause = err, r.refusals+1, err
+		p.writeHeld = p.writeHeld || r.ordered && !r.repeatable
+	case p.writeHeld && !tookEffect:
+		// This answer lacks an earlier write, as when an edge misses its node. It goes again behind it.
+	default:
+		if tookEffect && len(p.left.requests) > 0 {
+			p.left.noteEffect(r)
+		}
+		r.finish(result, err)
+		return false
 	}
-	r.finish(result, err)
-	return false
+	if !tookEffect {
+		r.state.CompareAndSwap(sent, queued)
+	}
+	p.left.requests = append(p.left.requests, r)
+	return true
 }

@@ -209,6 +209,22 @@ func TestRefusedWritesGoAgainInOrder(t *testing.T) {
 	shows(t, order, "[overtaken taken again broken again broken]")
 }
 
+func TestAnswersThatLackARefusedWriteAreAskedAgain(t *testing.T) {
+	t.Parallel()
+	firstTime := map[string]wire.Code{"write": wire.Unavailable, "dependent write": wire.NotFound, "read": wire.NotFound}
+	g := scripted(t, len(firstTime), func(node string, id uint64) []byte {
+		defer delete(firstTime, node)
+		return reply(id, firstTime[node])
+	})
+	for _, request := range []*client.Pending{
+		g.Start("AddNode", fields{"node_id": "write"}),
+		g.Start("AddEmbedding", fields{"node_id": "dependent write"}),
+		g.Start("InDegree", fields{"node_id": "read"}),
+	} {
+		ok(t, request.Wait(t.Context(), nil))
+	}
+}
+
 func TestStrangeReplies(t *testing.T) {
 	t.Parallel()
 	g := scripted(t, 0, func(node string, id uint64) []byte {

@@ -17,6 +17,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime"
 	"strings"
 	"syscall"
 	"time"
@@ -141,6 +142,7 @@ func (d *demo) measureLoad(ctx context.Context, c *client.Client, lib *library) 
 	if err != nil {
 		return err
 	}
+	runtime.GC() // of the syntax trees, or it would happen during the measurement
 	start := time.Now()
 	if err := d.load(ctx, lib); err != nil {
 		return err

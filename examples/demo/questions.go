@@ -16,7 +16,7 @@ var questions = []struct {
 	answer func(context.Context, *client.Graph) ([]string, error)
 }{
 	{"Which packages are imported most?", mostImported},
-	{"How does an HTTP request get to a socket?", pathBetween("net/http.Transport.RoundTrip", "syscall.Socket")},
+	{"How does os.ReadFile get to a system call?", pathBetween("os.ReadFile", "syscall.Read")},
 	{"What could a change to unicode/utf8.DecodeRune break?", dependents("unicode/utf8.DecodeRune")},
 	{"Which functions matter most, by PageRank?", centralFunctions},
 	{"What is the largest knot of declarations that all depend on each other?", largestKnot},
