@@ -34,7 +34,9 @@ class OnBucket(Server):
         times = []
         for i in range(40):
             began = time.perf_counter()
-            connection.request("PUT", f"/{self.name}/bare/{i}", b"x" * 200, {"Authorization": f"Credential={self.key}/"})
+            connection.request(
+                "PUT", f"/{self.name}/bare/{i}", b"x" * 200, {"Authorization": f"Credential={self.key}/"}
+            )
             reply = connection.getresponse()
             reply.read()
             times.append(time.perf_counter() - began)

@@ -55,18 +55,29 @@ func (a Access) credentials() (*credentials.Credentials, error) {
 	case v.AccessKeyID != "" || v.SecretAccessKey != "":
 		return nil, errors.New("AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY go together, and only one is set")
 	}
-	files := credentials.NewFileAWSCredentials("", "")
-	v, err := files.GetWithContext(nil)
+	files := credentials.New(new(profile))
+	if _, err := files.GetWithContext(nil); err != nil {
+		return nil, fmt.Errorf("no S3 credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, put them in ~/.aws/credentials, or give --s3-instance-role (%w)", err)
+	}
+	return files, nil
+}
+
+// A profile rereads the AWS files once a minute, so that keys can be rotated.
+// minio alone would read them for every request.
+type profile struct{ credentials.FileAWSCredentials }
+
+func (p *profile) RetrieveWithCredContext(cc *credentials.CredContext) (credentials.Value, error) {
+	v, err := p.FileAWSCredentials.RetrieveWithCredContext(cc)
 	if err == nil && v.AccessKeyID == "" {
 		err = errors.New("the profile has no keys")
 	}
 	if err != nil {
-		return nil, fmt.Errorf("no S3 credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, put them in ~/.aws/credentials, or give --s3-instance-role (the AWS files: %w)", err)
+		return v, fmt.Errorf("reading the AWS files: %w", err)
 	}
-	if v.Expiration.IsZero() { // or the files would be read again for every request
-		return credentials.NewStaticV4(v.AccessKeyID, v.SecretAccessKey, v.SessionToken), nil
+	if v.Expiration.IsZero() {
+		p.SetExpiration(time.Now().Add(time.Minute), 0)
 	}
-	return files, nil
+	return v, nil
 }
 
 // IsURL reports whether a path given by a user means S3.

@@ -1,6 +1,7 @@
 package s3store
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -41,8 +42,15 @@ func (c checkpoints) Name(version uint64) string {
 }
 
 func (c checkpoints) Open(version uint64) (io.ReadCloser, error) {
+	if err := c.outlived.Load(); err != nil {
+		return nil, *err // or each try at a reload would download everything again, in vain
+	}
 	o, _ := c.object(version)
-	return c.rest.bucket.open(c.ctx, c.rest.path+o.name(), c.width)
+	r, err := c.rest.bucket.open(c.ctx, c.rest.path+o.name(), c.width)
+	if errors.Is(err, errAbsent) {
+		err = c.explainMissing(o.name())
+	}
+	return r, err
 }
 
 // Create succeeds only if the checkpoint was stored before any later claim.

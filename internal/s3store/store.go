@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/internal/disk"
+	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/wal"
 )
 
@@ -33,6 +34,7 @@ type Store struct {
 	stopWriting context.CancelCauseFunc
 	lost        chan error
 	fenced      atomic.Bool
+	outlived    atomic.Pointer[error] // set once a successor has deleted what a reload needs
 	work        sync.WaitGroup
 
 	mu      sync.Mutex
@@ -149,21 +151,41 @@ func (s *Store) Read(from, to uint64, fn func(wal.Group) error) error {
 	if countThrough(objects, from) == 0 {
 		return wal.ErrCut
 	}
-	next, err := s.rest.readRun(s.ctx, objects, from, to, s.width, func(_ logObject, g wal.Group) error { return fn(g) })
-	if err != nil || next > to {
+	var refusal error
+	next, err := s.rest.readRun(s.ctx, objects, from, to, s.width, func(_ logObject, g wal.Group) error {
+		refusal = fn(g)
+		return refusal
+	})
+	if err == nil && next <= to {
+		err = s.explainHole(logObject{epoch: objects[countThrough(objects, next)-1].epoch, first: next})
+	}
+	if err == nil || refusal != nil || errors.Is(err, wal.ErrCut) || errors.As(err, new(*disk.Damage)) {
 		return err
+	}
+	return wire.Errorf(wire.Unavailable, "%v", err)
+}
+
+func (s *Store) explainHole(hole logObject) error {
+	if hole.first > s.newestCheckpoint() {
+		return s.explainMissing(hole.name())
 	}
 	// Behind the checkpoint, a hole is a cut: ours, or one that a predecessor left unfinished.
-	if next <= s.newestCheckpoint() {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.forget(countThrough(s.objects, next))
-		return wal.ErrCut
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.forget(countThrough(s.objects, hole.first))
+	return wal.ErrCut
+}
+
+// explainMissing says why an object that this writer still needs is gone.
+func (s *Store) explainMissing(name string) error {
+	err := s.confirm(s.ctx, s.rest)
+	if err == nil {
+		return s.rest.damage(name, errors.New("it is missing"))
 	}
-	if err := s.confirm(s.ctx, s.rest); err != nil {
-		return err
+	if errors.Is(err, errFenced) {
+		s.outlived.Store(&err)
 	}
-	return s.rest.damage(logObject{epoch: objects[countThrough(objects, next)-1].epoch, first: next}.name(), errors.New("it is missing"))
+	return err
 }
 
 // forget turns the oldest n objects into garbage. It needs s.mu.

@@ -65,11 +65,11 @@ func (b *bucket) stat(ctx context.Context, key string) (info minio.ObjectInfo, e
 			return err
 		}
 		// The reply to a HEAD has no body to say why.
-		if body, _, _, why := b.core.GetObject(ctx, b.name, key, minio.GetObjectOptions{}); why != nil {
-			return why
-		} else {
-			return errors.Join(err, body.Close())
+		var body io.Closer
+		if body, info, _, err = b.core.GetObject(ctx, b.name, key, minio.GetObjectOptions{}); err != nil {
+			return err
 		}
+		return body.Close()
 	})
 	return info, err
 }

@@ -81,12 +81,12 @@ type Server struct {
 func New() *Server {
 	backend := s3mem.New()
 	_ = backend.CreateBucket(Bucket) // fails only if it exists
-	return listen(backend, gofakes3.New(backend).Server())
+	return listen(backend, gofakes3.New(backend).Server(), httptest.NewServer)
 }
 
-func listen(backend *s3mem.Backend, service http.Handler) *Server {
+func listen(backend *s3mem.Backend, service http.Handler, newServer func(http.Handler) *httptest.Server) *Server {
 	s := &Server{backend: backend, service: service}
-	s.Server = httptest.NewServer(http.HandlerFunc(s.serve))
+	s.Server = newServer(http.HandlerFunc(s.serve))
 	return s
 }
 
@@ -99,7 +99,14 @@ func Start(t testing.TB) *Server {
 
 // Door serves the same bucket at another address, so that two clients can meet different faults.
 func (s *Server) Door(t testing.TB) *Server {
-	door := listen(s.backend, s.service)
+	door := listen(s.backend, s.service, httptest.NewServer)
+	t.Cleanup(door.Close)
+	return door
+}
+
+// SecureDoor is Door over TLS, with a certificate that nobody trusts.
+func (s *Server) SecureDoor(t testing.TB) *Server {
+	door := listen(s.backend, s.service, httptest.NewTLSServer)
 	t.Cleanup(door.Close)
 	return door
 }

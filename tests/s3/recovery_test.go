@@ -195,9 +195,14 @@ func TestStreamsStatusAndPoliciesOutliveTheMachine(t *testing.T) {
 	want(t, "status", call[params](s, "", "CommitStatus", params{"request_id": "r1"})["status"], "committed")
 	wantText(t, call[params](s, "", "GetPolicies", nil)["logs"], "async")
 
+	bucket.Inject(func(r *s3test.Request) { r.Drop() })
+	_, err := s.changes(2)
+	want(t, "unavailable in an outage", errors.Is(err, client.ErrUnavailable), true)
+	bucket.Inject(nil)
+
 	// A hole behind the checkpoint only shortens the stream.
 	bucket.Delete(logKey(1, 2))
-	_, err := s.changes(1)
+	_, err = s.changes(1)
 	wantText(t, err, "the log starts at 3")
 	s.wantChanges(2, "a", "b", "c")
 }

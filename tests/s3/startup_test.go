@@ -1,6 +1,7 @@
 package s3
 
 import (
+	"encoding/pem"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -55,6 +56,18 @@ func TestAccessErrorsSayWhich(t *testing.T) {
 		bucket.Inject(func(r *s3test.Request) { r.Refuse(http.StatusForbidden, code) })
 		wantText(t, refusal(), text)
 	}
+}
+
+func TestAPrivateCertificateMustBeTrusted(t *testing.T) {
+	door := newBucket(t).SecureDoor(t)
+	s := prepare(t, door.URL)
+	wantText(t, s.TryStart(), door.URL, "certificate")
+	authority := filepath.Join(t.TempDir(), "ca.pem")
+	must(t, os.WriteFile(authority, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: door.Certificate().Raw}), 0o600))
+	s.Env = append(s.Env, "SSL_CERT_FILE="+authority)
+	s.start().add("a")
+	s.Stop()
+	s.start().wantNodes("a")
 }
 
 func TestCredentialsComeFromFilesOrOnRequestARole(t *testing.T) {
