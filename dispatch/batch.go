@@ -36,8 +36,9 @@ type slot struct {
 	id     uint64
 	method *method
 	evidence
-	result []byte
-	err    error
+	result   []byte // or else batch.out[from:to]
+	from, to int
+	err      error
 
 	// A queued request's answer is made from its writes, after their release.
 	queued bool
@@ -214,6 +215,8 @@ func (b *batch) reply(s *slot, scratch *result) wire.Reply {
 			s.err = s.method.answer(s, b.term, scratch)
 		}
 		s.result = scratch.b
+	} else if s.to > 0 {
+		s.result = b.out[s.from:s.to]
 	}
 	return wire.Reply{ID: s.id, Result: s.result, Err: s.err}
 }

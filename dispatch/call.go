@@ -108,6 +108,7 @@ func (b *batch) fill(s *slot, r *result, err error) {
 func (b *batch) keep(s *slot, r *result, err error) {
 	if b.fill(s, r, err); s.err == nil {
 		b.out, b.weight = r.b, b.weight+resultWeight*len(s.result)
+		s.result, s.from, s.to = nil, r.start, len(r.b) // a slice would keep each outgrown array alive
 	}
 }
 

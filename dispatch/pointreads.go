@@ -36,7 +36,7 @@ func (p *pointRead) handle(c *call) error {
 		return err
 	}
 	pending := &c.batch.pending
-	if pending.shell != s || len(pending.reads) == maxPendingReads {
+	if pending.shell != s || len(pending.reads) > c.session.readRun {
 		c.batch.answerReads()
 	}
 	pending.shell, c.deferred = s, true
@@ -46,10 +46,16 @@ func (p *pointRead) handle(c *call) error {
 
 // answerReads must run before the session does anything but gather another.
 func (b *batch) answerReads() {
-	all := b.pending.reads
+	all, before := b.pending.reads, b.weight
+	if len(all) == 0 {
+		return
+	}
 	for rest := all; len(rest) > 0; {
 		rest = b.answerSome(b.pending.shell, rest)
 	}
+	// Gathered answers weigh nothing yet, so runs stay short while answers are long.
+	fitting := len(all) * batchWeight / (b.weight - before + 1)
+	b.session.readRun = min(2*b.session.readRun+1, fitting, maxPendingReads-1)
 	clear(all)
 	b.pending = pendingReads{reads: all[:0]}
 }

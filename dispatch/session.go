@@ -36,6 +36,7 @@ type Session struct {
 	caller     coalescer.Caller
 	call       call
 	lastMethod *method
+	readRun    int // how many point reads may join a first
 	forwarder  Forwarder
 	forwarded  sync.WaitGroup
 

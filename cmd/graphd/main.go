@@ -37,6 +37,7 @@ type usageError struct{ error }
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	unsetEmptyVariables()
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 	if err := run(&env{ctx, os.Stdin, os.Stdout, os.Stderr}, os.Args[1:]); err != nil {
 		fmt.Fprintln(os.Stderr, "graphd:", err)
@@ -44,6 +45,15 @@ func main() {
 			os.Exit(2)
 		}
 		os.Exit(1)
+	}
+}
+
+// unsetEmptyVariables lets a unit or compose file leave a setting blank.
+func unsetEmptyVariables() {
+	for _, entry := range os.Environ() {
+		if name, value, _ := strings.Cut(entry, "="); value == "" && strings.Contains(name, "GRAPH") {
+			_ = os.Unsetenv(name) // never fails on Unix
+		}
 	}
 }
 

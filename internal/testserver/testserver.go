@@ -22,9 +22,6 @@ const Secret = "test-secret"
 const patience = 60 * time.Second
 
 var build = sync.OnceValues(func() (string, error) {
-	if path := os.Getenv("GRAPHD_TEST_BINARY"); path != "" {
-		return path, nil
-	}
 	_, file, _, _ := runtime.Caller(0)
 	root := filepath.Join(filepath.Dir(file), "..", "..")
 	path := filepath.Join(root, ".cache", "test", "graphd")
@@ -40,7 +37,7 @@ var build = sync.OnceValues(func() (string, error) {
 	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX); err != nil {
 		return "", err
 	}
-	cmd := exec.Command("go", "build", "-o", path, "./cmd/graphd")
+	cmd := exec.Command("go", "build", "-pgo=off", "-o", path, "./cmd/graphd")
 	cmd.Dir = root
 	if out, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("%w\n%s", err, out)
@@ -50,6 +47,15 @@ var build = sync.OnceValues(func() (string, error) {
 
 // Binary returns the graphd under test: $GRAPHD_TEST_BINARY, or a fresh build.
 func Binary(t testing.TB) string {
+	t.Helper()
+	if path := os.Getenv("GRAPHD_TEST_BINARY"); path != "" {
+		return path
+	}
+	return FastBinary(t)
+}
+
+// FastBinary returns a fresh build without the race detector, for tests of size.
+func FastBinary(t testing.TB) string {
 	t.Helper()
 	path, err := build()
 	if err != nil {
@@ -66,6 +72,7 @@ type Server struct {
 	Dir               string   // the persist directory; "" runs without one
 	Flags             []string // added to the command line
 	Env               []string // added to the environment
+	Binary            string   // "" for the function Binary's
 	Wrapper           []string // a command that execs the server, such as prlimit
 
 	t       testing.TB
@@ -116,7 +123,10 @@ func (s *Server) Start() {
 // TryStart is Start for a server that may refuse. The error holds its output.
 func (s *Server) TryStart() error {
 	args := append([]string{}, s.Wrapper...)
-	args = append(args, Binary(s.t), "--tcp-addr", s.Addr, "--metrics-addr", s.MetricsAddr, "--socket-path", s.Socket, "--auth-secret", Secret)
+	if s.Binary == "" {
+		s.Binary = Binary(s.t)
+	}
+	args = append(args, s.Binary, "--tcp-addr", s.Addr, "--metrics-addr", s.MetricsAddr, "--socket-path", s.Socket, "--auth-secret", Secret)
 	if s.Dir != "" {
 		args = append(args, "--persist-dir", s.Dir)
 	}

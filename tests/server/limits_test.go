@@ -1,0 +1,197 @@
+package server_test
+
+import (
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/vmihailenco/msgpack/v5"
+
+	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/wire"
+)
+
+// startFast runs a server without the race detector, which would distort its memory.
+func startFast(t *testing.T, flags ...string) *testserver.Server {
+	s := testserver.New(t, append(flags, "--pprof")...)
+	s.Binary = testserver.FastBinary(t)
+	s.Start()
+	return s
+}
+
+func onDisk(t *testing.T, dir string) (files int, bytes int64) {
+	must(t, filepath.Walk(dir, func(_ string, info fs.FileInfo, err error) error {
+		if err == nil {
+			files, bytes = files+1, bytes+info.Size()
+		}
+		return nil // a checkpoint may delete a file meanwhile
+	}))
+	return files, bytes
+}
+
+// batches sends count operations, each given as its keys and string values.
+func (c *conn) batches(count int, operation func(i int) []string) {
+	c.t.Helper()
+	const size = 20_000
+	for from := 0; from < count; from += size {
+		list := mp.AppendArray(nil, min(size, count-from))
+		for i := from; i < min(from+size, count); i++ {
+			fields := operation(i)
+			list = mp.AppendMap(list, len(fields)/2)
+			for _, text := range fields {
+				list = mp.AppendStr(list, text)
+			}
+		}
+		if failed := ask[struct {
+			Errors []string `msgpack:"errors"`
+		}](c, "BatchUpdate", object{"operations": msgpack.RawMessage(list)}).Errors; len(failed) > 0 {
+			c.t.Fatal(failed[0])
+		}
+	}
+}
+
+func TestTenThousandSmallGraphsStaySmall(t *testing.T) {
+	const graphs = 10_000
+	s := startFast(t)
+	c, before := dial(t, s), liveBytes(t, s)
+	c.mustStream(2*graphs, func(i int) (string, any) {
+		if c.graph = fmt.Sprint("agent:", i/2); i%2 == 0 {
+			return "CreateGraph", object{"graph_name": c.graph}
+		}
+		return addNode("only", object{"type": "Memory", "text": "one small node"})
+	})
+	if reply := ask[string](c, "Checkpoint", nil); reply != "checkpoint_complete:10000" {
+		t.Error(reply)
+	}
+	eventually(t, "the writers retire", func() bool { return number(t, get(t, s, "/metrics"), "go_goroutines") < 50 })
+	each, labels := (liveBytes(t, s)-before)/graphs, strings.Count(get(t, s, "/metrics"), "\nepistemic_graph_graph_nodes{")
+	files, _ := onDisk(t, s.Dir)
+	if t.Logf("%d bytes a graph, %d files, %d labels", each, files, labels); each > 12_000 || files > 20 || labels != 129 {
+		t.Error("too much")
+	}
+	s.Kill()
+	s.Start()
+	if all := ask[[]any](dial(t, s), "ListGraphs", nil); len(all) != graphs+1 {
+		t.Errorf("%d graphs after a restart", len(all))
+	}
+}
+
+// Work that grew with the hub would need some 10^11 steps here, and never finish.
+func TestAHubWithAMillionEdges(t *testing.T) {
+	const leaves = 500_000
+	s := startFast(t)
+	c := dial(t, s)
+	leaf := func(i int) string { return fmt.Sprint("leaf", i) }
+	c.batches(leaves, func(i int) []string { return []string{"op", "add_node", "id", leaf(i)} })
+	for _, hubFirst := range []bool{true, false} {
+		c.mustStream(1, func(int) (string, any) { return addNode("hub", nil) })
+		c.batches(leaves, func(i int) []string { return []string{"op", "merge_edge", "source", "hub", "target", leaf(i)} })
+		c.batches(leaves, func(i int) []string { return []string{"op", "merge_edge", "source", leaf(i), "target", "hub"} })
+		if edges := ask[int](c, "EdgeCount", nil); edges != 2*leaves {
+			t.Fatalf("%d edges", edges)
+		}
+		if hubFirst {
+			must(t, c.try("RemoveNode", object{"node_id": "hub"}, nil))
+			s.Kill() // so that the removal is replayed too
+			s.Start()
+			c = dial(t, s)
+		} else {
+			c.batches(leaves, func(i int) []string { return []string{"op", "remove_node", "id", leaf(i * 7919 % leaves)} })
+		}
+		if edges := ask[int](c, "EdgeCount", nil); edges != 0 {
+			t.Fatalf("%d edges are left", edges)
+		}
+	}
+}
+
+func TestChurnLevelsOffInMemoryAndOnDisk(t *testing.T) {
+	s := startFast(t, "--log-retention", "1MiB")
+	c := dial(t, s)
+	var memory []int
+	var disk []int64
+	for round := range 12 {
+		id := func(i int) string { return fmt.Sprint(round, "/", i) }
+		c.batches(20_000, func(i int) []string {
+			return []string{"op", "add_node", "id", id(i), "properties", strings.Repeat(id(i), 30)}
+		})
+		c.batches(20_000, func(i int) []string {
+			return []string{"op", "add_edge", "source", id(i / 100), "target", id(i), "properties", id(i)}
+		})
+		must(t, c.try("Checkpoint", nil, nil))
+		c.batches(20_000, func(i int) []string { return []string{"op", "remove_node", "id", id(i)} })
+		must(t, c.try("Checkpoint", nil, nil))
+		_, bytes := onDisk(t, s.Dir)
+		memory, disk = append(memory, liveBytes(t, s)), append(disk, bytes)
+	}
+	// Each round adds 6 MB to the graph and 13 MB to the log.
+	if slices.Min(memory[9:]) > slices.Max(memory[:4])+4<<20 || slices.Min(disk[9:]) > slices.Max(disk[:4])+4<<20 {
+		t.Errorf("memory %v, disk %v", memory, disk)
+	}
+}
+
+func TestStalledConnectionsCostLittleAndDelayNobody(t *testing.T) {
+	s := startFast(t)
+	c := dial(t, s)
+	c.mustStream(1, func(int) (string, any) { return addNode("wide", make([]byte, 50_000)) })
+	before := liveBytes(t, s)
+	const idle, greedy = 2000, 20
+	for i := range idle {
+		if stalled := dial(t, s); i%2 == 0 { // a 60 MiB frame that never comes
+			stalled.send(append([]byte{0x03, 0xc0, 0, 0}, make([]byte, 3000)...))
+		}
+	}
+	for i := range greedy {
+		stalled := dial(t, s)
+		requests := make([]byte, 200_000) // empty frames, from a stranger
+		if i%2 == 0 {
+			for requests = nil; len(requests) < 200_000; { // 70 MB of replies
+				requests = stalled.frame(requests, "GetNodeProperties", object{"node_id": "wide"})
+			}
+		}
+		must(t, stalled.SetWriteDeadline(time.Now().Add(50*time.Millisecond)))
+		_, _ = stalled.Write(requests) // the server may stop reading first
+	}
+	eventually(t, "all are accepted", func() bool { return metric(t, s, "connections") > idle+greedy })
+	c.mustStream(2000, func(i int) (string, any) { return addNode(fmt.Sprint(i), nil) })
+	grown := liveBytes(t, s) - before
+	if t.Logf("%d KB more", grown>>10); grown > idle*24<<10+greedy*2<<20 {
+		t.Error("too much")
+	}
+	s.Stop()
+}
+
+func TestStrangersCannotKeepOutThoseWithTheSecret(t *testing.T) {
+	s := testserver.Start(t, "--max-connections", "2")
+	eventually(t, "the probe has left", func() bool { return metric(t, s, "connections") == 0 })
+	stranger := dial(t, s)
+	for range 2 {
+		must(t, dial(t, s).try("Ping", nil, nil))
+	}
+	stranger.expectEnd()
+	dial(t, s).expectRefusal(0, "--max-connections")
+}
+
+func TestTheMemoryLimitRefusesGrowthUntilDataIsRemoved(t *testing.T) {
+	s := startFast(t, "--max-memory", "96MiB")
+	c, added := dial(t, s), 0
+	add := func() error {
+		return c.try("AddNode", object{"node_id": fmt.Sprint(added), "properties": make([]byte, 100_000)}, nil)
+	}
+	err := add()
+	for ; err == nil && added < 2000; err = add() {
+		added++
+	}
+	if wire.CodeOf(err) != wire.MemoryLimit || !strings.Contains(err.Error(), "--max-memory") || added < 400 {
+		t.Fatalf("after %d nodes: %v", added, err)
+	}
+	if count := ask[int](c, "NodeCount", nil); count != added {
+		t.Errorf("%d nodes of %d", count, added)
+	}
+	c.mustStream(added, func(i int) (string, any) { return "RemoveNode", object{"node_id": fmt.Sprint(i)} })
+	eventually(t, "writes are taken again", func() bool { return add() == nil })
+}
