@@ -54,13 +54,15 @@ export async function call(graph, method, params, signal) {
 const largestEvent = 4 << 20;
 
 function parseEvent(block) {
-  const field = (name) => block.split("\n").find((line) => line.startsWith(`${name}: `))?.slice(name.length + 2);
-  return { name: field("event"), id: Number(field("id")), data: field("data") };
+  const cut = block.length >= largestEvent;
+  const lines = (cut ? block.slice(0, 4096) : block).split("\n");
+  const field = (name) => lines.find((line) => line.startsWith(`${name}: `))?.slice(name.length + 2);
+  return { name: field("event"), id: Number(field("id")), data: field("data"), cut };
 }
 
 /**
- * Yields the blocks of /v1/subscribe as {name, id, data}. EventSource cannot send the secret.
- * An event too large to show ends the stream, and has only the start of its data and `cut`.
+ * Yields the blocks of /v1/subscribe as {name, id, data, cut}. EventSource cannot send the secret.
+ * An event too large to show is cut to the start of its data, and may end the stream.
  */
 export async function* subscribe(params, signal) {
   const response = await send(`v1/subscribe?${new URLSearchParams(params)}`, { signal });
@@ -80,7 +82,7 @@ export async function* subscribe(params, signal) {
       }
       pending = pending.slice(start);
     }
-    yield { ...parseEvent(pending.slice(0, 4096)), cut: true };
+    yield parseEvent(pending);
   } finally {
     reader.cancel().catch(() => {}); // it rejects if the stream has failed, which is reported above
   }

@@ -52,7 +52,7 @@ export function createChart({ key, title, about, idle, format, colour }) {
     setText(value, latest === null ? idle : format(latest));
     value.classList.toggle("idle", latest === null);
     setText(scale, peak > 0 ? format(top) : "");
-    line.setAttribute("d", runs.map((run) => `M${run.join("L")}h0`).join(""));
+    line.setAttribute("d", runs.map((run) => `M${run[0]}h-2L${run.join("L")}`).join(""));
     area.setAttribute("d", runs.map((run) => `M${run[0][0]} ${height}L${run.join("L")}V${height}Z`).join(""));
   }
 

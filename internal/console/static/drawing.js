@@ -9,6 +9,7 @@ import { linkShape, Room } from "./shapes.js";
 
 const moveMilliseconds = 400;
 const mostCrossLinks = 1200;
+const mostNamedLinks = 40; // past this, only the edges of one node are named
 const mostStretch = 1.6; // of one axis over the other, to fill the stage
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 const ruler = new OffscreenCanvas(1, 1).getContext("2d");
@@ -27,6 +28,7 @@ export class Drawing {
   #hovered = null;
   #nodes = new Map(); // to {group, disc, text, badge, width, at, from}, where `at` lags the layout while moving
   #links = [];
+  #mainLinks = 0;
   #linkLayer = svg("g");
   #nameLayer = svg("g", { "aria-hidden": "true" });
   #nodeLayer = svg("g");
@@ -56,6 +58,7 @@ export class Drawing {
     this.#nodes = new Map(nodes.map((node) => [node, before.get(node) ?? this.#addNode(node, before.get(node.parent)?.at ?? node)]));
     for (const [node, { group }] of before) if (!this.#nodes.has(node)) group.remove();
     for (const [node, view] of this.#nodes) this.#dress(node, view);
+    this.#mainLinks = scene.links.filter(({ main }) => main).length;
     let crossing = 0;
     this.#links = scene.links
       .filter((link) => link.main || crossing++ < mostCrossLinks)
@@ -229,7 +232,8 @@ export class Drawing {
     const dim = this.#hovered && !isLit;
     path.setAttribute("d", shape.d);
     path.setAttribute("class", `link${main ? " main" : ""}${isLit ? " lit" : ""}${onPath ? " on-path" : ""}${dim ? " dim" : ""}`);
-    const wanted = link.name && !dim && (main || isLit || this.#links.length < 40) && shape.length > width + 20;
+    const few = (main ? this.#mainLinks : this.#links.length) <= mostNamedLinks;
+    const wanted = link.name && !dim && (isLit || onPath || few) && shape.length > width + 20;
     const place = wanted && [0.5, 0.62, 0.38, 0.72, 0.28].map(shape.at).find((point) => room.claim(point, width + 2, 6));
     text.setAttribute("class", place ? "link-name" : "link-name crowded");
     if (place) text.setAttribute("transform", `translate(${place.x} ${place.y}) rotate(${(place.angle * 180) / Math.PI})`);

@@ -4,17 +4,16 @@ const brief = new Intl.NumberFormat("en", { notation: "compact", maximumSignific
 export const count = (n) => whole.format(Math.round(n));
 export const compact = (n) => brief.format(n);
 export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
-export const clip = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+export const clip = (text, most) => (text.length > most ? `${text.slice(0, most - 1).replace(/[\ud800-\udbff]$/, "")}…` : text);
 
-function inUnits(value, units) {
+function inUnits(value, units, round = (n) => Number(n.toPrecision(3))) {
   const [size, unit] = units.findLast(([least]) => value >= least) ?? units[0];
-  return `${Number((value / size).toPrecision(3))} ${unit}`;
+  return `${round(value / size)} ${unit}`;
 }
 
 export const bytes = (n) => inUnits(n, [[1, "B"], [2 ** 10, "KiB"], [2 ** 20, "MiB"], [2 ** 30, "GiB"]]);
-export const duration = (seconds) =>
-  inUnits(seconds, [[1e-6, "µs"], [1e-3, "ms"], [1, "s"], [60, "min"], [3600, "h"], [86400, "days"]]);
-export const uptime = (seconds) => (seconds < 1 ? "0 s" : duration(seconds));
+export const duration = (seconds) => inUnits(seconds, [[1e-6, "µs"], [1e-3, "ms"], [1, "s"]]);
+export const uptime = (seconds) => inUnits(seconds, [[1, "s"], [60, "min"], [3600, "h"], [86400, "d"]], Math.floor);
 
 /** Returns the top-level fields of stored properties, which need not be a map. */
 export function fieldsOf(properties) {

@@ -93,9 +93,9 @@ export function arrange(nodes, links) {
     .map(({ source, target, main }) => ({
       source,
       target,
-      length: reachOf(source) + reachOf(target) - spacing * (main ? 1 : 0.8),
+      length: reachOf(source) + reachOf(target) - spacing * (source.asked && target.asked ? 0.3 : 1),
       // Edges that merely cross the drawing hardly pull, or a dense graph would be a knot.
-      stiffness: main ? 0.3 : 0.06 / Math.min(source.drawn, target.drawn),
+      stiffness: main ? 0.3 : 0.04 / Math.min(source.drawn, target.drawn),
       share: weight(target) / (weight(source) + weight(target)),
     }));
   const rounds = nodes.length > 200 ? 100 : 240;

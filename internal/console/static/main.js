@@ -22,7 +22,7 @@ function route() {
     $(page).hidden = page !== name;
     anchor.ariaCurrent = page === name ? "page" : null;
     if (page === name) {
-      anchor.hash = query ? `${name}?${query}` : name; // so that coming back finds the page as it was
+      anchor.href = query ? `#${name}?${query}` : `#${name}`; // so that coming back finds the page as it was
       document.title = `${anchor.textContent} · graphd`;
     }
   }

@@ -2,7 +2,7 @@
 
 import { callServer } from "./api.js";
 
-export const historySeconds = 90;
+export const historySeconds = 60;
 
 /** The newest picture of the server. `stats` is null until the first answer. */
 export const server = { stats: null, health: null, cluster: null, trouble: "", history: [], graphRates: new Map() };

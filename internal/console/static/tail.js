@@ -6,6 +6,7 @@ import { get, parseExactly, subscribe } from "./api.js";
 const roundMilliseconds = 1000;
 const transactionsPerRound = 100;
 const charactersPerRound = 512 << 10;
+const usualReach = transactionsPerRound / 2;
 const mostOperations = 4;
 
 const sleep = (milliseconds) => new Promise((wake) => setTimeout(wake, milliseconds));
@@ -27,7 +28,7 @@ export class Tail {
   #graph;
   #listener;
   #cursor = null;
-  #reach = transactionsPerRound / 2; // how far behind the newest version to join
+  #reach = usualReach; // how far behind the newest version to join
 
   /** The listener has transaction(summary), skipped(versions) and state(error or null). */
   constructor(graph, listener) {
@@ -58,6 +59,7 @@ export class Tail {
       if (signal.aborted) return;
       if (!joined) {
         joined = true;
+        this.#reach = usualReach;
         this.#listener.state(null);
         if (this.#cursor !== null && after > this.#cursor) this.#listener.skipped(after - this.#cursor);
       }
