@@ -20,7 +20,7 @@ import (
 
 // The cases share a browser, and take turns since only its front tab is drawn.
 func TestConsole(t *testing.T) {
-	browser := startBrowser(t)
+	browser, raftAddr := startBrowser(t), testserver.FreeAddr(t)
 	for _, c := range []struct {
 		name  string
 		run   func(*tab)
@@ -28,6 +28,7 @@ func TestConsole(t *testing.T) {
 	}{
 		{"SignIn", signsInAndOut, nil},
 		{"NoSecret", needsNoSignIn, []string{"--auth-secret=", "--allow-insecure"}},
+		{"Cluster", listsMembers, []string{"--node-id=solo", "--raft-addr=" + raftAddr, "--peers=solo=" + raftAddr}},
 		{"Explore", explores, nil},
 		{"Keyboard", worksByKeyboard, nil},
 		{"Paths", findsPaths, nil},
@@ -62,6 +63,7 @@ func signsInAndOut(p *tab) {
 	p.see("#sign-in-error", "not this server's secret")
 	p.press(testserver.Secret + kb.Enter)
 	p.see("#no-data", "graphd import")
+	p.await(`one("#cluster").hidden`)
 	p.do(chromedp.Reload())
 	p.see("#graphs", "__commons__")
 	p.await(`performance.getEntriesByType("resource").every(({name}) => name.startsWith(%v) && !name.includes(%v))`, p.url, testserver.Secret)
@@ -74,6 +76,12 @@ func needsNoSignIn(p *tab) {
 	p.see("#stage-empty", "This graph is empty")
 	p.load("first", edge("a", "TO", "b"))
 	p.awaitDrawing(2) // with no reload
+}
+
+func listsMembers(p *tab) {
+	p.signIn()
+	p.see("#cluster-summary", "solo is leader in term")
+	p.see("#members", "solo (this node)leader"+p.server.Addr)
 }
 
 func explores(p *tab) {

@@ -180,7 +180,11 @@ func (s *site) subscribe(query string, headers ...string) events {
 	if response.StatusCode != 200 || response.Header.Get("Content-Type") != "text/event-stream" {
 		expectReply(s.t, response, 200, "a stream")
 	}
-	return events{s.t, bufio.NewReader(response.Body)}
+	return newEvents(s.t, response)
+}
+
+func newEvents(t *testing.T, response *http.Response) events {
+	return events{t, bufio.NewReader(response.Body)}
 }
 
 // read drops a block that the end of the stream cuts short, as the standard asks.
