@@ -75,8 +75,12 @@ func (f *forwarder) connect() error {
 	var err error
 	for pause := 5 * time.Millisecond; ctx.Err() == nil; pause = min(2*pause, n.ElectionTimeout/4) {
 		leader := n.leader.Load()
-		if f.link, err = f.dial(ctx, leader); err == nil {
+		link, failure := f.dial(ctx, leader)
+		if failure == nil {
+			f.link = link
 			return nil
+		} else if err == nil || ctx.Err() == nil { // or else it only says that the time is up
+			err = failure
 		}
 		select {
 		case <-leader.ctx.Done():

@@ -50,18 +50,19 @@ func (t *transport) admit(conn net.Conn) {
 	}
 }
 
+var errDiskStalled = errors.New("this node's disk has stalled")
+
 // AppendEntries keeps trying a follower that is away. Raft would back off for up
 // to ten seconds, and so be that late in using one that has come back.
 func (t *transport) AppendEntries(id raft.ServerID, addr raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
 	n := t.layer.node
 	heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
-	// A leader whose disk hangs cannot step down. Its silence lets the others replace it.
-	if since := n.storage.log.syncingSince.Load(); heartbeat && since != nil && time.Since(*since) > n.patience() {
-		return errors.New("this node's disk has stalled")
-	}
 	for {
-		start := time.Now()
-		err := t.NetworkTransport.AppendEntries(id, addr, request, response)
+		start, err := time.Now(), errDiskStalled
+		// A leader whose disk hangs cannot step down. Its silence lets the others replace it.
+		if since := n.storage.log.syncingSince.Load(); since == nil || time.Since(*since) < n.patience() {
+			err = t.NetworkTransport.AppendEntries(id, addr, request, response)
+		}
 		if err == nil || heartbeat || !n.running() || n.raft.State() != raft.Leader || n.raft.CurrentTerm() != request.Term {
 			return err
 		}

@@ -6,7 +6,9 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"flag"
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -21,6 +23,14 @@ const (
 	electionTimeout = 300 * time.Millisecond
 	patience        = 60 * time.Second
 )
+
+func TestMain(m *testing.M) {
+	// The tests mostly wait, and servers built with -race would linger a second at each exit.
+	if err := errors.Join(flag.Set("test.parallel", "6"), os.Setenv("GORACE", "atexit_sleep_ms=0")); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
 
 // smallLog makes nodes snapshot often and keep little behind.
 var smallLog = []string{"--checkpoint-bytes", "64KiB", "--log-retention", "0"}

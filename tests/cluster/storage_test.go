@@ -1,12 +1,14 @@
 package cluster_test
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/graphd/graphd/client"
@@ -112,6 +114,28 @@ func TestFullDiskIsFinalForOneNodeOnly(t *testing.T) {
 	kill(full)()
 	c.awaitIdentical()
 	full.wantCount(10)
+}
+
+func TestLeaderWithAHungDiskIsReplaced(t *testing.T) {
+	c := startCluster(t, 3)
+	hung := leaderOf(c.nodes...)
+	tracer := exec.Command("strace", "-f", "-p", fmt.Sprint(hung.Pid()), "-o", os.DevNull, "-e", "trace=fsync", "-e", "inject=fsync:delay_enter=100s")
+	said, _ := tracer.StderrPipe() // fails only after Start
+	if err := tracer.Start(); err != nil {
+		t.Skip("needs strace:", err)
+	}
+	release := sync.OnceFunc(func() { _, _ = tracer.Process.Kill(), tracer.Wait() })
+	defer release()
+	if line, _ := bufio.NewReader(said).ReadString('\n'); !strings.Contains(line, "attached") {
+		t.Skip("strace cannot attach:", line)
+	}
+	if err := call(hung.graph(), "AddNode", addNode("node0", object{}), nil); !interrupted(err) && leaderOf(c.nodes...) == hung {
+		t.Errorf("a write that the leader could not sync got %v", err)
+	}
+	c.others(hung)[0].fill("node", 2, 10)
+	release()
+	c.awaitIdentical()
+	hung.wantCount(2)
 }
 
 func TestDamageIsRefusedByName(t *testing.T) {
