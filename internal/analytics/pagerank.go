@@ -5,7 +5,7 @@ import (
 	"github.com/graphd/graphd/internal/work"
 )
 
-const nodesPerRun = 4096
+const nodesPerRun = 2048
 
 // DegreeCentrality is a degree as a share of a graph's other nodes.
 func DegreeCentrality(degree, nodes int) float64 {
@@ -51,45 +51,57 @@ func (g *Graph) PageRank(m *work.Meter, damping float64, rounds int, jump []floa
 	if g.N == 0 {
 		return nil
 	}
-	var (
-		predecessors, outDegree = g.predecessors(m), g.tally(m, g.Sources)
-		even                    = 1 / float64(g.N)
-		// What a node sends along each edge, or all its score if it has none.
-		share, nextShare = make([]float64, g.N), make([]float64, g.N)
-		// The score of nodes without edges, by run, so that it adds up in one order.
-		stranded = make([]float64, (g.N+nodesPerRun-1)/nodesPerRun)
-		// The first pass only spreads the equal scores.
-		followed, jumping, chances = 0.0, 1.0, []float64(nil)
-	)
-	pass := func(m *work.Meter, from, to int) {
-		var lost float64
-		for n := from; n < to; n++ {
-			sources := predecessors.Of(int32(n))
-			m.Spend(1 + len(sources))
-			arriving, chance := 0.0, even
-			for _, source := range sources {
-				arriving += share[source]
-			}
-			if chances != nil {
-				chance = chances[n]
-			}
-			score := followed*arriving + jumping*chance
-			if nextShare[n] = score / float64(max(outDegree[n], 1)); outDegree[n] == 0 {
-				lost += score
-			}
-		}
-		stranded[from/nodesPerRun] = lost
-	}
+	// The first round only spreads the equal scores.
+	r := round{predecessors: g.predecessors(m), outDegree: g.tally(m, g.Sources), jumping: 1}
+	r.shares, r.next = make([]float64, g.N), make([]float64, g.N)
+	stranded := make([]float64, (g.N+nodesPerRun-1)/nodesPerRun) // by run, to add up in one order
 	for left := rounds; left >= 0; left-- {
 		if left == 0 {
-			clear(outDegree) // the last pass leaves scores undivided
+			clear(r.outDegree) // the last round leaves scores undivided
 		}
-		m.Split(g.N, nodesPerRun, pass)
-		share, nextShare = nextShare, share
-		followed, jumping, chances = damping, 1-damping, jump
-		for _, lost := range stranded {
-			jumping += damping * lost
+		m.Split(g.N, nodesPerRun, func(m *work.Meter, from, to int) { stranded[from/nodesPerRun] = r.score(m, from, to) })
+		r.shares, r.next = r.next, r.shares
+		r.following, r.jumping, r.chances = damping, 1-damping, jump
+		for _, score := range stranded {
+			r.jumping += damping * score
 		}
 	}
-	return share
+	return r.shares
+}
+
+// A round of PageRank pulls each node's score from its predecessors, so no two
+// goroutines write to one place.
+type round struct {
+	predecessors Lists
+	outDegree    []uint32
+	shares, next []float64 // what a node sends along each edge; all its score if it has none
+	following    float64   // the part of a share that arrives
+	jumping      float64   // all the score that jumps
+	chances      []float64 // of being jumped to; nil is equal
+}
+
+// score fills in next for some nodes, and returns the score of those among them
+// that have no outgoing edge.
+func (r round) score(m *work.Meter, from, to int) (stranded float64) {
+	start, sources := r.predecessors.start[from:to+1], r.predecessors.items
+	shares, next, outDegree := r.shares, r.next[from:to], r.outDegree[from:to]
+	m.Spend(to - from + int(start[to-from]-start[0]))
+	landing := r.jumping / float64(len(shares))
+	for i, degree := range outDegree {
+		var arriving float64
+		for _, source := range sources[start[i]:start[i+1]] {
+			arriving += shares[source]
+		}
+		if r.chances != nil {
+			landing = r.jumping * r.chances[from+i]
+		}
+		score := r.following*arriving + landing
+		if degree == 0 {
+			stranded += score
+		} else {
+			score /= float64(degree)
+		}
+		next[i] = score
+	}
+	return stranded
 }

@@ -14,27 +14,11 @@ import (
 
 // A Dump is checked through and through, so restoring it cannot fail.
 type Dump struct {
-	nodes      []node
-	edges      []edge
-	embeddings []embedding
-	position   map[string]int // in nodes, by id
-	spare      []byte         // room for decoded properties
+	contents *graph.Graph
+	scratch  []byte
 }
 
-type node struct{ id, properties []byte }
-
-type edge struct {
-	source, target int
-	properties     []byte
-}
-
-type embedding struct {
-	node   int
-	vector []float32
-}
-
-// Parse checks untrusted bytes, which must outlast the Dump. An error names the
-// element at fault.
+// Parse checks untrusted bytes. An error names the element at fault.
 func Parse(encoded []byte) (*Dump, error) {
 	if err := mp.Check(encoded, mp.MaxDepth); err != nil {
 		return nil, err
@@ -57,7 +41,7 @@ func Parse(encoded []byte) (*Dump, error) {
 		return nil, errors.New("'semantic_store' must be a map with the map 'embeddings'")
 	}
 
-	d := &Dump{position: map[string]int{}}
+	d := &Dump{contents: graph.New()}
 	for i, element := range mp.Elements(nodes) {
 		if err := d.addNode(element); err != nil {
 			return nil, fmt.Errorf("nodes[%d]: %w", i, err)
@@ -71,8 +55,8 @@ func Parse(encoded []byte) (*Dump, error) {
 	for key, value := range mp.Pairs(embeddings) {
 		id, _ := mp.AsStr(key)
 		// epistemic-graph keeps the embeddings of removed nodes.
-		if at, exists := d.position[string(id)]; exists {
-			if err := d.addEmbedding(at, value); err != nil {
+		if n := d.contents.Find(id); n != 0 {
+			if err := d.addEmbedding(n, value); err != nil {
 				return nil, fmt.Errorf("the embedding of '%s': %w", id, err)
 			}
 		}
@@ -80,7 +64,8 @@ func Parse(encoded []byte) (*Dump, error) {
 	return d, nil
 }
 
-// split takes a list of as many ids as asked for, and then properties.
+// split takes a list of as many ids as asked for, and then properties, which
+// last until the next call.
 func (d *Dump) split(element []byte, ids [][]byte) (properties []byte, err error) {
 	n, rest, _ := mp.AsArray(element)
 	if n != len(ids)+1 {
@@ -105,7 +90,6 @@ func (d *Dump) split(element []byte, ids [][]byte) (properties []byte, err error
 var errNotBytes = errors.New("they must be binary or a list of byte values")
 
 func (d *Dump) bytes(encoded []byte) ([]byte, error) {
-	const chunk = 64 << 10
 	data, isBin := mp.AsBin(encoded)
 	n, _, isList := mp.AsArray(encoded)
 	switch {
@@ -115,18 +99,16 @@ func (d *Dump) bytes(encoded []byte) ([]byte, error) {
 		return data, nil
 	case !isList:
 		return nil, errNotBytes
-	case n > len(d.spare):
-		d.spare = make([]byte, max(n, chunk))
 	}
-	data, d.spare = d.spare[:n], d.spare[n:]
-	for i, element := range mp.Elements(encoded) {
+	d.scratch = d.scratch[:0]
+	for _, element := range mp.Elements(encoded) {
 		c, ok := mp.AsUint(element)
 		if !ok || c > math.MaxUint8 {
 			return nil, errNotBytes
 		}
-		data[i] = byte(c)
+		d.scratch = append(d.scratch, byte(c))
 	}
-	return data, nil
+	return d.scratch, nil
 }
 
 func (d *Dump) addNode(element []byte) error {
@@ -135,11 +117,10 @@ func (d *Dump) addNode(element []byte) error {
 	if err != nil {
 		return err
 	}
-	if _, repeated := d.position[string(id[0])]; repeated {
+	if d.contents.Find(id[0]) != 0 {
 		return fmt.Errorf("'%s' is there twice", id[0])
 	}
-	d.position[string(id[0])] = len(d.nodes)
-	d.nodes = append(d.nodes, node{id[0], properties})
+	d.contents.AddNode(id[0], properties)
 	return nil
 }
 
@@ -149,23 +130,22 @@ func (d *Dump) addEdge(element []byte) error {
 	if err != nil {
 		return err
 	}
-	var ends [2]int
+	var ends [2]graph.Node
 	for i, id := range ids {
-		var exists bool
-		if ends[i], exists = d.position[string(id)]; !exists {
+		if ends[i] = d.contents.Find(id); ends[i] == 0 {
 			return fmt.Errorf("its end '%s' is not among the nodes", id)
 		}
 	}
-	d.edges = append(d.edges, edge{ends[0], ends[1], properties})
+	d.contents.AddEdge(ends[0], ends[1], properties)
 	return nil
 }
 
-func (d *Dump) addEmbedding(node int, encoded []byte) error {
+func (d *Dump) addEmbedding(node graph.Node, encoded []byte) error {
 	n, _, _ := mp.AsArray(encoded)
 	if n == 0 || n > wire.MaxDimensions {
 		return fmt.Errorf("it must be a list of 1 to %d numbers", wire.MaxDimensions)
-	} else if len(d.embeddings) > 0 && n != len(d.embeddings[0].vector) {
-		return fmt.Errorf("it has %d dimensions, but those before it have %d", n, len(d.embeddings[0].vector))
+	} else if want := d.contents.Dimension(); want != 0 && n != want {
+		return fmt.Errorf("it has %d dimensions, but those before it have %d", n, want)
 	}
 	vector, zero := make([]float32, n), true
 	for i, element := range mp.Elements(encoded) {
@@ -179,21 +159,23 @@ func (d *Dump) addEmbedding(node int, encoded []byte) error {
 	if zero {
 		return errors.New("it is a zero vector, which has no direction")
 	}
-	d.embeddings = append(d.embeddings, embedding{node, vector})
+	d.contents.SetEmbedding(node, vector)
 	return nil
 }
 
 // Restore replaces a graph's contents. It must be the Change's first edit.
 func (d *Dump) Restore(c *state.Change) {
 	c.Clear()
-	added := make([]graph.Node, len(d.nodes))
-	for i, n := range d.nodes {
-		added[i] = c.AddNode(n.id, n.properties)
+	from := d.contents
+	added := make([]graph.Node, from.NodeLimit())
+	for n := range from.Nodes() {
+		added[n] = c.AddNode(from.Node(n))
+		if vector := from.Embedding(n); vector != nil {
+			c.SetEmbedding(added[n], vector)
+		}
 	}
-	for _, e := range d.edges {
-		c.AddEdge(added[e.source], added[e.target], e.properties)
-	}
-	for _, e := range d.embeddings {
-		c.SetEmbedding(added[e.node], e.vector)
+	for e := range from.Edges() {
+		source, target := from.Ends(e)
+		c.AddEdge(added[source], added[target], from.EdgeProperties(e))
 	}
 }

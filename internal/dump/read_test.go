@@ -1,14 +1,15 @@
 package dump
 
 import (
+	"bytes"
 	"math"
 	"strings"
 	"testing"
 
 	"github.com/vmihailenco/msgpack/v5"
 
-	"github.com/graphd/graphd/internal/mp"
 	"github.com/graphd/graphd/internal/wire"
+	"github.com/graphd/graphd/internal/work"
 )
 
 type (
@@ -69,20 +70,16 @@ func FuzzParse(f *testing.F) {
 		if err != nil {
 			return
 		}
-		for i, n := range d.nodes {
-			if len(n.id) == 0 || d.position[string(n.id)] != i || mp.Check(n.properties, wire.MaxDepth) != nil {
-				t.Fatalf("took node %q", n)
+		if err := work.NewCrew(1, func() uint64 { return 0 }).Run(t.Context(), func(m *work.Meter) {
+			written := Encode(m, &d.contents.View, math.MaxInt)
+			again, err := Parse(written)
+			if err != nil {
+				t.Fatalf("its own dump is refused: %v", err)
+			} else if !bytes.Equal(Encode(m, &again.contents.View, math.MaxInt), written) {
+				t.Fatalf("%x does not survive a round trip", written)
 			}
-		}
-		for _, e := range d.edges {
-			if max(e.source, e.target) >= len(d.nodes) || mp.Check(e.properties, wire.MaxDepth) != nil {
-				t.Fatalf("took edge %v", e)
-			}
-		}
-		for _, e := range d.embeddings {
-			if e.node >= len(d.nodes) || len(e.vector) != len(d.embeddings[0].vector) {
-				t.Fatalf("took embedding %v", e)
-			}
+		}); err != nil {
+			t.Fatal(err)
 		}
 	})
 }
