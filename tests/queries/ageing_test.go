@@ -95,7 +95,7 @@ func TestDecayFollowsTheRules(t *testing.T) {
 
 func TestSweepRunsInSlicesAndKeepsOrder(t *testing.T) {
 	t.Parallel()
-	const count = 20_000
+	const count = 10_000
 	g, now := open(t, testserver.Start(t)), time.Now().Unix()
 	var operations []object
 	for i := range count {

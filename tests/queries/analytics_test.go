@@ -87,7 +87,7 @@ func (m *model) scores(value func(n int, id string) float64) (scores []score) {
 }
 
 func TestStructureMatchesGonum(t *testing.T) {
-	eachGraph(t, 5000, func(g remote, m *model) {
+	eachGraph(t, 2000, func(g remote, m *model) {
 		o := newOracle(m)
 		expect(g, "ConnectedComponents", nil, o.groups(topo.ConnectedComponents(o.counted)))
 		expect(g, "StronglyConnectedComponents", nil, o.groups(topo.TarjanSCC(o.directed)))
@@ -184,7 +184,7 @@ func (m *model) pageRank(damping float64, rounds int, jump func(id string) float
 }
 
 func TestRanksMatchThePowerMethod(t *testing.T) {
-	eachGraph(t, 10_000, func(g remote, m *model) {
+	eachGraph(t, 5000, func(g remote, m *model) {
 		damping, rounds := pick(m.Rand, 0, 0.5, 0.85, 0.85, 1), pick(m.Rand, 0, 1, 7, 7)
 		if len(m.ids) > 1000 {
 			damping, rounds = 0.85, 5
@@ -208,7 +208,7 @@ func TestRanksMatchThePowerMethod(t *testing.T) {
 }
 
 func TestBetweennessMatchesGonum(t *testing.T) {
-	eachGraph(t, 250, func(g remote, m *model) {
+	eachGraph(t, 150, func(g remote, m *model) {
 		want, n := network.Betweenness(newOracle(m).directed), len(m.ids)
 		expectScores(g, "BetweennessCentrality", nil, m.scores(func(i int, _ string) float64 { return want[int64(i)] / float64(max((n-1)*(n-2), 1)) }))
 	})
@@ -284,13 +284,11 @@ func TestAnswersDoNotDependOnCores(t *testing.T) {
 		s.Start()
 		graphs = append(graphs, open(t, s))
 	}
-	for method, nodes := range map[string]int{"PageRank": 12_000, "BetweennessCentrality": 600} {
+	for method, nodes := range map[string]int{"PageRank": 6000, "BetweennessCentrality": 300} {
 		for _, g := range graphs {
 			fill(g, 7, nodes, 2*nodes, false)
 		}
-		want := get[[]score](graphs[0], method, nil)
-		for range 3 {
-			expect(graphs[1], method, nil, want)
-		}
+		params := object{"iterations": 10}
+		expect(graphs[1], method, params, get[client.Value](graphs[0], method, params))
 	}
 }

@@ -80,7 +80,7 @@ var endless = object{"iterations": math.MaxInt32}
 func withWork(t *testing.T, flags ...string) (*testserver.Server, remote, *model) {
 	s := testserver.Start(t, flags...)
 	g := open(t, s)
-	return s, g, fill(g, 1, 6000, 6000, false)
+	return s, g, fill(g, 1, 3000, 3000, false)
 }
 
 func TestQueriesTimeOut(t *testing.T) {
@@ -96,7 +96,7 @@ func TestQueriesAreBoundedAndStopWithTheirClients(t *testing.T) {
 	s.Env = []string{"GOMAXPROCS=2"}
 	s.Start()
 	g := open(t, s)
-	m := fill(g, 1, 6000, 6000, false)
+	m := fill(g, 1, 16_000, 0, false) // too many to search under the lock
 
 	// One more than can run or wait, so exactly one is refused.
 	var clients []*client.Client

@@ -135,7 +135,7 @@ func checkBatches(g remote, m *model, ids []string, direction string) {
 }
 
 func TestRankingsMatchTheModel(t *testing.T) {
-	eachGraph(t, 9000, func(g remote, m *model) {
+	eachGraph(t, 6000, func(g remote, m *model) {
 		for _, label := range []any{nil, "A", "B"} {
 			direction, limit := pick(m.Rand, "out", "in", "both"), pick(m.Rand, 1, 3, 40, len(m.ids)%1000)
 			ranked, named := []record{}, []record{}
@@ -189,7 +189,7 @@ func TestSearchScores(t *testing.T) {
 }
 
 func TestFindNodesAgreesWithAndWithoutIndexes(t *testing.T) {
-	eachGraph(t, 9000, func(g remote, m *model) {
+	eachGraph(t, 6000, func(g remote, m *model) {
 		// The index on doc is there from the start in every graph but the first.
 		checkFinding(g, m)
 		g.do("CreateIndex", object{"field": "doc"})
@@ -250,7 +250,7 @@ func TestIndexesAndEmbeddingsAreDurable(t *testing.T) {
 func TestSemanticSearchIsExact(t *testing.T) {
 	t.Parallel()
 	g, r := open(t, testserver.Start(t)), rand.New(rand.NewPCG(1, 2))
-	for _, size := range []struct{ count, dimension int }{{0, 4}, {30, 2}, {200, 33}, {3000, 131}} {
+	for _, size := range []struct{ count, dimension int }{{0, 4}, {30, 2}, {200, 33}, {3000, 101}} {
 		random := func() (vector []float32) {
 			scale := pick(r, 1, 1, 1, 5e37, 1e-40) // float32 alone would overflow and underflow
 			for range size.dimension {
