@@ -8,7 +8,9 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Callable
+from pathlib import Path
 
+import chart
 from harness import Falkor, Floor, Redis, Report, Server, Upstream, Wire
 
 Figures = dict[str, float]
@@ -75,6 +77,7 @@ def main() -> None:
     parser.add_argument("workload", nargs="*", default=list(workloads), help=", ".join(workloads))
     parser.add_argument("--servers", default="graphd,inline,floor,redis", help="also: falkordb, upstream")
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--chart", type=Path, help="also draw the figures in this SVG file")
     args = parser.parse_args()
     names = args.servers.split(",")
     make: dict[str, Callable[[], Server]] = {
@@ -91,6 +94,8 @@ def main() -> None:
             with make[name]() as server:
                 report.add(name, workloads[workload](server, NODES.get(name, 10**6)))
     report.print()
+    if args.chart:
+        args.chart.write_text(chart.draw(report))
     for figure, peer, want in AT_LEAST:
         report.ratio(figure, "graphd", peer, at_least=want)
     for figure, peer, want in AT_MOST:
