@@ -1,9 +1,12 @@
-# Each target installs what it needs under .cache. Go, Python 3 and a C compiler must be there.
+# Needs Go, and for the tests also Python 3 and a C compiler. All else is installed under .cache.
 GOLANGCI_VERSION := v2.15.0
 GOLANGCI := .cache/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
 VENV := .cache/venv
+BENCH_VENV := .cache/bench/venv
+PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
+FUZZTIME := 30s
 
-.PHONY: build run demo test test-go test-python lint lint-go lint-python bench
+.PHONY: build run demo cluster test test-go test-python test-long fuzz lint bench profile dist
 
 build:
 	go build -o bin/graphd ./cmd/graphd
@@ -14,30 +17,59 @@ run: build
 demo: build
 	go run ./examples/demo -graphd bin/graphd
 
+cluster: build
+	scripts/cluster.sh
+
 test: test-go test-python
 
-test-go:
-	go build -race -o .cache/race/graphd ./cmd/graphd
-	GRAPHD_TEST_BINARY=$(CURDIR)/.cache/race/graphd go test -race -timeout 12m ./...
+# Tests skip the profile-guided build, which compiles every dependency once more.
+test-go: $(VENV)/ready
+	go build -pgo=off -race -o .cache/race/graphd ./cmd/graphd
+	GRAPHD_TEST_BINARY=$(CURDIR)/.cache/race/graphd GRAPHD_TEST_MOTO=$(CURDIR)/$(VENV)/bin/moto_server \
+		go test -pgo=off -race -count=1 $(GOTESTFLAGS) ./...
 
-test-python: build $(VENV)/ready
-	GRAPHD_TEST_BINARY=$(CURDIR)/bin/graphd $(VENV)/bin/pytest -q sdk/python
+test-python: $(VENV)/ready
+	go build -pgo=off -o .cache/test/graphd ./cmd/graphd
+	GRAPHD_TEST_BINARY=$(CURDIR)/.cache/test/graphd $(VENV)/bin/pytest -q
 
-lint: lint-go lint-python
+# Many more rounds of cluster faults and power cuts.
+test-long:
+	GRAPHD_FAULT_ROUNDS=20 GRAPHD_FAULT_NODES=3 go test -count=1 -timeout 1h -run '^TestFaults$$' ./tests/cluster
+	GRAPHD_FAULT_ROUNDS=20 GRAPHD_FAULT_NODES=5 GRAPHD_FAULT_SEED=2 go test -count=1 -timeout 1h -run '^TestFaults$$' ./tests/cluster
+	GRAPHD_FAULTS_THOROUGH=1 go test -count=1 -timeout 1h ./tests/faults
 
-lint-go: $(GOLANGCI)
+fuzz:
+	scripts/fuzz.sh $(FUZZTIME)
+
+lint: $(GOLANGCI) $(VENV)/ready
 	go vet ./...
 	$(GOLANGCI) run
-
-lint-python: $(VENV)/ready
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	cd sdk/python && ../../$(VENV)/bin/mypy
+	$(VENV)/bin/mypy --strict --ignore-missing-imports bench
+
+# make bench ONLY="race pipeline" runs some of them.
+bench: $(BENCH_VENV)/ready
+	bench/run $(BENCH_VENV)/bin/python $(ONLY)
+
+# Renews the profile that guides the compiler.
+profile: $(BENCH_VENV)/ready
+	$(BENCH_VENV)/bin/python bench/pgo.py
+
+dist:
+	rm -rf dist
+	for platform in $(PLATFORMS); do \
+		CGO_ENABLED=0 GOOS=$${platform%-*} GOARCH=$${platform#*-} go build -trimpath -ldflags=-s -o dist/graphd-$$platform ./cmd/graphd || exit; \
+	done
+	cd dist && { command -v sha256sum >/dev/null && sha256sum graphd-* || shasum -a 256 graphd-*; } >SHA256SUMS
 
 $(GOLANGCI):
 	GOBIN=$(CURDIR)/$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
 
-$(VENV)/ready: sdk/python/requirements-dev.txt sdk/python/pyproject.toml
-	python3 -m venv $(VENV)
-	$(VENV)/bin/pip install -q --disable-pip-version-check -r $< -e sdk/python
+$(VENV)/ready: sdk/python/requirements-dev.txt tests/s3/requirements.txt sdk/python/pyproject.toml
+$(BENCH_VENV)/ready: bench/requirements.txt
+%/ready:
+	python3 -m venv $(@D)
+	$(@D)/bin/pip install -q --disable-pip-version-check --no-compile $(addprefix -r ,$(filter %.txt,$^)) -e sdk/python
 	touch $@
