@@ -6,5 +6,6 @@
 // calls on a model of a disk, and at every step recovers from each thing that
 // the disk could hold if the power failed there.
 //
-// GRAPHD_FAULTS_THOROUGH=1 kills the server before every sync, not one of each kind.
+// GRAPHD_FAULTS_THOROUGH=1 kills the server before every step, not just one sync
+// of each kind.
 package faults

@@ -96,27 +96,30 @@ func (h history) checkModel(t *testing.T, home string) {
 	}
 }
 
-// record runs the servers.
-func record(t *testing.T) []history {
-	kill := (*testserver.Server).Kill
+// record runs the processes, and gives each history to check.
+func record(t *testing.T, check func(history)) {
 	life := history{name: "a whole life", versions: []digest{graphDigest(busy)}}.serve(t, wholeLife, (*testserver.Server).Stop)
-	all, seen := []history{life}, map[string]bool{}
-	for i, s := range life.steps[:len(life.steps)-1] {
-		kind := s.purpose + string(life.steps[i+1].action)
-		if s.action == fsync && (!seen[kind] || os.Getenv("GRAPHD_FAULTS_THOROUGH") != "") {
-			seen[kind] = true
-			all = append(all, life.upTo(i, fmt.Sprintf("a restart after kill -9 before step %d (%v)", i, s)).serve(t, carryOn, kill))
-		}
-	}
+	check(life)
+	restart := func(h history) { check(h.serve(t, carryOn, (*testserver.Server).Kill)) }
 
 	long := slices.IndexFunc(life.steps, func(s step) bool { return len(s.data) > 3*sectorSize })
 	half := life.steps[long]
 	half.data = half.data[:len(half.data)/2]
-	return append(all,
-		life.upTo(long, "a restart on half an entry", half).serve(t, carryOn, kill),
-		life.upTo(long+1, "a restart after a failed sync", step{action: badSync, path: half.path}).serve(t, carryOn, kill),
-		restored(t, life),
-	)
+	restart(life.upTo(long, "a restart on half an entry", half))
+	restart(life.upTo(long+1, "a restart after a failed sync", step{action: badSync, path: half.path}))
+
+	seen := map[string]bool{"": true, idleSyncs: true}
+	for i, s := range life.steps {
+		kind := s.purpose
+		if kind == appendSyncs { // what follows tells an append from the stages of a roll
+			kind += string(life.steps[i+1].action)
+		}
+		if !seen[kind] || s.action != reply && os.Getenv("GRAPHD_FAULTS_THOROUGH") != "" {
+			seen[kind] = true
+			restart(life.upTo(i, fmt.Sprintf("a restart after kill -9 before step %d (%v)", i, s)))
+		}
+	}
+	check(restored(t, life))
 }
 
 // An outcome is what recovery made of an image.
@@ -142,8 +145,8 @@ func newJudge(t *testing.T) *judge {
 	return &judge{t, home, map[uint64]outcome{}}
 }
 
-func (j *judge) recover(im image, backup []byte) (o outcome) {
-	key := im.fingerprint() + contentOf(backup).hash
+func (j *judge) recover(im image, backup *content) (o outcome) {
+	key := im.fingerprint() + backup.hash
 	if o, known := j.outcomes[key]; known {
 		return o
 	}
@@ -155,8 +158,8 @@ func (j *judge) recover(im image, backup []byte) (o outcome) {
 		return outcome{err: err}
 	}
 	defer dir.Close()
-	if backup != nil && !dir.HoldsStore() {
-		return outcome{digest: graphDigest(busy), err: restoreAgain(dir, backup)}
+	if backup.bytes != nil && !dir.HoldsStore() {
+		return outcome{digest: graphDigest(busy), err: restoreAgain(dir, backup.bytes)}
 	}
 	storage, err := dir.Recover(slog.New(slog.DiscardHandler))
 	if err != nil {
@@ -189,7 +192,7 @@ func restoreAgain(dir *datadir.Dir, backup []byte) error {
 // violation cuts the power after each step of h, and returns the first broken
 // promise. Syncs with the purpose dropped do nothing.
 func (j *judge) violation(h history, dropped string) error {
-	root, shown, differs := newDirectory(), 0, dropped == ""
+	root, shown, differs, backup := newDirectory(), 0, dropped == "", contentOf(h.backup)
 	for i, s := range h.steps {
 		if s.action == fsync && s.purpose == dropped {
 			differs = true
@@ -200,7 +203,7 @@ func (j *judge) violation(h history, dropped string) error {
 			continue
 		}
 		for loss, im := range root.afterPowerLoss() {
-			o := j.recover(im, h.backup)
+			o := j.recover(im, backup)
 			switch {
 			case o.err != nil:
 			case o.version < shown:
@@ -216,20 +219,24 @@ func (j *judge) violation(h history, dropped string) error {
 	return nil
 }
 
-// idleSyncs are those that tidwall/wal makes when it is closed.
-const idleSyncs = "serving: data/wal/N after nothing"
+const (
+	appendSyncs = "serving: data/wal/N after write"
+	// idleSyncs are those that tidwall/wal makes when it is closed. They have nothing to store.
+	idleSyncs = "serving: data/wal/N after nothing"
+)
 
 func TestPowerLoss(t *testing.T) {
 	need(t, "strace")
 	t.Parallel()
-	histories, j := record(t), newJudge(t)
-	purposes := map[string]bool{}
-	for _, h := range histories {
+	var histories []history
+	j, purposes := newJudge(t), map[string]bool{}
+	record(t, func(h history) {
 		must(t, j.violation(h, ""))
+		histories = append(histories, h)
 		for _, s := range h.steps {
 			purposes[s.purpose] = true
 		}
-	}
+	})
 	t.Logf("recovered from %d distinct disks, in %d histories", len(j.outcomes), len(histories))
 
 	delete(purposes, "")
