@@ -325,3 +325,20 @@ func TestASecondServerIsKeptOut(t *testing.T) {
 	second.Start()
 	wantNodes(t, connect(t, second).Graph(busy), 4)
 }
+
+// The refusal's last resort, as the operations page describes it.
+func TestAnOperatorCanGiveUpWhatFollowsDamage(t *testing.T) {
+	t.Parallel()
+	s := newSpecimen(t, usedStore(t))
+	damaged, offset := s.segments[2], s.entries(s.segments[2])[1]
+	s.flip(damaged, offset+80)
+	wantRefusal(t, s.Server, at(damaged, offset), "give up what follows")
+
+	must(t, os.Truncate(damaged, int64(offset)))
+	s.remove(s.segments[3:]...)
+	must(t, os.Rename(glob(t, s.Dir, "wal/tail-*")[0], filepath.Join(s.Dir, "wal", "tail-"+filepath.Base(damaged))))
+	s.Start()
+	g := connect(t, s.Server).Graph(busy)
+	wantNodes(t, g, 5)
+	addNodes(t, g, 5, 6, 10)
+}
