@@ -61,9 +61,13 @@ func Detect(name string, r io.Reader, o *Options) (Parser, error) {
 	return t, nil
 }
 
+func isRemark(line []byte) bool {
+	return bytes.HasPrefix(line, []byte("#")) || bytes.HasPrefix(line, []byte("// "))
+}
+
 // content returns a text from its first line that is neither blank nor a comment.
 func content(head []byte) []byte {
-	for head = bytes.TrimSpace(head); len(head) > 0 && head[0] == '#'; {
+	for head = bytes.TrimSpace(head); isRemark(head); {
 		_, size := text.LineEnd(head, true)
 		head = bytes.TrimSpace(head[size:])
 	}

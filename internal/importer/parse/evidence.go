@@ -3,6 +3,7 @@ package parse
 import (
 	"bytes"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -11,14 +12,15 @@ import (
 
 // evidence is what a first reading shows of a column.
 type evidence struct {
-	cells, numbers int
-	looks          look
-	odd            example // the first cell that is not a number
-	large          example // the first integer that a float would round
-	padded         example // the first cell with spaces around it
-	grouped        int     // cells that are numbers in some country
-	relations      bool    // a cell is not one of Gephi's directions
-	next           int     // the cell that would go on counting the rows; -1 once one has not
+	cells, numbers     int
+	looks              look
+	odd                example // the first cell that is not a number
+	large              example // the first integer that a float would round
+	padded             example // the first cell with spaces around it
+	grouped            int     // cells that are numbers in some country
+	pointed, thousands int     // cells with a point, and those in which it could part thousands
+	relations          bool    // a cell is not one of Gephi's directions
+	next               int     // the cell that would go on counting the rows; -1 once one has not
 }
 
 type example struct {
@@ -32,7 +34,10 @@ func (e *example) keep(line int, cell []byte) {
 	}
 }
 
-var groupedNumber = regexp.MustCompile(`^-?\d[\d.,' \x{a0}\x{202f}]*$`)
+var (
+	groupedNumber    = regexp.MustCompile(`^-?\d[\d.,' \x{a0}\x{202f}]*$`)
+	pointedThousands = regexp.MustCompile(`^-?[1-9]\d{0,2}\.\d{3}$`)
+)
 
 // learn takes in a row that is good.
 func (t *table) learn(cells [][]byte, line int) {
@@ -64,6 +69,12 @@ func (t *table) learn(cells [][]byte, line int) {
 			fallthrough
 		default:
 			e.numbers++
+		}
+		if look == looksFloat && t.separator == ';' {
+			if e.pointed++; len(bare) > 4 && bare[len(bare)-4] == '.' && pointedThousands.Match(bare) {
+				e.thousands++
+				e.odd.keep(line, cell)
+			}
 		}
 	}
 }
@@ -131,6 +142,9 @@ func (t *table) settleType(c *column, i int) {
 	case e.cells == 0 || t.options.AllText:
 	case e.looks&^(looksInt|looksLargeInt) == 0:
 		c.typ.scalar = asInt
+	case e.looks&^(looksInt|looksFloat) == 0 && e.thousands == e.pointed && e.pointed > 0 && t.hasCommas():
+		t.notes.add("column %q stays text: line %d has %s, and beside decimal commas its point may part thousands; --column-type %q reads it as a fraction",
+			c.heading, e.odd.line, e.odd.cell, c.name+"=float")
 	case e.looks&^(looksInt|looksFloat) == 0:
 		c.typ.scalar = asFloat
 	case e.looks&looksText == 0:
@@ -139,9 +153,12 @@ func (t *table) settleType(c *column, i int) {
 		t.notes.add("column %q stays text: line %d has %s, whose mark could be a decimal comma or part thousands; --decimal-comma reads 12,5 as a number",
 			c.heading, e.odd.line, e.odd.cell)
 	case 2*e.numbers >= e.cells:
-		t.notes.add("column %q stays text: line %d has %s, which is not plainly a number; --column-type %s=float (or int) overrules that",
-			c.heading, e.odd.line, e.odd.cell, c.name)
+		t.notes.add("column %q stays text: line %d has %s, which is not plainly a number; see --absent and --column-type", c.heading, e.odd.line, e.odd.cell)
 	}
+}
+
+func (t *table) hasCommas() bool {
+	return slices.ContainsFunc(t.columns, func(c column) bool { return c.seen.grouped > 0 })
 }
 
 // isTotal knows the last row of a spreadsheet.

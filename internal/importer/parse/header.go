@@ -188,7 +188,6 @@ func (h *header) assignRoles(o *Options) {
 
 func (h *header) assignPlain(names []string, o *Options) {
 	found := findRoles(names, o.Format, o)
-	unnamed := len(names) > 1 && names[0] == "" // as pandas and R write their index
 	switch {
 	case found.source >= 0:
 		h.claim(found.source, edgeSource)
@@ -201,8 +200,6 @@ func (h *header) assignPlain(names []string, o *Options) {
 	case found.id >= 0:
 		h.assign(found.id, nodeID)
 		h.guessed = true
-	case unnamed && o.Format == "nodes":
-		h.claim(0, nodeID)
 	}
 }
 

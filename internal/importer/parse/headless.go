@@ -47,7 +47,27 @@ func (s *sample) withoutHeader(all []*sample, o *Options) (*table, error) {
 		}
 		return t, err
 	}
-	return s.guess(o)
+	if len(first.cells) > 1 && first.cells[0] == "" && countEmpty(first.cells) == 1 && len(s.rows) > 1 {
+		if s.rows[1].cells[0] == first.cells[1] {
+			return nil, errors.New("it looks like an adjacency matrix: save it as a list of edges")
+		} else if !mostly(s.rows[1:], 0, isNumber) { // the index of a pandas or R data frame
+			t, err := s.byPosition(o, nodeID)
+			if err == nil {
+				t.notes.add("no column is called id, so the first, which has no name, is taken as the id")
+			}
+			return t, err
+		}
+	}
+	title := s.dropTitle()
+	t, err := s.guess(o)
+	if err == nil && title != "" {
+		t.notes.add("its first line is passed over as a title: %s", excerpt(title))
+	}
+	return t, err
+}
+
+func (t *table) noteColumns(names string) {
+	t.notes.add("it has no header, so its columns are taken as %s; --columns names them otherwise", names)
 }
 
 func trimmed(cells []string) []string {
@@ -109,45 +129,55 @@ func (s *sample) guess(o *Options) (*table, error) {
 	}
 	numeric := func(column int) bool { return mostly(s.rows, column, isNumber) }
 	switch {
-	case width < 2 || s.firstIsHeader() || !plain && !s.firstIsData() || s.separator == ' ' && s.share < 0.5 && !numeric(0):
+	case width < 2 || s.firstIsHeader() || !plain && !s.firstIsData() || s.separator == ' ' && s.share < 0.5:
 	case width == 2 && (plain || numeric(0) == numeric(1)):
 		return s.edgeList(o)
 	case width == 3 && s.separator == '\t' && len(s.comments) == 0 && mostly(s.rows, 0, isInteger) && mostly(s.rows, 1, isInteger) && mostly(s.rows, 2, isInteger):
 		return nil, errors.New("three columns of integers could be source, target and weight (--format edgelist) or head, relation and tail (--format triples)")
 	case width >= 3 && numeric(2) && numeric(0) == numeric(1) && (numeric(0) || width == 3):
 		return s.edgeList(o)
-	case width == 3 && !numeric(1) && (plain || s.middleRepeats()):
+	case width == 3 && (numeric(0) && numeric(1) || s.shares(0, 1) && !s.shares(0, 2) && !s.shares(1, 2)):
+		t, err := s.headless([]string{"source", "target", "type"}, "edge list", o)
+		if err == nil {
+			t.noteColumns("source, target and type")
+		}
+		return t, err
+	case width == 3 && !numeric(1) && (plain || s.shares(0, 2) && !s.shares(0, 1)):
 		return s.triples(o)
-	case width == 3 && numeric(0) && numeric(1):
-		return s.headless([]string{"source", "target", "type"}, "edge list", o)
 	}
 	return nil, fmt.Errorf("line %d: cannot tell which columns hold ids in %s. If that is a header, name them with --id-column, or with --source-column and "+
 		"--target-column; if it is not, give one with --columns, or say --format triples or --format edgelist", first.line, excerpt(first.raw))
 }
 
-// middleRepeats reports whether the second column has fewer values than the others, as relations do.
-func (s *sample) middleRepeats() bool {
-	var values [3]map[string]bool
-	for i := range values {
-		values[i] = map[string]bool{}
-		for _, row := range s.rows {
-			if len(row.cells) >= len(values) {
-				values[i][row.cells[i]] = true
-			}
+// shares reports whether two columns have a value in common, as an edge's ends
+// soon do, and an end and a relation do not.
+func (s *sample) shares(a, b int) bool {
+	seen := map[string]bool{}
+	for _, row := range s.rows {
+		if a < len(row.cells) {
+			seen[strings.TrimSpace(row.cells[a])] = true
 		}
 	}
-	for relation := range values[1] {
-		if values[0][relation] && values[2][relation] {
-			return false
-		}
+	return slices.ContainsFunc(s.rows, func(row sampleRow) bool { return b < len(row.cells) && seen[strings.TrimSpace(row.cells[b])] })
+}
+
+// dropTitle passes over a line of prose that stands alone above the rows.
+func (s *sample) dropTitle() (title string) {
+	if len(s.rows) < 3 || s.width < 2 || s.separator == ' ' || filled(s.rows[0].cells) != 1 {
+		return ""
 	}
-	return len(values[1]) < len(s.rows) && len(values[1]) <= max(len(values[0]), len(values[2]))
+	first := s.rows[0]
+	if s.rows[1].line == first.last+1 && !strings.Contains(first.cells[0], " ") {
+		return "" // it may be a row that lacks its target
+	}
+	s.skip, s.rows, s.comments = first.last, s.rows[1:], nil
+	return first.raw
 }
 
 func (s *sample) triples(o *Options) (*table, error) {
 	t, err := s.headless([]string{"head", "relation", "tail"}, "triples", &Options{Trim: o.Trim, Relation: o.Relation, RelationColumn: "relation"})
 	if err == nil && o.Format != "triples" {
-		t.notes.add("it has no header, so its columns are taken as head, relation and tail; --columns names them otherwise")
+		t.noteColumns("head, relation and tail")
 	}
 	return t, err
 }
@@ -166,7 +196,7 @@ func (s *sample) edgeList(o *Options) (*table, error) {
 		return nil, err
 	}
 	if t.needed = 2; o.Format != "edgelist" && (len(s.comments) == 0 || slices.Contains(headings, "weight")) {
-		t.notes.add("it has no header, so its columns are taken as %s; --columns names them otherwise", strings.Join(headings[:min(3, filled(headings))], ", "))
+		t.noteColumns(strings.Join(headings[:min(3, filled(headings))], ", "))
 	}
 	return t, nil
 }

@@ -150,7 +150,7 @@ func (j *jsonFile) Read(r io.Reader, emit func(*Record) error) error {
 	for s.peek() != 0 {
 		var err error
 		switch c := s.peek(); {
-		case c == '#':
+		case c == '#' || c == '/':
 			s.NextLine()
 		case c == '[':
 			err = j.readList(s, j.options.Format)
@@ -175,7 +175,7 @@ func (j *jsonFile) readLines(s jsonStream) error {
 		if !ok {
 			return s.Err()
 		}
-		if line = bytes.TrimSpace(bytes.TrimPrefix(line, []byte("\ufeff"))); len(line) > 0 && line[0] != '#' {
+		if line = bytes.TrimSpace(bytes.TrimPrefix(line, []byte("\ufeff"))); len(line) > 0 && !isRemark(line) {
 			if err := j.record(line, number, j.options.Format, ""); err != nil {
 				return err
 			}

@@ -10,7 +10,7 @@ import (
 func fold[T string | []byte](b []byte, name T) []byte {
 	for i := range len(name) {
 		switch c := name[i]; {
-		case c == ' ' || c == '_' || c == '-' || c == '~' || c == '.':
+		case c == ' ' || c == '_' || c == '-' || c == '~' || c == '.' || c == '#':
 		case 'A' <= c && c <= 'Z':
 			b = append(b, c+'a'-'A')
 		default:

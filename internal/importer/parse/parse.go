@@ -30,6 +30,7 @@ type Options struct {
 	RelationColumn string            `placeholder:"NAME" help:"The column, key or attribute that becomes an edge's type."`
 	Relation       string            `placeholder:"TYPE" help:"The type of edges that have none."`
 	ColumnType     map[string]string `mapsep:"," placeholder:"NAME=TYPE" help:"A column's type: string, int, float, boolean, json or ignore; [] after it makes a list."`
+	Absent         []string          `placeholder:"TEXT" help:"Cells that mean no value, such as NA or NULL. Ids are not affected."`
 	AllText        bool              `help:"Keep untyped columns as text, however numeric they look."`
 	Trim           bool              `help:"Drop the spaces around unquoted cells."`
 	NoQuotes       bool              `help:"A double quote in a table is an ordinary character."`

@@ -197,7 +197,9 @@ func (s *sample) fits(row sampleRow, h *header, inComment bool, above int) bool 
 		return true
 	}
 	below := s.rows[slices.IndexFunc(s.rows, func(r sampleRow) bool { return r.line >= row.line })+1:]
-	if s.separator == ' ' {
+	if h.recursIn(row, below) {
+		return false
+	} else if s.separator == ' ' {
 		return len(row.cells) > 1 && (len(below) == 0 || slices.ContainsFunc(below, func(r sampleRow) bool { return len(r.cells) == len(row.cells) }))
 	}
 	named := len(row.cells) - countEmpty(row.cells)
@@ -210,6 +212,20 @@ func (s *sample) fits(row sampleRow, h *header, inComment bool, above int) bool 
 		}
 	}
 	return above < max(2, named)
+}
+
+// recursIn reports whether what looks like the name of an end, such as node1 or u,
+// is a node further down. The plainest names are trusted: flow networks have a "source".
+func (h *header) recursIn(row sampleRow, below []sampleRow) bool {
+	if h.at[edgeSource] < 0 || slices.Contains([]string{"source", "from", "src"}, string(fold(nil, row.cells[h.at[edgeSource]]))) {
+		return false
+	}
+	ends := []int{h.at[edgeSource], h.at[edgeTarget]}
+	return slices.ContainsFunc(below, func(r sampleRow) bool {
+		return r.raw != row.raw && slices.ContainsFunc(ends, func(i int) bool {
+			return i < len(r.cells) && (r.cells[i] == row.cells[ends[0]] || r.cells[i] == row.cells[ends[1]])
+		})
+	})
 }
 
 // under returns the table that follows a header.

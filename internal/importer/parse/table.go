@@ -85,7 +85,7 @@ func (t *table) Read(r io.Reader, emit func(*Record) error) error {
 		}
 		started, out.record = true, Record{Line: rows.line, Raw: rows.raw}
 		err := rows.err
-		if err == nil {
+		if t.dropAbsent(rows.cells); err == nil {
 			err = t.fill(&out.record, rows.cells)
 		}
 		if err != nil {
@@ -105,6 +105,16 @@ func (t *table) Read(r io.Reader, emit func(*Record) error) error {
 	return rows.in.Err()
 }
 
+func (t *table) dropAbsent(cells [][]byte) {
+	for _, word := range t.options.Absent {
+		for i := range min(len(cells), len(t.columns)) {
+			if t.columns[i].role == property && string(cells[i]) == word {
+				cells[i] = nil
+			}
+		}
+	}
+}
+
 func (t *table) fill(r *Record, cells [][]byte) (err error) {
 	if !utf8.Valid(r.Raw) {
 		return errEncoding
@@ -122,7 +132,9 @@ func (t *table) fill(r *Record, cells [][]byte) (err error) {
 	if r.Kind, err = t.kindOf(cell(recordKind), cell(edgeSource), cell(edgeTarget)); err != nil {
 		return err
 	}
-	if r.Kind == Node {
+	if t.format == "triples" && len(cell(edgeRelation)) == 0 {
+		return errors.New("its relation is empty")
+	} else if r.Kind == Node {
 		r.ID = t.identify(&t.id, nodeID, cell(nodeID))
 	} else {
 		r.ID, r.Target = t.identify(&t.id, edgeSource, cell(edgeSource)), t.identify(&t.target, edgeTarget, cell(edgeTarget))
