@@ -22,10 +22,7 @@ import (
 )
 
 // Contents says what a backup or a store holds.
-type Contents struct {
-	Version              uint64
-	Graphs, Nodes, Edges int
-}
+type Contents checkpoint.Summary
 
 func contentsOf(s *state.State) Contents {
 	c := Contents{Version: s.Version()}
@@ -42,8 +39,8 @@ func (c Contents) String() string {
 	return fmt.Sprintf("%s with %s and %s, at version %d", count(c.Graphs, "graph"), count(c.Nodes, "node"), count(c.Edges, "edge"), c.Version)
 }
 
-// Take writes a backup of the server to w. It loads what it writes, so a backup
-// that succeeds is one that restores.
+// Take writes a backup of the server to w. It checks every checksum on the way,
+// and that the file is whole.
 func Take(ctx context.Context, server *client.Client, w io.Writer) (Contents, error) {
 	var opened struct {
 		ID string `msgpack:"backup"`
@@ -52,13 +49,11 @@ func Take(ctx context.Context, server *client.Client, w io.Writer) (Contents, er
 		return Contents{}, err
 	}
 	d := &download{ctx: ctx, server: server, id: opened.ID, copy: w}
-	s, _, err := checkpoint.Read(d, "the server's backup")
+	summary, err := checkpoint.Skim(d, "the server's backup")
 	if d.err != nil {
 		return Contents{}, d.err
-	} else if err != nil {
-		return Contents{}, err
 	}
-	return contentsOf(s), nil
+	return Contents(summary), err
 }
 
 // A download reads a backup from the server, and copies it as it goes.

@@ -7,36 +7,56 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/graphd/graphd/internal/cluster"
 	"github.com/graphd/graphd/internal/datadir"
+	"github.com/graphd/graphd/internal/disk"
 )
 
-// occupants lists a directory, but for what a new file system or an idle lock leaves in one.
-func occupants(dir string) (names []string, err error) {
-	entries, err := os.ReadDir(dir)
+// storeFiles are what a store keeps at the top of its directory.
+var storeFiles = []string{"store.json", "store.json" + disk.TempSuffix, "wal", "checkpoints"}
+
+// list returns the names in a directory, and whether any is a store's.
+func list(path string) (names []string, ours bool, err error) {
+	entries, err := os.ReadDir(path)
 	for _, entry := range entries {
-		if name := entry.Name(); name != "lost+found" && name != "lock" {
-			names = append(names, name)
-		}
+		names, ours = append(names, entry.Name()), ours || slices.Contains(storeFiles, entry.Name())
 	}
-	return names, err
+	return names, ours, err
 }
 
-func checkEmpty(dir string) error {
-	names, err := occupants(dir)
-	if len(names) > 0 {
-		return fmt.Errorf("%s is not empty (it holds %s): restore into a new or empty directory", dir, names[0])
-	} else if errors.Is(err, fs.ErrNotExist) {
+// checkEmpty allows only what a new file system or an unfinished restore leaves.
+func checkEmpty(path string) error {
+	const advice = "restore into a new or empty directory"
+	names, _, err := list(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	if slices.Contains(names, "store.json") {
+		dir, err := datadir.Open(path)
+		if err != nil {
+			return fmt.Errorf("%s is not empty; %s: %w", path, advice, err)
+		}
+		defer dir.Close()
+		if dir.HoldsStore() {
+			return fmt.Errorf("%s is not empty: it holds a store; %s", path, advice)
+		}
 		return nil
 	}
-	return err
+	for _, name := range names {
+		if name != "lost+found" && name != "lock" && !slices.Contains(storeFiles, name) {
+			return fmt.Errorf("%s is not empty: it holds %s; %s", path, name, advice)
+		}
+	}
+	return nil
 }
 
 // Restore makes an absent or empty directory a store that holds a backup. It
-// writes nothing until it has read all of it, and leaves no data if it fails.
+// writes nothing until it has read all of it. If it fails after that, no server
+// starts on the directory, and Restore can be run again.
 func Restore(ctx context.Context, r io.Reader, name, path string) (Contents, error) {
 	if err := checkEmpty(path); err != nil {
 		return Contents{}, err
@@ -50,17 +70,7 @@ func Restore(ctx context.Context, r io.Reader, name, path string) (Contents, err
 		return Contents{}, err
 	}
 	defer dir.Close()
-	if err := checkEmpty(path); err != nil { // again, now that it is locked
-		return Contents{}, err
-	}
-	if err := dir.Create(s); err != nil {
-		made, listing := occupants(path)
-		for _, name := range made {
-			listing = errors.Join(listing, os.RemoveAll(filepath.Join(path, name)))
-		}
-		return Contents{}, errors.Join(err, listing)
-	}
-	return contentsOf(s), nil
+	return contentsOf(s), dir.Create(s)
 }
 
 // A Verdict is what Verify says of a sound directory.
@@ -72,14 +82,9 @@ type Verdict struct {
 // Verify reads a stopped server's whole directory as a start would, and changes
 // none of its data. Damage is an error that names the file and a way out.
 func Verify(path string) (Verdict, error) {
-	names, err := occupants(path)
-	if err != nil {
+	if _, ours, err := list(path); err != nil {
 		return Verdict{}, err
-	}
-	// Opening it would leave a lock file in a directory that is none of ours.
-	if !slices.ContainsFunc(names, func(name string) bool {
-		return name == "store.json" || name == "wal" || name == "checkpoints" || name == "raft"
-	}) {
+	} else if !ours { // opening it would leave a lock file there
 		return Verdict{}, fmt.Errorf("%s holds no graphd store", path)
 	}
 	dir, err := datadir.Open(path)

@@ -14,11 +14,12 @@ const (
 
 // A batch is the records of one transaction.
 type batch struct {
-	from    int64 // records of its part that come before it
-	entries []entry
-	ops     []byte
-	raw     []byte // kept only if rejects are wanted
-	reply   *client.Pending
+	from     int64 // records of its part that come before it
+	entries  []entry
+	rejected int64
+	ops      []byte
+	raw      []byte // kept only if rejects are wanted
+	reply    *client.Pending
 }
 
 type entry struct {

@@ -20,19 +20,15 @@ import (
 
 // Counts are what the server says it did.
 type Counts struct {
-	AddedNodes   int64 `msgpack:"added_nodes"`
-	UpdatedNodes int64 `msgpack:"updated_nodes"`
-	CreatedEnds  int64 `msgpack:"created_ends"`
-	AddedEdges   int64 `msgpack:"added_edges"`
-	UpdatedEdges int64 `msgpack:"updated_edges"`
+	AddedNodes  int64 `msgpack:"added_nodes"`
+	CreatedEnds int64 `msgpack:"created_ends"`
+	AddedEdges  int64 `msgpack:"added_edges"`
 }
 
 func (c *Counts) add(more Counts) {
 	c.AddedNodes += more.AddedNodes
-	c.UpdatedNodes += more.UpdatedNodes
 	c.CreatedEnds += more.CreatedEnds
 	c.AddedEdges += more.AddedEdges
-	c.UpdatedEdges += more.UpdatedEdges
 }
 
 // A Summary says what a load did.
@@ -40,9 +36,10 @@ type Summary struct {
 	Counts
 	Graph        string
 	CreatedGraph bool
-	Records      int64 // in the files
-	Earlier      int64 // records that an earlier run had loaded
-	Uncounted    int64 // records that were loaded, but whose replies were lost
+	Records      int64    // in the files
+	Applied      [2]int64 // records that Counts covers, by kind
+	Earlier      int64    // records that an earlier run had loaded
+	Uncounted    int64    // records that were loaded, but whose replies were lost
 	Rejected     int64
 	Rejects      string // the file they are in
 }
@@ -74,8 +71,8 @@ func (s *Summary) Print(w io.Writer, took time.Duration) {
 		noun, rest string
 	}{
 		{s.CreatedEnds, "missing end", "created, counted among the nodes"},
-		{s.UpdatedNodes, "node record", "merged into nodes that existed"},
-		{s.UpdatedEdges, "edge record", "merged into edges that existed"},
+		{s.Applied[parse.Node] - s.AddedNodes, "node record", "merged into nodes that existed"},
+		{s.Applied[parse.Edge] - s.AddedEdges, "edge record", "merged into edges that existed"},
 		{s.Earlier, "record", "loaded by an earlier run, and passed over"},
 		{s.Uncounted, "record", "loaded but not counted above, as their replies were lost"},
 		{s.Rejected, "bad row", "skipped and written to " + s.Rejects},

@@ -89,6 +89,7 @@ func (s *sender) finishOldest(ctx context.Context) error {
 		}
 		if answer.Status == "committed" {
 			s.summary.add(answer.Counts)
+			s.summary.Applied[s.part.kind] += b.to() - b.from - b.rejected
 			s.done.Add(b.to() - b.from)
 			s.part.done, s.pending = b.to(), s.pending[1:]
 			return nil
@@ -123,7 +124,7 @@ func (s *sender) reject(b *batch, answer *outcome) error {
 		if e := &b.entries[i]; !s.options.SkipBad {
 			return fmt.Errorf("%s:%d: %s; --skip-bad loads the rest", f.source.Name, e.line, c.Reason)
 		} else if e.ops > 0 {
-			if e.ops = 0; s.rejects.late < mostProblems {
+			if e.ops, b.rejected = 0, b.rejected+1; s.rejects.late < mostProblems {
 				fmt.Fprintf(s.log, "%s:%d: %s\n", f.source.Name, e.line, c.Reason)
 			}
 			if err := s.rejects.addLate(f, e.line, b.rawOf(i), c.Reason); err != nil {
