@@ -32,7 +32,7 @@ var jsonCases = []parseCase{
 	{name: "a list", text: "[\n {\"source\": 1,\n  \"target\": 2},\n [\"a\", \"r\", \"b\"]\n]", want: "1>2 {}\na>b {\"type\":\"r\"}"},
 	{name: "spread out", text: "{\n \"id\": \"a\"\n}\n{\n \"id\": \"b\"\n}\n", want: "a {}\nb {}"},
 	{name: "networkx", text: `{"directed":false,"multigraph":true,"graph":{"nodes":[1]},"edges":[{"source":[0,1],"target":2,"key":0,"w":NaN}],"nodes":[{"id":2,"type":"node","properties":{"a":1}}]}`,
-		want: "[0,1]>2 {\"key\":0,\"w\":{\"$float\":\"NaN\"}}\n2 {\"type\":\"node\",\"properties\":{\"a\":1}}", note: "undirected"},
+		want: "[0,1]>2 {\"w\":{\"$float\":\"NaN\"}}\n2 {\"type\":\"node\",\"properties\":{\"a\":1}}", note: "undirected"},
 	{name: "d3", text: `{"links":[{"source":1,"target":0},{"source":0,"target":2}],"nodes":[{"name":"A"},{"name":"B"}]}`,
 		want: "B>A {}\nbad 1: its target is position 2\nA {\"name\":\"A\"}\nB {\"name\":\"B\"}"},
 	{name: "d3 with twins", text: `{"nodes":[{"name":"A"},{"name":"A"},{}],"links":[{"source":1,"target":0}]}`,

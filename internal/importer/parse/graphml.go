@@ -222,9 +222,10 @@ func (g *graphML) readText() (content []byte, nested bool, err error) {
 				inLabel = 0
 			}
 		case xml.CharData:
-			if depth == 1 {
+			switch depth {
+			case 1:
 				content = append(content, token...)
-			} else if depth == inLabel {
+			case inLabel:
 				label = append(label, token...)
 			}
 		}

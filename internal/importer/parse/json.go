@@ -28,6 +28,7 @@ type jsonFile struct {
 
 	own        bool // written by our export
 	networkx   bool // whose attributes are never nested in a wrapper
+	multigraph bool
 	graphology bool // whose attributes are
 	promised   []byte
 
@@ -142,6 +143,7 @@ func (j *jsonFile) checkPromise() {
 
 func (j *jsonFile) Read(r io.Reader, emit func(*Record) error) error {
 	s := jsonStream{text.NewScanner(r)}
+	j.own, j.networkx, j.multigraph, j.graphology, j.object.idKey = false, false, false, false, "" // every reading must go the same way
 	j.out, j.seen, j.stopped = emitter{emit: emit, relation: j.options.Relation}, jsonCensus{}, nil
 	j.object.typer = typer{chosen: j.options.RelationColumn, notes: &j.notes}
 	if j.shape == inLines {
@@ -233,10 +235,11 @@ func (j *jsonFile) readAttribute(key string, value []byte) error {
 	elements, _, _ := mp.AsArray(value)
 	switch {
 	case key == "directed" || key == "multigraph":
-		if directed, ok := mp.AsBool(value); key == "directed" && ok && !directed {
+		set, ok := mp.AsBool(value)
+		if key == "directed" && ok && !set {
 			j.notes.add(undirectedNote)
 		}
-		j.networkx = true
+		j.networkx, j.multigraph = true, j.multigraph || key == "multigraph" && set
 	case key == "options":
 		j.graphology = true
 	case key == "graph" && mp.Field(value, native.Marker) != nil:

@@ -195,6 +195,9 @@ func (j *jsonFile) classify(section string) (_ string, relation []byte) {
 		j.load(data)
 		return section, nil
 	}
+	if j.multigraph && section == "edges" && mp.KindOf(o.get("key")) == mp.Int {
+		o.take("key") // networkx numbers parallel edges with it
+	}
 	if j.networkx {
 		return section, nil
 	}

@@ -69,8 +69,6 @@ type roles struct {
 	guessed bool
 }
 
-func (r roles) found() bool { return r.id >= 0 || r.source >= 0 }
-
 // position finds a name, as written if it can and otherwise in any spelling.
 func position(names []string, want string) int {
 	if want == "" {
