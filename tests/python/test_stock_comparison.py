@@ -150,8 +150,10 @@ def test_staged_transactions(connect, graph_name, seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_feed(connect, graph_name, seed):
     rng, both, seq = random.Random(seed), connect(graph_name), 0
+    both("streaming.cdc_read", "absent")
+    both("streaming.watch", "absent", 3, label="")
     for step in range(150):
-        a, b, fresh = rng.choice(IDS[:5]), rng.choice(IDS[:5]), {"step": step} | rng.choice(LABELS[:3])
+        a, b, fresh = rng.choice(IDS[:5]), rng.choice(IDS[:5]), properties(rng) | {"step": step}
         calls = [("nodes.add", a, fresh)]
         if both("nodes.has", a):
             calls.append(("nodes.compare_and_set", a, {}, fresh))

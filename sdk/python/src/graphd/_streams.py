@@ -181,7 +181,7 @@ class FeedMethods(Handle):
         return list(await self._read("CdcRead", from_seq=from_seq, limit=limit))
 
     async def watch(self, from_seq: int = 0, *, label: str | None = None, wait: float = 0) -> types.EventPage:
-        """Does `cdc_read` for one `type` or all, waiting up to `wait` seconds for the first event."""
+        """Does `cdc_read` for one label or all, waiting up to `wait` seconds for the first event."""
         return cast(types.EventPage, await self._poll("Watch", wait, from_seq=from_seq, label=label))
 
     async def _poll(self, method: str, wait: float, **params: Any) -> Any:
