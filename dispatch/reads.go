@@ -1,10 +1,12 @@
 package dispatch
 
 import (
-	"iter"
+	"slices"
 
 	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/retrieval"
 	"github.com/graphd/graphd/internal/state"
+	"github.com/graphd/graphd/internal/work"
 )
 
 // look is read for a function that cannot fail.
@@ -119,16 +121,8 @@ func getNodesByLabel(c *call) error {
 }
 
 // neighbors returns the nodes next to n in either direction, each once.
-func neighbors(v *graph.View, n graph.Node) (nodes []graph.Node) {
-	seen := map[graph.Node]bool{}
-	for _, side := range []iter.Seq2[graph.Edge, graph.Node]{v.Out(n), v.In(n)} {
-		for _, other := range side {
-			if !seen[other] {
-				seen[other], nodes = true, append(nodes, other)
-			}
-		}
-	}
-	return nodes
+func neighbors(v *graph.View, n graph.Node) []graph.Node {
+	return retrieval.Neighbors(work.Unmetered(), v, n, retrieval.Both)
 }
 
 func (r *result) putIDs(v *graph.View, nodes []graph.Node) {
@@ -140,36 +134,23 @@ func (r *result) putIDs(v *graph.View, nodes []graph.Node) {
 
 func getSubgraph(c *call) error {
 	ids := c.texts("node_ids")
-	return c.look(func(g *state.Graph) {
-		var nodes []graph.Node
-		kept := make(map[graph.Node]bool, len(ids))
-		for _, id := range ids {
-			if n := g.Find(id); n != 0 && !kept[n] {
-				kept[n], nodes = true, append(nodes, n)
-			}
+	return c.ask(withAdjacency, func(g *graph.Graph) question {
+		seen := map[graph.Node]bool{0: true}
+		nodes := slices.DeleteFunc(findAll(g, ids), func(n graph.Node) (drop bool) {
+			drop, seen[n] = seen[n], true
+			return drop
+		})
+		return func(a answer) error {
+			edges := a.edgesAmong(nodes, nil)
+			a.putMap(2)
+			a.key("nodes")
+			putEach(a, nodes, func(_ int, n graph.Node) {
+				a.putMap(2)
+				a.key("id").putText(a.view.ID(n))
+				a.key("properties").putValue(a.view.Properties(n))
+			})
+			a.putEdgeRecords(edges)
+			return nil
 		}
-		c.putMap(2)
-		c.putSubgraph(&g.View, nodes, edgesAmong(g.Graph, nodes, kept))
 	})
-}
-
-// edgesAmong looks pairs up where that is less work than walking a hub's list.
-func edgesAmong(g *graph.Graph, nodes []graph.Node, kept map[graph.Node]bool) (edges []graph.Edge) {
-	const walkAnyway = 64
-	for _, source := range nodes {
-		if g.OutDegree(source) <= len(nodes)+walkAnyway {
-			for e, target := range g.Out(source) {
-				if kept[target] {
-					edges = append(edges, e)
-				}
-			}
-			continue
-		}
-		for _, target := range nodes {
-			for e := range g.Between(source, target) {
-				edges = append(edges, e)
-			}
-		}
-	}
-	return edges
 }

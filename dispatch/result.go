@@ -103,21 +103,3 @@ func (r *result) putEnds(v *graph.View, e graph.Edge) *result {
 	r.putText(v.ID(target))
 	return r
 }
-
-// putSubgraph writes the keys nodes and edges, with their values.
-func (r *result) putSubgraph(v *graph.View, nodes []graph.Node, edges []graph.Edge) {
-	r.key("nodes").putList(len(nodes))
-	for _, n := range nodes {
-		r.putMap(2)
-		r.key("id").putText(v.ID(n))
-		r.key("properties").putValue(v.Properties(n))
-	}
-	r.key("edges").putList(len(edges))
-	for _, e := range edges {
-		source, target := v.Ends(e)
-		r.putMap(3)
-		r.key("source").putText(v.ID(source))
-		r.key("target").putText(v.ID(target))
-		r.key("properties").putValue(v.EdgeProperties(e))
-	}
-}

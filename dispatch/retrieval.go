@@ -124,6 +124,12 @@ func (a answer) putExcerpt(nodes []graph.Node, putNode func(int, graph.Node), ed
 	a.putMap(3)
 	a.key("nodes")
 	putEach(a, nodes, putNode)
+	a.putEdgeRecords(edges)
+	a.key("truncated").putBool(truncated)
+}
+
+// putEdgeRecords writes the key edges, with its list.
+func (a answer) putEdgeRecords(edges []graph.Edge) {
 	a.key("edges")
 	putEach(a, edges, func(_ int, e graph.Edge) {
 		source, target := a.view.Ends(e)
@@ -132,7 +138,6 @@ func (a answer) putExcerpt(nodes []graph.Node, putNode func(int, graph.Node), ed
 		a.key("target").putText(a.view.ID(target))
 		a.key("properties").putValue(a.view.EdgeProperties(e))
 	})
-	a.key("truncated").putBool(truncated)
 }
 
 func (a answer) edgesAmong(nodes []graph.Node, types map[string]bool) []graph.Edge {

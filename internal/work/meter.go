@@ -12,6 +12,7 @@ package work
 
 import (
 	"context"
+	"math"
 	"slices"
 	"time"
 )
@@ -49,6 +50,9 @@ func (m *Meter) run(fn func(*Meter)) (finished bool) {
 func Briefly(fn func(*Meter)) (finished bool) {
 	return (&Meter{left: stepsPerCheck, due: time.Now().Add(briefTime)}).run(fn)
 }
+
+// Unmetered returns a Meter that never stops its work.
+func Unmetered() *Meter { return &Meter{left: math.MaxInt} }
 
 // Spend counts steps, each roughly one access to memory. It does not return if
 // the work is to stop.
