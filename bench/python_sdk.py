@@ -49,7 +49,7 @@ async def single_calls(add_node: AddNode, add_edge: AddEdge, n: int, tasks: int)
 async def stock(socket: str, graph: str, n: int, way: str) -> None:
     async with await EpistemicGraphClient.connect(socket, auth_secret=SECRET, graph_name=graph) as client:
         if way == "bulk":
-            source = operations(n)
+            source: Iterator[Any] = operations(n)
             while batch := [operation for _, operation in zip(range(1000), source, strict=False)]:
                 await client.lifecycle.batch_update(batch)
         else:
