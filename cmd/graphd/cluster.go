@@ -28,7 +28,7 @@ type clusterStatusCommand struct {
 	connectFlags `embed:""`
 }
 
-func (c *clusterStatusCommand) Run(e *env) error { return c.askCluster(e, "ClusterStatus", nil, nil) }
+func (c *clusterStatusCommand) Run(e *env) error { return c.askCluster(e, "", nil, nil) }
 
 type clusterAddCommand struct {
 	NodeID       string `arg:"" help:"The node's --node-id."`
@@ -41,7 +41,7 @@ func (*clusterAddCommand) Help() string {
 }
 
 func (c *clusterAddCommand) Run(e *env) error {
-	return c.askCluster(e, "ClusterAdd", map[string]string{"node_id": c.NodeID, "raft_addr": c.RaftAddr}, func(s cluster.Status) bool {
+	return c.askCluster(e, "ClusterAdd", map[string]string{"node_id": c.NodeID, "raft_addr": c.RaftAddr}, func(_, s cluster.Status) bool {
 		return slices.ContainsFunc(s.Members, func(m cluster.Member) bool { return m.ID == c.NodeID && m.RaftAddr == c.RaftAddr && m.Voter })
 	})
 }
@@ -52,7 +52,7 @@ type clusterRemoveCommand struct {
 }
 
 func (c *clusterRemoveCommand) Run(e *env) error {
-	return c.askCluster(e, "ClusterRemove", map[string]string{"node_id": c.NodeID}, func(s cluster.Status) bool {
+	return c.askCluster(e, "ClusterRemove", map[string]string{"node_id": c.NodeID}, func(_, s cluster.Status) bool {
 		return s.NodeID == c.NodeID || !slices.ContainsFunc(s.Members, func(m cluster.Member) bool { return m.ID == c.NodeID })
 	})
 }
@@ -63,26 +63,31 @@ type clusterTransferCommand struct {
 }
 
 func (c *clusterTransferCommand) Run(e *env) error {
-	return c.askCluster(e, "ClusterTransfer", map[string]string{"node_id": c.NodeID}, func(s cluster.Status) bool { return s.Leader != "" })
+	return c.askCluster(e, "ClusterTransfer", map[string]string{"node_id": c.NodeID}, func(before, s cluster.Status) bool {
+		return s.Leader != "" && (s.Leader == c.NodeID || s.Term > before.Term && s.Leader != before.Leader || s.Term > before.Term+1)
+	})
 }
 
-// askCluster calls a method, and prints the status once it shows the change, if there is one.
-func (f *connectFlags) askCluster(e *env, method string, params any, shown func(cluster.Status) bool) error {
+// askCluster calls a method, if given one, and prints the status once it shows the change.
+func (f *connectFlags) askCluster(e *env, method string, params any, shown func(before, now cluster.Status) bool) error {
 	db, err := f.connect(e.ctx)
 	if err != nil {
 		return err
 	}
 	defer db.Close()
-	if shown != nil {
-		if err := db.Call(e.ctx, method, params, nil); err != nil {
-			return err
-		}
+	var before cluster.Status
+	if err := db.Call(e.ctx, "ClusterStatus", nil, &before); err != nil {
+		return err
+	} else if shown == nil {
+		return printCluster(e, db, before)
+	} else if err := db.Call(e.ctx, method, params, nil); err != nil {
+		return err
 	}
 	for {
 		var status cluster.Status
 		if err := db.Call(e.ctx, "ClusterStatus", nil, &status); err != nil {
 			return err
-		} else if shown == nil || shown(status) {
+		} else if shown(before, status) {
 			return printCluster(e, db, status)
 		}
 		time.Sleep(50 * time.Millisecond)

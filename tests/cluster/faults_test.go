@@ -3,6 +3,7 @@ package cluster_test
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"math/rand/v2"
 	"os"
 	"strconv"
@@ -51,9 +52,9 @@ var faults = []fault{
 		}
 		return c.network.heal
 	}},
-	{"break a follower's connections with requests on the way", func(c *testCluster, leader, follower *node) func() {
+	{"break a follower's connections with requests on the way", func(c *testCluster, _, follower *node) func() {
 		for range 5 {
-			c.network.cut(follower.id, leader.id)
+			c.network.delay(follower.id)
 			time.Sleep(30 * time.Millisecond)
 			c.network.reset(follower.id)
 			time.Sleep(30 * time.Millisecond)
@@ -112,8 +113,8 @@ func TestFaults(t *testing.T) {
 	t.Log("seed", seed)
 	random := rand.New(rand.NewPCG(uint64(seed), 0))
 	c := startCluster(t, setting(t, "GRAPHD_FAULT_NODES", 3), smallLog...)
-	for range setting(t, "GRAPHD_FAULT_ROUNDS", 1) {
-		if faultRound(c, random); t.Failed() {
+	for round := range setting(t, "GRAPHD_FAULT_ROUNDS", 1) {
+		if faultRound(c, round, random); t.Failed() {
 			return
 		}
 	}
@@ -140,7 +141,7 @@ func inspect(n *node) (version uint64, err error) {
 	return report.Version, err
 }
 
-func faultRound(c *testCluster, random *rand.Rand) {
+func faultRound(c *testCluster, round int, random *rand.Rand) {
 	c.nodes[0].must("ClearGraph", nil, nil)
 	c.awaitIdentical()
 	ctx, stop := context.WithCancel(c.t.Context())
@@ -154,7 +155,8 @@ func faultRound(c *testCluster, random *rand.Rand) {
 			clients.Go(func() { registers.work(ctx, db, own) })
 		}
 		writer, reader := n.connect(), n.connect()
-		clients.Go(func() { ledger.write(ctx, writer, n.id) })
+		// No id comes twice: a restarted node's own copy can be from an earlier round.
+		clients.Go(func() { ledger.write(ctx, writer, fmt.Sprint(n.id, ".", round)) })
 		clients.Go(func() { ledger.peek(ctx, reader) })
 	}
 

@@ -16,7 +16,8 @@ type network struct {
 	changed sync.Cond
 	cuts    map[route]bool
 	open    map[net.Conn]*route
-	seen    []byte // the first bytes that crossed
+	delayed map[*route]bool // single connections
+	seen    []byte          // the first bytes that crossed
 	closed  bool
 }
 
@@ -24,7 +25,7 @@ type network struct {
 type route struct{ from, to string }
 
 func newNetwork(t *testing.T) *network {
-	n := &network{t: t, cuts: map[route]bool{}, open: map[net.Conn]*route{}}
+	n := &network{t: t, cuts: map[route]bool{}, open: map[net.Conn]*route{}, delayed: map[*route]bool{}}
 	n.changed.L = &n.mu
 	t.Cleanup(func() { n.edit(func() { n.closed = true }) })
 	return n
@@ -38,7 +39,22 @@ func (n *network) edit(change func()) {
 }
 
 func (n *network) cut(from, to string) { n.edit(func() { n.cuts[route{from, to}] = true }) }
-func (n *network) heal()               { n.edit(func() { clear(n.cuts) }) }
+
+func (n *network) heal() {
+	n.edit(func() {
+		clear(n.cuts)
+		clear(n.delayed)
+	})
+}
+
+// delay holds back the connections that a node has open, but not its later ones.
+func (n *network) delay(from string) {
+	n.edit(func() {
+		for _, r := range n.open {
+			n.delayed[r] = r.from == from
+		}
+	})
+}
 
 // reset breaks a node's connections on its own side only. What it had sent still arrives.
 func (n *network) reset(from string) {
@@ -100,7 +116,7 @@ func (n *network) pump(to, from net.Conn, r *route) {
 		if len(n.seen) < 1<<20 {
 			n.seen = append(n.seen, buffer[:size]...)
 		}
-		for n.cuts[*r] && !n.closed {
+		for (n.cuts[*r] || n.delayed[r]) && !n.closed {
 			n.changed.Wait()
 		}
 		n.mu.Unlock()

@@ -87,6 +87,32 @@ func TestFollowerServesAnyClient(t *testing.T) {
 	follower.Stop()
 }
 
+func TestLostWriteCannotLandAfterTheNext(t *testing.T) {
+	c := startCluster(t, 3, calm...)
+	follower := c.others(leaderOf(c.nodes...))[0]
+	follower.must("AddNode", addNode("n", object{"v": "first"}), nil)
+	c.network.delay(follower.id)
+	lost := follower.graph().Start("AddNode", addNode("n", object{"v": "straggler"}))
+	eventually(t, func() error {
+		if !c.network.carried("straggler") {
+			return errors.New("the write is not on its way")
+		}
+		return nil
+	})
+	c.network.reset(follower.id)
+	if err := lost.Wait(t.Context(), nil); !errors.Is(err, client.ErrOutcomeUnknown) {
+		t.Fatalf("got %v, want outcome unknown", err)
+	}
+	follower.must("AddNode", addNode("n", object{"v": "last"}), nil)
+	c.network.heal()
+	for range 20 { // time for it to arrive
+		var got object
+		if follower.must("GetNodeProperties", object{"node_id": "n"}, &got); got["v"] != "last" {
+			t.Fatalf("the node holds %v", got)
+		}
+	}
+}
+
 func scrape(t *testing.T, n *node) string {
 	response, err := http.Get("http://" + n.MetricsAddr + "/metrics")
 	if err != nil {
