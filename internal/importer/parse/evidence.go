@@ -92,7 +92,7 @@ func (t *table) Settle() bool {
 	if !t.learning {
 		return false
 	}
-	if t.learning = false; t.at[edgeSource] >= 0 && !t.own {
+	if t.learning = false; t.at[nodeID] < 0 && !t.own { // among nodes, the column is theirs too
 		t.settleRelation()
 	}
 	for i := range t.columns {

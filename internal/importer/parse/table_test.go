@@ -29,6 +29,7 @@ var tableCases = []parseCase{
 	{name: "no id spaces", text: ":ID(A)\n1\n", options: Options{IgnoreIDSpaces: true}, want: "1 {}"},
 	{name: "colons in names", text: "id,rdfs:label,dc:date\na,x,y\n", want: `a {"rdfs:label":"x","dc:date":"y"}`},
 	{name: "APOC", text: "_id,_labels,n,_start,_end,_type\n0,:A:B,1,,,\n,,2,0,0,R\n", want: "0 {\"labels\":[\"A\",\"B\"],\"n\":1}\n0>0 {\"type\":\"R\",\"n\":2}"},
+	{name: "a type for both", text: ":ID,:START_ID,:END_ID,type\na,,,T\n,a,a,R\n", want: "a {\"type\":\"T\"}\na>a {\"type\":\"R\"}"},
 	{name: "Neptune", text: "~id,~from,~to,~label,w:Double\ne,a,b,R,1\n", want: `a>b {"type":"R","~id":"e","w":1.0}`},
 	{name: "pandas' counter", text: ",source,target\n0,a,b\n1,b,c\n", want: "a>b {}\nb>c {}", note: "numbers the rows"},
 	{name: "pandas' index", text: ",n\na,1\n", want: `a {"n":1}`, note: "taken as the id"},
