@@ -21,8 +21,11 @@ EVENT = b"event: transaction\n"
 
 class HttpServer(Server):
     def __init__(self) -> None:
+        super().__init__()
         self.http_port = free_port()
-        super().__init__("--http-addr", f"127.0.0.1:{self.http_port}")
+
+    def command(self) -> list[str]:
+        return [*super().command(), "--http-addr", f"127.0.0.1:{self.http_port}"]
 
     def subscribe(self) -> http.client.HTTPResponse:
         self.subscriber = http.client.HTTPConnection("127.0.0.1", self.http_port, timeout=30)
