@@ -127,6 +127,7 @@ func (p *tab) pansAndZooms() {
 		a, b := p.centreOf("ada"), p.centreOf("engine")
 		return math.Hypot(a.X-b.X, a.Y-b.Y)
 	}
+	p.click("#zoom-fit")
 	start, fitted := p.centreOf("ada"), gap()
 	p.do(chromedp.DragAndDropXY(275, 110, 315, 140))
 	if now := p.centreOf("ada"); math.Hypot(now.X-start.X-40, now.Y-start.Y-30) > 1 {
@@ -226,7 +227,7 @@ func showsMarkupAsText(p *tab) {
 	for _, selector := range []string{"#inspector h2", "#inspector dt", "#inspector dd", "#results a", "#graph"} {
 		p.see(selector, markup)
 	}
-	p.see(".node .name", markup[:20])
+	p.see("#drawing .name", markup[:20])
 	p.see("#legend", markup[:20])
 	p.see(".link-name", "<b>x</b>")
 	p.see("#inspector dt", "__proto__")

@@ -60,7 +60,10 @@ const listener = {
       ),
     );
   },
-  skipped: (versions) => addRow(html("li", { class: "gap" }, `${plural(versions, "version")} skipped to stay live`)),
+  skipped(versions) {
+    addRow(html("li", { class: "gap" }, `${plural(versions, "version")} skipped to stay live`));
+    showState("good", "Live, with gaps");
+  },
   state: (error) => (error ? showState("bad", `${error.message} Trying again…`) : showState("good", "Live")),
 };
 

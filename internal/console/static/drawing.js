@@ -10,6 +10,7 @@ import { linkShape, Room } from "./shapes.js";
 const moveMilliseconds = 400;
 const mostCrossLinks = 1200;
 const mostNamedLinks = 40; // past this, only the edges of one node are named
+const readableZoom = 0.4;
 const mostStretch = 1.6; // of one axis over the other, to fill the stage
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 const ruler = new OffscreenCanvas(1, 1).getContext("2d");
@@ -26,19 +27,20 @@ export class Drawing {
   element;
   selected = null;
   #hovered = null;
-  #nodes = new Map(); // to {group, disc, text, badge, width, at, from}, where `at` lags the layout while moving
+  #nodes = new Map(); // to its elements, sizes and position `at`, which lags the layout while moving
   #links = [];
   #mainLinks = 0;
   #linkLayer = svg("g");
   #nameLayer = svg("g", { "aria-hidden": "true" });
   #nodeLayer = svg("g");
+  #captionLayer = svg("g", { "aria-hidden": "true" });
   #camera = { x: 0, y: 0, zoomX: 1, zoomY: 1 }; // x and y are the point at the centre
   #move = null;
   #fitted = true; // until the user takes the camera
   #frame = 0;
 
   constructor(element) {
-    this.element = fill(element, this.#linkLayer, this.#nameLayer, this.#nodeLayer);
+    this.element = fill(element, this.#linkLayer, this.#nameLayer, this.#nodeLayer, this.#captionLayer);
     new ResizeObserver(() => (this.#fitted ? this.fit() : this.#repaint())).observe(element);
   }
 
@@ -47,7 +49,7 @@ export class Drawing {
   }
 
   nodeAt(element) {
-    return this.nodes.find((node) => this.#nodes.get(node).group.contains(element));
+    return this.nodes.find((node) => this.#nodes.get(node).parts.some((part) => part.contains(element)));
   }
 
   /** Lays a scene out, and moves to it from what is shown. */
@@ -56,7 +58,7 @@ export class Drawing {
     const before = this.#nodes;
     arrange(nodes, scene.links);
     this.#nodes = new Map(nodes.map((node) => [node, before.get(node) ?? this.#addNode(node, before.get(node.parent)?.at ?? node)]));
-    for (const [node, { group }] of before) if (!this.#nodes.has(node)) group.remove();
+    for (const [node, { parts }] of before) if (!this.#nodes.has(node)) parts.forEach((part) => part.remove());
     for (const [node, view] of this.#nodes) this.#dress(node, view);
     this.#mainLinks = scene.links.filter(({ main }) => main).length;
     let crossing = 0;
@@ -68,24 +70,29 @@ export class Drawing {
     fill(this.#nameLayer, this.#links.map(({ text }) => text));
     this.#hovered = null;
     if (!nodes.some((node) => before.has(node))) this.#camera = this.#fittingCamera();
-    this.fit();
+    // When the whole would be too small to read, stay with the node being explored.
+    const family = nodes.filter((node) => node === this.selected || node.parent === this.selected);
+    const tooSmall = this.#nodes.has(this.selected) && this.#fittingCamera().zoomX < readableZoom;
+    if (tooSmall) this.#glide(this.#fittingCamera(family));
+    else this.fit();
   }
 
   #addNode(node, { x, y }) {
-    const parts = { disc: svg("circle"), text: svg("text", { class: "name" }), badge: svg("text", { class: "badge" }), tip: svg("title") };
-    const group = svg("g", { role: "button", tabindex: -1, "data-id": node.id }, Object.values(parts));
+    const [disc, text, badge] = [svg("circle"), svg("text"), svg("text")];
+    const group = svg("g", { role: "button", tabindex: -1, "data-id": node.id }, disc, svg("title", {}, clip(node.id, 200)));
+    const caption = svg("g", {}, text, badge);
     this.#nodeLayer.append(group);
-    return { ...parts, group, at: { x, y } };
+    this.#captionLayer.append(caption);
+    return { disc, text, badge, group, parts: [group, caption], at: { x, y } };
   }
 
   #dress(node, view) {
     const [name, hidden] = [clip(node.name, 26), node.degree - node.drawn];
-    view.group.setAttribute("class", `node ${colourOf(node.label)}${node.asked ? " expanded" : ""}`);
+    view.group.setAttribute("class", `node ${colourOf(node.label)}`);
     view.group.ariaLabel = [clip(node.name, 200), clip(node.label, 50), plural(node.degree, "edge")].filter(Boolean).join(", ");
-    view.tip.textContent = clip(node.id, 200);
     view.text.textContent = name;
     view.badge.textContent = node.asked && hidden > 0 ? `+${count(hidden)} more` : "";
-    view.width = widthOf(name, 12);
+    view.width = widthOf(name, node.asked ? 13 : 12);
     view.radius = Math.min(7 + 1.25 * Math.log2(1 + node.degree), 20);
   }
 
@@ -147,10 +154,10 @@ export class Drawing {
     return { width: this.element.clientWidth, height: this.element.clientHeight };
   }
 
-  #fittingCamera() {
+  #fittingCamera(nodes = this.nodes) {
     const { width, height } = this.#size();
-    if (this.#nodes.size === 0 || width === 0) return this.#camera;
-    const range = (key) => [Math.min, Math.max].map((pick) => pick(...this.nodes.map((node) => node[key])));
+    if (nodes.length === 0 || width === 0) return this.#camera;
+    const range = (key) => [Math.min, Math.max].map((pick) => pick(...nodes.map((node) => node[key])));
     const [[left, right], [top, bottom]] = [range("x"), range("y")];
     const across = Math.min(Math.max(width - 130, 50) / (right - left), 1.25);
     const down = Math.min(Math.max(height - 160, 50) / (bottom - top), 1.25);
@@ -200,29 +207,33 @@ export class Drawing {
     }
     for (const [node, view] of this.#nodes) {
       const disc = (view.onScreen = { ...this.#project(view.at, size), r: view.radius * shrink });
-      view.group.setAttribute("transform", `translate(${disc.x} ${disc.y})`);
-      view.group.classList.toggle("dim", Boolean(this.#hovered) && !near.has(node));
+      for (const part of view.parts) {
+        part.setAttribute("transform", `translate(${disc.x} ${disc.y})`);
+        part.classList.toggle("dim", Boolean(this.#hovered) && !near.has(node));
+      }
       view.disc.setAttribute("r", disc.r);
-      room.claim(disc, disc.r * 1.7, disc.r * 1.7, true);
     }
+    // The names of the lit and the expanded nodes come first, and may cover a disc.
     const rank = (node) => 4 * (node === lit) + 2 * node.asked + near.has(node);
-    for (const node of this.nodes.sort((a, b) => rank(b) - rank(a))) this.#paintName(node, room, rank(node) > 1);
+    const ranked = this.nodes.sort((a, b) => rank(b) - rank(a));
+    for (const node of ranked) if (rank(node) > 1) this.#paintName(node, room);
+    for (const { onScreen } of this.#nodes.values()) room.claim(onScreen, onScreen.r * 1.7, onScreen.r * 1.7, true);
+    for (const node of ranked) if (rank(node) <= 1) this.#paintName(node, room);
     for (const view of this.#links) this.#paintLink(view, room, lit);
   }
 
-  #paintName(node, room, always) {
+  #paintName(node, room) {
     const { onScreen: { x, y, r }, text, badge, width } = this.#nodes.get(node);
     const [aside, over] = [r + 9 + width / 2, r + 14];
     const outward = !node.asked && node.y < node.parent?.y ? -over : over; // clear of the edge that it came by
     const places = [[0, outward], [0, -outward], [aside, 0], [-aside, 0], [width / 3, outward], [-width / 3, outward]];
-    const claim = ([dx, dy]) => room.claim({ x: x + dx, y: y + dy }, width + 2, 11, always);
+    const claim = ([dx, dy]) => room.claim({ x: x + dx, y: y + dy }, width + 2, 11);
     const place = places.find(claim);
-    text.classList.toggle("crowded", !place);
+    text.setAttribute("class", `name${node.asked ? " expanded" : ""}${place ? "" : " crowded"}`);
     text.setAttribute("transform", `translate(${place ?? places[0]})`);
-    if (badge.textContent) {
-      badge.setAttribute("y", over + 15);
-      room.claim({ x, y: y + over + 15 }, 6.5 * badge.textContent.length, 11, true);
-    }
+    const counted = badge.textContent && place && room.claim({ x, y: y + over + 16 }, 6.5 * badge.textContent.length, 6);
+    badge.setAttribute("class", counted ? "badge" : "badge crowded");
+    badge.setAttribute("y", over + 15);
   }
 
   #paintLink({ link, path, text, width }, room, lit) {

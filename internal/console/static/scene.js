@@ -9,7 +9,7 @@ const neighboursPerStep = 24;
 export class Scene {
   /** By id: {id, name, label, properties, degree, drawn, asked, parent}. The layout adds x and y. */
   nodes = new Map();
-  /** One for each ordered pair of nodes: {source, target, edges, name, main, onPath}. */
+  /** One for each ordered pair of nodes: {source, target, edges, name, onPath, twoWay, main}. A main link is one that was followed. */
   links = [];
   path = [];
   #work = Promise.resolve();
@@ -69,6 +69,8 @@ export class Scene {
         return [id, Object.assign(known.get(id) ?? { parent, asked: false }, facts)];
       }),
     );
+    // One that was hidden or removed meanwhile has no place to gather children around.
+    for (const node of this.nodes.values()) if (this.nodes.get(node.parent?.id) !== node.parent) node.parent = null;
     this.links = this.#join(edges);
   }
 
