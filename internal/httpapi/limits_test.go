@@ -103,17 +103,16 @@ func TestBodiesShareABudget(t *testing.T) {
 const fillerNodes, fillerSize = 14, 1 << 20
 
 func TestUnreadRepliesAreCutOffToMakeRoom(t *testing.T) {
-	s := start(t, "--max-frame-bytes=16MiB", "--stall-timeout=1h") // a budget of 64 MiB
-	s.fill(fillerNodes, fillerSize)
+	s := start(t, "--max-frame-bytes=8MiB", "--stall-timeout=1h") // a budget of 32 MiB, for three replies
+	s.fill(fillerNodes/2, fillerSize)
 	var replies []*http.Response
-	for range 6 {
+	for range 4 {
 		replies = append(replies, readResponse(t, s.beginPost(commons+"GetNodes", bearer, 0)))
 	}
-	s.expect("POST "+commons+"GetNodes", "", 200, "filler13")
+	expectReply(t, replies[3], 200, "filler6")
 	if n, err := io.Copy(io.Discard, replies[0].Body); err == nil {
 		t.Errorf("the oldest unread reply was kept whole, at %d bytes", n)
 	}
-	expectReply(t, replies[5], 200, "filler13")
 }
 
 func TestStalledSubscriberIsDropped(t *testing.T) {

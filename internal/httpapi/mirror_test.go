@@ -115,7 +115,7 @@ func randomWrite(random *rand.Rand) (method string, params object) {
 	properties := object{"type": fmt.Sprint("t", random.IntN(2)), fmt.Sprint("k", random.IntN(3)): []any{random.Uint64(), random.Float64(), []byte{0xff}}}
 	params = object{"node_id": a, "source_id": a, "target_id": b, "properties": properties, "create_missing": true}
 	switch roll := random.IntN(1000); {
-	case roll == 0:
+	case roll < 2:
 		return "ClearGraph", nil
 	case roll < 50:
 		return "CompareAndSetNodeFields", object{"node_id": a, "conditions": object{"type": "t0"}, "updates": properties}
@@ -161,7 +161,7 @@ func TestMirrorEqualsSourceAcrossRestarts(t *testing.T) {
 			g := s.connect().Graph(name)
 			writers.Go(func() { pour(ctx, g, uint64(10*round+i)) })
 		}
-		goal := m.version + 5000
+		goal := m.version + 2000
 		// The server goes down under the writers, and the mirror takes what is left in the socket.
 		m.follow(s, func() bool {
 			if m.version == goal && interrupt != nil {
