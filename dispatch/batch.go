@@ -1,6 +1,7 @@
 package dispatch
 
 import (
+	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -8,6 +9,7 @@ import (
 	"github.com/graphd/graphd/coalescer"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
+	"github.com/graphd/graphd/wal"
 )
 
 // evidence is what an answer rests on.
@@ -15,18 +17,26 @@ type evidence struct {
 	version  uint64 // the highest it saw or made
 	required uint64 // the highest that must be durable first
 	changed  bool   // it made a version
+	idle     bool   // it is a write that changed nothing, and so proved nothing
 	observed bool   // it holds only if this server still leads
 }
 
 func (e *evidence) add(other evidence) {
 	e.version, e.required = max(e.version, other.version), max(e.required, other.required)
 	e.changed, e.observed = e.changed || other.changed, e.observed || other.observed
+	e.idle = e.idle || other.idle
+}
+
+// needsProof reports whether the log must first show that its store is still ours.
+func (e *evidence) needsProof(log *wal.Log) bool {
+	pacing := log.Pacing()
+	return e.observed && pacing.Confirm || e.idle && pacing.ConfirmWrites
 }
 
 func (w *write) evidence() evidence {
-	e := evidence{version: w.outcome.Version, changed: w.outcome.Changed}
+	e := evidence{version: max(w.outcome.Version, w.policyVersion), changed: w.outcome.Changed, required: w.policyVersion}
 	if !w.relaxed {
-		e.required, e.observed = e.version, !e.changed
+		e.required, e.observed, e.idle = e.version, !e.changed, !e.changed
 	}
 	return e
 }
@@ -171,13 +181,19 @@ func (r *run) applied() {
 	r.batch.finishOne()
 }
 
+var errRoleChanged = errors.New("this server's role changed during the read")
+
 func (b *batch) finishOne() {
 	if b.unfinished.Add(-1) > 0 {
 		return
 	}
 	log := b.term.log
 	if log == nil {
-		b.Release(nil)
+		var err error
+		if b.session.dispatcher.term.Load() != b.term { // its state may now hold uncommitted writes
+			err = errRoleChanged
+		}
+		b.Release(err)
 		return
 	}
 	if err := log.Err(); err != nil {
@@ -196,7 +212,7 @@ func (b *batch) finishOne() {
 	} else if all.changed && all.version > all.required {
 		log.Kick() // nobody will wait for it
 	}
-	log.Notify(all.required, all.observed && log.Confirms(), b)
+	log.Notify(all.required, all.needsProof(log), b)
 }
 
 // Release implements wal.Waiter.
@@ -230,8 +246,8 @@ func (b *batch) lost(s *slot) error {
 	for i := range s.parts {
 		all.add(s.parts[i].evidence())
 	}
-	switch sound := all.version <= log.Durable() && (!all.observed || !log.Confirms()); {
-	case sound:
+	switch {
+	case log == nil && all.version == 0, log != nil && all.version <= log.Durable() && !all.needsProof(log):
 		return nil
 	case all.changed:
 		return wire.Errorf(wire.OutcomeUnknown, "outcome unknown: the write was applied, but may not be durable: %v", b.failure)

@@ -30,8 +30,8 @@ func (s *Session) serve(t *term, m *method, request *wire.Request) {
 	c := &s.call
 	c.session, c.term, c.graphName, c.deferred = s, t, request.Graph, false
 	windowed := false
-	if s.open != nil && s.open.pending.shell != nil && m.traits&point == 0 {
-		s.open.answerReads()
+	if m.traits&point == 0 {
+		s.answerReads()
 	}
 	if m.traits&queued == 0 {
 		s.settle()
@@ -60,6 +60,9 @@ func (s *Session) serve(t *term, m *method, request *wire.Request) {
 	}
 	if err == nil {
 		err = m.handle(c)
+	}
+	if err != nil && c.slot.changed && wire.CodeOf(err) == wire.Unavailable {
+		err = wire.Errorf(wire.OutcomeUnknown, "outcome unknown: part of the request was applied: %v", err)
 	}
 	if !c.deferred && !c.slot.queued {
 		b.keep(c.slot, &c.result, err)

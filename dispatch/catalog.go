@@ -117,6 +117,7 @@ func (c *call) changePolicy(namespace string, edit func(*state.Policy)) error {
 	if err := c.term.state.SetPolicy(namespace, edit); err != nil {
 		return err
 	}
+	c.slot.idle = true // it may have changed nothing
 	defer c.changedCatalog(true)
 	return getPolicies(c)
 }

@@ -3,6 +3,7 @@ package dispatch
 import (
 	"github.com/graphd/graphd/internal/analytics"
 	"github.com/graphd/graphd/internal/state"
+	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/metrics"
 )
 
@@ -35,8 +36,10 @@ type method struct {
 	latency *metrics.Histogram
 }
 
-func (m *method) runsOnFollower(stale bool) bool {
-	return m.traits&local != 0 || stale && m.traits&(mutates|leaderOnly) == 0
+// forwards reports whether a request must go to the leader.
+func (t *term) forwards(m *method, request *wire.Request) bool {
+	stale := request.Stale && !t.blank && m.traits&(mutates|leaderOnly) == 0
+	return t.log == nil && m.traits&local == 0 && !stale
 }
 
 // methodTable lists every method, for every transport.

@@ -11,7 +11,10 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/graphd/graphd/internal/disk"
+	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
+	"github.com/graphd/graphd/wal"
 )
 
 // These tests follow the promises in docs/architecture.md. The third is in model_test.go.
@@ -269,5 +272,73 @@ func TestAFailedLogWriteIsFinal(t *testing.T) {
 		r.expect("0", "untouched/NodeCount")
 		r.expect(`{"status":"degraded","reason":"writes have stopped: disk on fire",...}`, "Health")
 		r.expect("unavailable: ...", `Changes {"after":4,"durable":false,"timeout_ms":1000}`)
+	})
+}
+
+func TestAsyncStartsOnlyOnceItsPolicyIsDurable(t *testing.T) {
+	inBubble(t, func(t *testing.T, r *rig) {
+		r.create("n:1")
+		r.hold()
+		r.connect().send(`SetPolicy {"namespace":"n","durability":"async"}`)
+		writer, reader := r.connect().send(addNode("n:1", "a")).expectNothingYet(), r.connect().send("n:1/NodeCount").expectNothingYet()
+		r.resume(errors.New("disk on fire"))
+		writer.expect("outcome_unknown: ...")
+		reader.expect("unavailable: ...")
+	})
+}
+
+func TestAWriteThatChangesNothingCanBeMadeToProveOwnership(t *testing.T) {
+	inBubble(t, func(t *testing.T, r *rig) {
+		_ = r.log.Close()
+		r.log = wal.New(r, 0, wal.Pacing{ConfirmWrites: true}, &r.metrics.Log)
+		r.Lead(r.state, r.log)
+		r.hold()
+		r.expect("0", "NodeCount")
+		remover := r.connect().send(`RemoveNode {"node_id":"absent here"}`).expectNothingYet()
+		r.resume(errors.New("taken over"))
+		remover.expect("unavailable: ...taken over")
+	})
+}
+
+// follower stands in for a cluster whose leader's writes reach this node at once.
+type follower struct {
+	*rig
+	Cluster
+	leader *rig
+}
+
+func (f *follower) StoreID() disk.StoreID                  { return f.rig.StoreID() }
+func (f *follower) Checkpoint() (int, error)               { return f.rig.Checkpoint() }
+func (f *follower) Trouble() error                         { return nil }
+func (f *follower) Ready() error                           { return nil }
+func (f *follower) NewForwarder(context.Context) Forwarder { return f }
+func (f *follower) Flush()                                 {}
+func (f *follower) Close()                                 {}
+
+func (f *follower) Forward(request *wire.Request, _ bool, done func([]byte, error)) {
+	result, err := f.leader.Call(context.Background(), request)
+	done(result, errors.Join(err, f.leader.Read(f.state.Version()+1, f.leader.log.Durable(), f.state.Replay)))
+}
+
+func TestStaleReadsKeepTheirPlaceAndShowNothingUncommitted(t *testing.T) {
+	inBubble(t, func(t *testing.T, r *rig) {
+		r.state = state.New()
+		r.Attach(&follower{rig: r, leader: newRig(t, nil)})
+		r.Follow(r.state)
+		l := r.connect()
+		stale := func(id string) {
+			request := r.request(`HasNode {"node_id":%q}`, id)
+			request.Stale = true
+			l.Handle(request)
+		}
+		stale("a")
+		l.send(addNode(wire.DefaultGraph, "a")).expect("false", ok)
+
+		stale("b") // gathered, and answered only after this node has become the leader
+		_ = r.log.Close()
+		r.hold()
+		r.lead(r.state)
+		r.connect().send(addNode(wire.DefaultGraph, "b")).expectNothingYet()
+		l.send().expect("unavailable: ...")
 	})
 }

@@ -2,6 +2,7 @@ package dispatch
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -151,7 +152,7 @@ func (r *rig) show(result []byte, err error) string {
 	if err != nil {
 		return fmt.Sprintf("%s: %v", wire.CodeOf(err), err)
 	}
-	return strings.ReplaceAll(string(jsonpack.AppendJSON(nil, result)), r.term.Load().leaderID, "LEADER")
+	return strings.ReplaceAll(string(jsonpack.AppendJSON(nil, result)), cmp.Or(r.term.Load().leaderID, "LEADER"), "LEADER")
 }
 
 func (r *rig) do(text string, args ...any) string {

@@ -85,13 +85,22 @@ func (s *Session) handle(request *wire.Request) {
 		}
 		s.lastMethod = m
 	}
-	if t := s.dispatcher.term.Load(); t.log == nil && !m.runsOnFollower(request.Stale && !t.blank) {
+	t := s.dispatcher.term.Load()
+	if !t.forwards(m, request) && s.forwarder != nil && m.traits&local == 0 {
+		s.awaitForwarded()
+		t = s.dispatcher.term.Load() // that can take a whole election
+	}
+	if t.forwards(m, request) {
+		s.answerReads()
 		s.forward(t, m, request)
 	} else {
-		if s.forwarder != nil && m.traits&local == 0 {
-			s.awaitForwarded()
-		}
 		s.serve(t, m, request)
+	}
+}
+
+func (s *Session) answerReads() {
+	if s.open != nil && s.open.pending.shell != nil {
+		s.open.answerReads()
 	}
 }
 

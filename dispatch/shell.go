@@ -17,6 +17,8 @@ type write struct {
 
 	outcome state.Outcome
 	relaxed bool // may be answered before it is durable
+	// That is only so once the policy that says so is durable itself.
+	policyVersion uint64
 }
 
 // permits is a counting semaphore that serves waiters in order.
@@ -56,7 +58,7 @@ func (d *Dispatcher) shellOf(t *term, g *state.Graph) *shell {
 		if !d.options.Coalescer.Disabled {
 			s.fellBack = func() { d.metrics.Fallbacks.Add(1) }
 		}
-		if g.Attachment.CompareAndSwap(old, s) {
+		if t != d.term.Load() || g.Attachment.CompareAndSwap(old, s) { // a past term must not displace the present
 			return s
 		}
 	}
@@ -116,7 +118,8 @@ func (s *shell) Expect(writes []*write) {
 func (s *shell) evidence() evidence {
 	g := s.graph
 	if g.Policy().Async && !g.Deleted() {
-		return evidence{version: g.Version(), required: g.Created()}
+		required := max(g.Created(), s.term.state.PolicyVersion())
+		return evidence{version: max(g.Version(), required), required: required}
 	}
 	return evidence{version: g.Version(), required: g.Version(), observed: true}
 }
@@ -142,7 +145,9 @@ func (s *shell) Apply(w *write) (ops int, heavy bool) {
 	default:
 		w.outcome = g.Apply(&w.op)
 	}
-	w.relaxed = s.async && !w.strict
+	if w.relaxed = s.async && !w.strict; w.relaxed {
+		w.policyVersion = s.term.state.PolicyVersion()
+	}
 	return ops, g.BytesHandled() > holdBytes
 }
 

@@ -127,8 +127,8 @@ func (l *Log) Durable() uint64 { return l.durable.Load() }
 // Written returns how many bytes this Log has made durable.
 func (l *Log) Written() int64 { return l.written.Load() }
 
-// Confirms reports whether the log was made with Pacing.Confirm.
-func (l *Log) Confirms() bool { return l.pacing.Confirm }
+// Pacing returns the log's settings, which must not be changed.
+func (l *Log) Pacing() *Pacing { return &l.pacing }
 
 // Full reports whether so much awaits the store that writers should Wait first.
 func (l *Log) Full() bool { return l.full.Load() }

@@ -72,4 +72,6 @@ type Pacing struct {
 	// Confirm is for stores that another server can take over: an answer that
 	// only observed waits for a group sent after it, an empty one if need be.
 	Confirm bool
+	// ConfirmWrites is the same for only the writes that change nothing.
+	ConfirmWrites bool
 }

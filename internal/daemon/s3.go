@@ -133,6 +133,6 @@ func (d *daemon) recoverFromS3(ctx context.Context) (engine.Storage, error) {
 	return engine.Storage{
 		ID: store.ID(), State: recovered.State, Keeper: recovered.Keeper, LogBytes: recovered.LogBytes,
 		Log: store, Files: store.Files(), Lost: store.Lost(), Close: store.Close,
-		Pacing: wal.Pacing{InFlight: c.MaxInFlightRequests, Timeout: seconds(c.BatchTimeoutMS / 1000), MaxOps: c.BatchSizeThreshold, Confirm: c.ConfirmReads},
+		Pacing: wal.Pacing{InFlight: c.MaxInFlightRequests, Timeout: seconds(c.BatchTimeoutMS / 1000), MaxOps: c.BatchSizeThreshold, Confirm: c.ConfirmReads, ConfirmWrites: true},
 	}, nil
 }

@@ -61,6 +61,7 @@ type State struct {
 	catalog        sync.Mutex // held to change graphs or policies
 	policies       map[string]Policy
 	catalogVersion atomic.Uint64
+	policyVersion  atomic.Uint64
 }
 
 // New returns the state at version 0.
@@ -92,6 +93,9 @@ func (s *State) version() uint64 {
 // CatalogVersion is the last version that changed the list of graphs or
 // policies. Read it after what it should cover.
 func (s *State) CatalogVersion() uint64 { return s.catalogVersion.Load() }
+
+// PolicyVersion is the last version at which this leader changed a policy.
+func (s *State) PolicyVersion() uint64 { return s.policyVersion.Load() }
 
 // Graph returns a graph by name, or nil.
 func (s *State) Graph(name []byte) *Graph {
@@ -192,7 +196,7 @@ func (s *State) SetPolicy(namespace string, edit func(*Policy)) error {
 		e.Kind, e.N, e.After = effect.SetPolicy, uint64(policy.Window), []byte(policy.Durability())
 	}
 	if had != (edit != nil) || policy != old {
-		s.journalCatalog("", e)
+		s.policyVersion.Store(s.journalCatalog("", e))
 		s.applyPolicy(&e)
 	}
 	return nil

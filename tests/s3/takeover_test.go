@@ -52,6 +52,15 @@ func TestConfirmedReadsAreNeverStale(t *testing.T) {
 	wantText(t, err, "fenced")
 }
 
+func TestAFencedServerAcknowledgesNoWriteThatChangesNothing(t *testing.T) {
+	bucket := newBucket(t)
+	old := start(t, bucket)
+	old.Signal(syscall.SIGSTOP) // so that it has no time to notice by itself
+	start(t, bucket).add("a")
+	old.Signal(syscall.SIGCONT)
+	wantText(t, old.db.Call(old.ctx(), "RemoveNode", map[string]string{"node_id": "a"}, nil), "fenced")
+}
+
 func TestAWriterThatWakesLongAfterIsStillFenced(t *testing.T) {
 	bucket := newBucket(t)
 	door := bucket.Door(t)
