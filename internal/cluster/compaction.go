@@ -32,8 +32,8 @@ func (n *Node) snapshotDue() bool {
 			return true
 		}
 	}
-	n.snapshotting.Lock()
-	defer n.snapshotting.Unlock()
+	n.machine.snapshotting.Lock()
+	defer n.machine.snapshotting.Unlock()
 	return n.Snapshots.Interval > 0 && time.Since(n.snapshotAt) >= n.Snapshots.Interval
 }
 
@@ -45,8 +45,8 @@ func (n *Node) Checkpoint() (changed int, err error) {
 	if err := n.rebuild(); err != nil {
 		return 0, err
 	}
-	n.snapshotting.Lock()
-	defer n.snapshotting.Unlock()
+	n.machine.snapshotting.Lock()
+	defer n.machine.snapshotting.Unlock()
 	start, r := time.Now(), n.reign.Load()
 	if at, saved, _ := n.machine.look(); at.Index != saved.Index {
 		changed, err = n.takeSnapshot()
@@ -71,9 +71,7 @@ func (n *Node) takeSnapshot() (changed int, err error) {
 		return 0, err
 	}
 	_, saved, s := n.machine.look()
-	if err = n.storage.syncSnapshot(); err == nil {
-		err = n.machine.history.trim(saved.position, n.Snapshots.Retention)
-	}
+	err = n.machine.history.trim(saved.position, n.Snapshots.Retention)
 	if s != nil {
 		s.Forget(n.machine.history.Oldest())
 	}

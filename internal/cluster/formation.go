@@ -62,6 +62,7 @@ func (n *Node) askPeers(ctx context.Context) (answers []hello, silence error) {
 func (n *Node) decide(answers []hello, silence error) (facts, error) {
 	f := facts{Node: n.ID, Joining: true}
 	var none disk.StoreID
+	witnesses := 0
 	for _, peer := range answers {
 		if peer.Cluster == none {
 			continue
@@ -69,11 +70,23 @@ func (n *Node) decide(answers []hello, silence error) (facts, error) {
 			return f, fmt.Errorf("the peers belong to different clusters, %v and %v", f.Store, peer.Cluster)
 		}
 		f.Store, f.Joining = peer.Cluster, f.Joining && !peer.Founding
+		f.Term, witnesses = max(f.Term, peer.Term), witnesses+1
 	}
-	switch _, listed := n.Peers[n.ID]; {
+	// Every quorum that this node was ever in must hold a witness, or it could help a deposed leader.
+	_, listed := n.Peers[n.ID]
+	needed := len(n.Peers)/2 + 1
+	if listed {
+		needed = (len(n.Peers) + 1) / 2
+	}
+	switch {
 	case f.Store != none && n.SeedFrom != "":
 		return f, errLateSeed
+	case f.Store != none && f.Joining && witnesses < needed:
+		return f, errors.Join(fmt.Errorf("joining needs %d of --peers to be in the cluster and answer, and only %d did", needed, witnesses), silence)
 	case f.Store != none:
+		if !f.Joining {
+			f.Term = 0
+		}
 		return f, nil
 	case silence != nil:
 		return f, fmt.Errorf("a new cluster needs all of --peers: %w", silence)

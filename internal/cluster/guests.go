@@ -27,8 +27,9 @@ func newGuests(serving server.Options, open func(context.Context) *dispatch.Pinn
 	return &guests{serving: serving, dismissed: make(chan struct{}), bySession: map[uint64]*guest{}}
 }
 
-// host returns when all that arrived on an authenticated connection is answered.
-func (gs *guests) host(session uint64, conn stream) {
+// admit gives an authenticated connection its turn, before the follower may use
+// it. serve must be called, and returns when all that arrived is answered.
+func (gs *guests) admit(session uint64, conn stream) (serve func()) {
 	g := &guest{stream: conn, done: make(chan struct{})}
 	var closed context.Context
 	closed, g.noteClosed = context.WithCancel(context.Background())
@@ -36,6 +37,10 @@ func (gs *guests) host(session uint64, conn stream) {
 	earlier := gs.bySession[session]
 	gs.bySession[session] = g
 	gs.mu.Unlock()
+	return func() { gs.host(closed, session, g, earlier) }
+}
+
+func (gs *guests) host(closed context.Context, session uint64, g, earlier *guest) {
 	if earlier != nil { // its requests must not come after those that follow
 		_ = earlier.Close() // the follower has given it up
 		<-earlier.done

@@ -52,6 +52,7 @@ type hello struct {
 	Founding bool   `json:"founding,omitempty"` // it founded the cluster, and nobody has led yet
 	Unfit    bool   `json:"unfit,omitempty"`    // it may not vote
 	Leading  bool   `json:"leading,omitempty"`
+	Term     uint64 `json:"term,omitempty"`
 	Last     uint64 `json:"last,omitempty"`    // the index that its log ends at
 	Applied  uint64 `json:"applied,omitempty"` // an index
 	Version  uint64 `json:"version,omitempty"` // the committed one

@@ -21,6 +21,7 @@ type machine struct {
 	follow func(*state.State)
 	// Copies of the position, for those who must not wait for a replay.
 	index, version atomic.Uint64
+	snapshotting   sync.Mutex // held to take, install or reload a snapshot
 
 	mu     sync.Mutex
 	at     position
@@ -138,9 +139,6 @@ func (m *machine) snapshotSaved(at position, cut *state.Snapshot) {
 // Restore implements raft.FSM.
 func (m *machine) Restore(snapshot io.ReadCloser) error {
 	p, loaded, err := readSnapshot(snapshot, "the leader's snapshot", m.storage.id)
-	if err == nil {
-		err = m.storage.syncSnapshot()
-	}
 	if err != nil {
 		return m.storage.papers.fail(err) // it has already replaced ours on disk
 	}

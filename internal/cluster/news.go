@@ -78,7 +78,7 @@ func (n *Node) describe() hello {
 		f := n.storage.papers.read()
 		own.Cluster, own.Unfit, own.Leading = f.Store, n.storage.papers.unfit() != nil, n.reign.Load() != nil
 		own.Last, own.Applied, own.Version = n.raft.LastIndex(), n.machine.index.Load(), n.machine.version.Load()
-		own.Founding = f.Founder && own.Last == founding
+		own.Term, own.Founding = f.Term, f.Founder && own.Last == founding
 	}
 	return own
 }

@@ -85,8 +85,7 @@ type Node struct {
 	leaderChanged chan struct{}
 	changing      sync.Mutex // held for a change of members
 
-	snapshotting    sync.Mutex
-	snapshotAt      time.Time
+	snapshotAt      time.Time // guarded by the machine's snapshotting
 	snapshotFailure atomic.Pointer[error]
 
 	beginStop, stop           context.CancelFunc
@@ -184,7 +183,7 @@ func (n *Node) open(life context.Context) (err error) {
 	config.ShutdownOnRemove, config.NoSnapshotRestoreOnStart, config.NoLegacyTelemetry = false, true, true
 	config.SnapshotThreshold, config.TrailingLogs = math.MaxUint64, math.MaxUint64 // we go by bytes
 	n.transport = newTransport(n, config.Logger)
-	if n.raft, err = raft.NewRaft(config, n.machine, n.storage.log, n.storage.papers, n.storage.snapshots, n.transport); err != nil {
+	if n.raft, err = raft.NewRaft(config, n.machine, n.storage.log, n.storage.papers, n.storage, n.transport); err != nil {
 		return errors.Join(err, n.transport.Close())
 	}
 	close(n.opened)

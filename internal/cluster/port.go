@@ -113,7 +113,7 @@ func (n *Node) listen(ctx context.Context) {
 			if strangers.leave(conn); err != nil && !connectionLost(err) {
 				n.complain("refused a connection on the Raft port", "from", conn.RemoteAddr(), "error", err)
 			}
-			if err == nil && serve != nil {
+			if serve != nil {
 				serve()
 			} else {
 				_ = conn.Close() // there is nobody to tell
@@ -147,7 +147,7 @@ func (n *Node) receive(ctx context.Context, conn net.Conn) (serve func(), err er
 	case caller.Purpose == forRaft && n.running() && caller.Cluster == own.Cluster:
 		serve = func() { n.transport.admit(secured) }
 	case caller.Purpose == forForwarding && r != nil:
-		serve = func() { r.guests.host(caller.Session, secured) }
+		serve = r.guests.admit(caller.Session, secured)
 	case caller.Purpose == forForwarding:
 		own.Refusal = fmt.Sprintf("node %q is not leading", n.ID)
 	default:

@@ -79,8 +79,8 @@ func (n *Node) rebuild() error {
 	if _, _, s := n.machine.look(); s != nil {
 		return nil
 	}
-	n.snapshotting.Lock() // so that neither snapshot nor log goes away
-	defer n.snapshotting.Unlock()
+	n.machine.snapshotting.Lock() // so that neither snapshot nor log goes away
+	defer n.machine.snapshotting.Unlock()
 	return n.machine.rebuild()
 }
 

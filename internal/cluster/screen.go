@@ -47,6 +47,8 @@ func (m *machine) answer(call raft.RPC, toRaft func(raft.RPC) raft.RPCResponse) 
 	case *raft.AppendEntriesRequest:
 		skipApplied(request, m.index.Load())
 	case *raft.InstallSnapshotRequest:
+		m.snapshotting.Lock() // or an older one of our own could finish later, and count as the newest
+		defer m.snapshotting.Unlock()
 		// Installing it would empty the log of later entries, which a quorum may count on.
 		if m.has(request.LastLogIndex, request.LastLogTerm) {
 			term := m.storage.papers.read().Term

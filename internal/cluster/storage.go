@@ -35,24 +35,36 @@ func damage(file string, cause error) error {
 
 // storage is what a node keeps on disk.
 type storage struct {
-	path      string
-	id        disk.StoreID
-	papers    *papers
-	log       *logStore
-	snapshots *raft.FileSnapshotStore
+	path   string
+	id     disk.StoreID
+	papers *papers
+	log    *logStore
+	*raft.FileSnapshotStore
 }
 
 func (s *storage) file(name ...string) string { return filepath.Join(s.path, filepath.Join(name...)) }
 
 func (s *storage) findSnapshots() (err error) {
-	s.snapshots, err = raft.NewFileSnapshotStoreWithLogger(s.file(raftDir), 1, hclog.NewNullLogger())
+	s.FileSnapshotStore, err = raft.NewFileSnapshotStoreWithLogger(s.file(raftDir), 1, hclog.NewNullLogger())
 	return err
+}
+
+// Create implements raft.SnapshotStore. It makes the names of the new snapshot's
+// files durable, which the library leaves out although it then deletes the old one.
+func (s *storage) Create(version raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64, codec raft.Transport) (raft.SnapshotSink, error) {
+	sink, err := s.FileSnapshotStore.Create(version, index, term, members, membersIndex, codec)
+	if err != nil {
+		return nil, err
+	} else if err := disk.Sync(s.file(snapshotsDir, sink.ID()+disk.TempSuffix)); err != nil {
+		return nil, errors.Join(err, sink.Cancel())
+	}
+	return sink, nil
 }
 
 // checkBlank makes sure that a directory with no identity holds no more than a
 // crash in createStorage leaves.
 func checkBlank(dir *datadir.Dir) error {
-	if p, err := readPapers(filepath.Join(dir.Path, papersFile)); err == nil && p.facts.Term > founding {
+	if p, err := readPapers(filepath.Join(dir.Path, papersFile)); err == nil && p.facts.Term > founding && !p.facts.Joining {
 		return damage(filepath.Join(dir.Path, "store.json"), errors.New("it is missing, but "+raftDir+" holds data"))
 	}
 	return nil
@@ -81,7 +93,7 @@ func (s *storage) writeOrigin(origin *state.State, members raft.Configuration) e
 		return err
 	}
 	_, addressCodec := raft.NewInmemTransport("")
-	sink, err := s.snapshots.Create(raft.SnapshotVersionMax, founding, founding, members, founding, addressCodec)
+	sink, err := s.Create(raft.SnapshotVersionMax, founding, founding, members, founding, addressCodec)
 	if err != nil {
 		return err
 	}
@@ -90,7 +102,7 @@ func (s *storage) writeOrigin(origin *state.State, members raft.Configuration) e
 	if err := writeSnapshot(sink, s.id, []position{{Index: founding, Version: cut.Version}}, cut); err != nil {
 		return errors.Join(err, sink.Cancel())
 	}
-	return errors.Join(sink.Close(), s.syncSnapshot())
+	return sink.Close()
 }
 
 // findStorage reads a node's papers, and leaves its log unopened.
@@ -123,7 +135,7 @@ func openStorage(dir *datadir.Dir, node string) (*storage, error) {
 		}
 	}
 	// A killed node may have left names that a power cut could still undo.
-	if err = errors.Join(err, disk.Sync(s.file(raftDir)), s.syncSnapshot()); err != nil {
+	if err = errors.Join(err, disk.Sync(s.file(raftDir)), disk.Sync(s.file(snapshotsDir))); err != nil {
 		return nil, err
 	}
 	_, superseded, err := s.readLog(func(r wal.Recovery) (report wal.Report, err error) {
@@ -161,20 +173,11 @@ func (s *storage) readLog(read func(wal.Recovery) (wal.Report, error), seen func
 
 // newestSnapshot has index 0 if there is none.
 func (s *storage) newestSnapshot() (*raft.SnapshotMeta, error) {
-	all, err := s.snapshots.List()
+	all, err := s.List()
 	if len(all) == 0 {
 		return &raft.SnapshotMeta{}, err
 	}
 	return all[0], err
-}
-
-// syncSnapshot makes the names inside the newest snapshot durable, which Raft leaves out.
-func (s *storage) syncSnapshot() error {
-	meta, err := s.newestSnapshot()
-	if err != nil {
-		return err
-	}
-	return errors.Join(disk.Sync(s.file(snapshotsDir, meta.ID)), disk.Sync(s.file(snapshotsDir)))
 }
 
 // loadSnapshot returns the newest snapshot, or else the empty state.

@@ -71,7 +71,7 @@ func (r *rig) restart() {
 func (r *rig) persist(s raft.FSMSnapshot, index, term uint64) error {
 	defer s.Release()
 	_, codec := raft.NewInmemTransport("")
-	sink, err := r.storage.snapshots.Create(raft.SnapshotVersionMax, index, term, raft.Configuration{}, founding, codec)
+	sink, err := r.storage.Create(raft.SnapshotVersionMax, index, term, raft.Configuration{}, founding, codec)
 	check(r.t, err)
 	if err := s.Persist(sink); err != nil {
 		return errors.Join(err, sink.Cancel())
@@ -190,6 +190,25 @@ func TestLeadersSnapshotIsKeptOnlyOnceCommitted(t *testing.T) {
 		r.wantGraphs(want)
 		r.restart()
 		r.wantGraphs(want)
+	}
+}
+
+func TestJoiningNodeCastsNoVote(t *testing.T) {
+	p := newRig(t).storage.papers
+	check(t, p.update(func(f *facts) { f.Joining = true }))
+	if err := p.SetUint64([]byte("LastVoteTerm"), 2); !errors.Is(err, errJoining) {
+		t.Errorf("a vote gave %v", err)
+	}
+}
+
+func TestJoinerTakesTheTermOfEnoughPeers(t *testing.T) {
+	n, id := &Node{Options: Options{ID: "c", Peers: map[string]string{"a": "", "b": "", "c": ""}}}, disk.NewStoreID()
+	deposed, current := hello{Cluster: id, Term: 4}, hello{Cluster: id, Term: 5}
+	if _, err := n.decide([]hello{deposed}, errors.New("silence")); err == nil {
+		t.Error("it would follow a deposed leader")
+	}
+	if f, err := n.decide([]hello{current, deposed}, nil); err != nil || f.Term != 5 || !f.Joining {
+		t.Errorf("got %+v, %v", f, err)
 	}
 }
 

@@ -72,7 +72,7 @@ func TestWipedNodeNeitherFoundsNorVotes(t *testing.T) {
 	wiped.Start()
 	wiped.awaitTrouble("a new cluster needs all of --peers")
 	behind.Start()
-	wiped.awaitTrouble("does not vote")
+	wiped.awaitTrouble("joining needs 2 of --peers")
 	wantError(t, call(behind.graph(), "NodeCount", nil, nil), "no leader")
 	keeper.Start()
 	c.awaitIdentical()
