@@ -7,56 +7,8 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/coalescer"
-	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
-	"github.com/graphd/graphd/wal"
 )
-
-// evidence is what an answer rests on.
-type evidence struct {
-	version  uint64 // the highest it saw or made
-	required uint64 // the highest that must be durable first
-	changed  bool   // it made a version
-	idle     bool   // it is a write that changed nothing, and so proved nothing
-	observed bool   // it holds only if this server still leads
-}
-
-func (e *evidence) add(other evidence) {
-	e.version, e.required = max(e.version, other.version), max(e.required, other.required)
-	e.changed, e.observed = e.changed || other.changed, e.observed || other.observed
-	e.idle = e.idle || other.idle
-}
-
-// needsProof reports whether the log must first show that its store is still ours.
-func (e *evidence) needsProof(log *wal.Log) bool {
-	pacing := log.Pacing()
-	return e.observed && pacing.Confirm || e.idle && pacing.ConfirmWrites
-}
-
-func (w *write) evidence() evidence {
-	e := evidence{version: max(w.outcome.Version, w.policyVersion), changed: w.outcome.Changed, required: w.policyVersion}
-	if !w.relaxed {
-		e.required, e.observed, e.idle = e.version, !e.changed, !e.changed
-	}
-	return e
-}
-
-// A slot is one request on its way to a reply.
-type slot struct {
-	id     uint64
-	method *method
-	evidence
-	result   []byte // or else batch.out[from:to]
-	from, to int
-	err      error
-
-	// A queued request's answer is made from its writes, after their release.
-	queued bool
-	write  write
-	parts  []write           // BatchUpdate's
-	txn    state.Transaction // its slices are reused
-	echo   echo
-}
 
 // A run is the writes of one batch to one graph: one submission.
 type run struct {
@@ -240,11 +192,12 @@ func (b *batch) reply(s *slot, scratch *result) wire.Reply {
 // lost says what the log's failure means for one request, if anything.
 func (b *batch) lost(s *slot) error {
 	all, log := s.evidence, b.term.log
-	if s.queued && s.parts == nil {
+	if s.many != nil && s.many.parts != nil {
+		for i := range s.many.parts {
+			all.add(s.many.parts[i].evidence())
+		}
+	} else if s.queued {
 		all.add(s.write.evidence())
-	}
-	for i := range s.parts {
-		all.add(s.parts[i].evidence())
 	}
 	switch {
 	case log == nil && all.version == 0, log != nil && all.version <= log.Durable() && !all.needsProof(log):
@@ -256,13 +209,8 @@ func (b *batch) lost(s *slot) error {
 }
 
 func (b *batch) recycle() {
-	const maxReusedOps = 64
 	for _, s := range b.slots {
-		ops := s.txn.Ops
-		if *s = (slot{}); len(ops) > 0 && cap(ops) <= maxReusedOps {
-			clear(ops)
-			s.txn.Ops = ops[:0]
-		}
+		s.reset()
 	}
 	for _, r := range b.runs {
 		clear(r.Ops)

@@ -13,7 +13,7 @@ import (
 const maxRanges = 256
 
 func transact(c *call) error {
-	t := &c.slot.txn
+	t := &c.slot.composite().txn
 	operations, count := c.list("operations", wire.MaxOperations)
 	if count == 0 {
 		c.fail("'operations' is empty")
@@ -34,7 +34,7 @@ func transact(c *call) error {
 		t.RequestID = c.name("request_id", wire.MaxRequestID)
 	}
 	t.StaleLeader = c.has("leader_id") && string(c.text("leader_id")) != c.term.leaderID
-	c.slot.echo = echo{operations, c.raw("preconditions"), c.flag("counts", false)}
+	c.slot.many.echo = echo{operations, c.raw("preconditions"), c.flag("counts", false)}
 	s, err := c.target()
 	if err == nil {
 		c.enqueueTransaction(s, t)
@@ -91,14 +91,14 @@ func (p *params) version(name string, t *term) uint64 {
 }
 
 func answerTransact(s *slot, t *term, r *result) error {
-	txn, header := &s.txn, len(r.b)
+	txn, header := &s.many.txn, len(r.b)
 	r.putMap(4)
 	r.key("version").putUint(s.write.outcome.Version)
 	if !s.write.outcome.Yes {
 		t.conflicts.Add(1)
 		r.key("status").putString("not_committed")
 		r.key("leader_id").putString(t.leaderID)
-		r.key("conflicts").putConflicts(txn.Conflicts, s.echo)
+		r.key("conflicts").putConflicts(txn.Conflicts, s.many.echo)
 		return nil
 	}
 	r.key("status").putString("committed")
@@ -111,7 +111,7 @@ func answerTransact(s *slot, t *term, r *result) error {
 		r.putString(formatLeader(txn.Leader))
 		return nil
 	}
-	if r.putString(t.leaderID); s.echo.counts {
+	if r.putString(t.leaderID); s.many.echo.counts {
 		r.b[header]++
 		r.key("counts").putMap(5)
 		r.key("added_nodes").putInt(int(txn.Counts.AddedNodes))

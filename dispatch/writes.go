@@ -65,10 +65,11 @@ func batchUpdate(c *call) error {
 	n, _, _ := mp.AsArray(encoded)
 	c.rely(s.graph.Created())
 	c.slot.observed = n == 0
-	c.slot.parts, c.slot.queued = make([]write, n), true
+	parts := make([]write, n)
+	c.slot.composite().parts, c.slot.queued = parts, true
 	c.batch.weight += n * int(unsafe.Sizeof(write{}))
 	for i, element := range mp.Elements(encoded) {
-		w := &c.slot.parts[i]
+		w := &parts[i]
 		if w.outcome.Err = c.readOperation(element, &w.op); w.outcome.Err != nil {
 			w.relaxed = true
 			continue
@@ -83,8 +84,8 @@ func answerBatch(s *slot, _ *term, r *result) error {
 	var done [state.Progress + 1]int
 	r.putMap(5)
 	failures := r.key("errors").openList()
-	for i := range s.parts {
-		w := &s.parts[i]
+	for i := range s.many.parts {
+		w := &s.many.parts[i]
 		err := w.outcome.Err
 		if err == nil && w.op.Kind == state.CAS && !w.outcome.Yes {
 			err = state.ErrConditionsDiffer

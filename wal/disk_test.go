@@ -54,14 +54,14 @@ func segmentOf(t testing.TB, d *Disk, i int) (path string, data []byte) {
 	return d.path(d.segments[i]), data
 }
 
-func wantDamage(t *testing.T, r Recovery, file, text string) *disk.Damage {
+func wantDamage(t *testing.T, r Recovery, file, text string) (offset int64) {
 	t.Helper()
 	_, err := r.Check()
 	damage, ok := errors.AsType[*disk.Damage](err)
 	if !ok || damage.File != file || !strings.Contains(err.Error(), text) {
 		t.Fatalf("got %v, want %q in %s", err, text, file)
 	}
-	return damage
+	return damage.Offset
 }
 
 func TestATornTailIsTrimmedAndWrittenAfter(t *testing.T) {
@@ -94,8 +94,8 @@ func TestEveryFlippedBitIsRefusedWithItsOffset(t *testing.T) {
 		flipped[bit/8] ^= 1 << (bit % 8)
 		must(t, os.WriteFile(path, flipped, 0o600))
 		entry := len(whole) / 3
-		if damage := wantDamage(t, recovery(d.dir, 0, new([]uint64)), path, "offset"); damage.Offset != int64(bit/8/entry*entry) {
-			t.Fatalf("bit %d: offset %d", bit, damage.Offset)
+		if offset := wantDamage(t, recovery(d.dir, 0, new([]uint64)), path, "offset"); offset != int64(bit/8/entry*entry) {
+			t.Fatalf("bit %d: offset %d", bit, offset)
 		}
 	}
 }

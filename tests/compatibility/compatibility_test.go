@@ -29,8 +29,8 @@ func checkAnswers(t *testing.T, s *testserver.Server, folder string, withLog boo
 			continue
 		}
 		words := strings.SplitN(request, " ", 3)
-		got, errOut, err := s.Run("call", "--graph", words[0], words[1], words[2])
-		if err != nil || !strings.Contains(got, want) { // an answer leaves out what changes at each start
+		got, errOut, _ := s.Run("call", "--graph", words[0], words[1], words[2]) // it fails for a banned id
+		if want == "" || !strings.Contains(got, want) {                          // an answer leaves out what changes at each start
 			t.Errorf("%s\n got %s%s\nwant %s", request, got, errOut, want)
 		}
 	}

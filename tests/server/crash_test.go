@@ -162,9 +162,9 @@ func TestWordNetCoalescesAndSurvivesAKillByteForByte(t *testing.T) {
 			all.Go(func() {
 				if _, err := c.stream(len(share), func(i int) (string, any) {
 					if item := share[i]; len(item) == 3 {
-						return "AddEdge", msgpack.RawMessage(slices.Concat([]byte("\x83\xa9source_id"), item[0], []byte("\xa9target_id"), item[1], []byte("\xaaproperties"), item[2]))
+						return "AddEdge", slices.Concat([]byte("\x83\xa9source_id"), item[0], []byte("\xa9target_id"), item[1], []byte("\xaaproperties"), item[2])
 					}
-					return "AddNode", msgpack.RawMessage(slices.Concat([]byte("\x82\xa7node_id"), share[i][0], []byte("\xaaproperties"), share[i][1]))
+					return "AddNode", slices.Concat([]byte("\x82\xa7node_id"), share[i][0], []byte("\xaaproperties"), share[i][1])
 				}); err != nil {
 					t.Error(err)
 				}

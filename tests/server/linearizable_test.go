@@ -60,7 +60,7 @@ func perform(c *conn, s step) (r result, err error) {
 	switch s.kind {
 	case "read":
 		var rows []struct {
-			_msgpack   struct{} `msgpack:",as_array"` //nolint:unused // the library reads the tag
+			_msgpack   struct{} `msgpack:",as_array"`
 			ID         string
 			Properties map[string]int64
 		}
