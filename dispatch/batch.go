@@ -1,13 +1,11 @@
 package dispatch
 
 import (
-	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/graphd/graphd/coalescer"
-	"github.com/graphd/graphd/internal/wire"
 )
 
 // A run is the writes of one batch to one graph: one submission.
@@ -16,17 +14,14 @@ type run struct {
 	batch   *batch
 	shell   *shell
 	permits [2]permits // those it holds
-	evidence
 }
 
-// A batch is consecutive requests of one session, released together.
+// A batch is the work on consecutive requests of one session.
 //
-// The session's reader fills it; whoever finishes its last piece of work asks
-// the log to release it; the session's writer empties and recycles it.
+// The session's reader fills it. Whoever finishes its last piece of work boils it
+// down to a parcel and recycles it at once, while it is still in that core's cache.
 type batch struct {
-	session  *Session
-	term     *term
-	opened   time.Time
+	*parcel
 	windowed bool
 
 	slots     []*slot // those past the length are kept for reuse, as are runs
@@ -34,18 +29,10 @@ type batch struct {
 	submitted int // runs handed to the coalescer
 	runOf     map[*shell]*run
 	kept      []byte // copies of what writes refer to
-	out       []byte // results made at once
 	pending   pendingReads
 	building  result
-	weight    int // memory charged to the session
-	borrowed  atomic.Int64
 
 	unfinished atomic.Int32 // runs and background work, and 1 until sealed
-
-	// Guarded by the session's lock.
-	released   bool
-	releasedAt time.Time
-	failure    error
 }
 
 var batches = sync.Pool{New: func() any { return &batch{runOf: map[*shell]*run{}} }}
@@ -91,8 +78,13 @@ func (b *batch) enqueue(s *shell, w *write) {
 	r.Ops = append(r.Ops, w)
 }
 
-// A batch is scattered if it writes to this many graphs.
-const scattered = 4
+// A free graph is written at once by a run that would gain nothing from company:
+// one of a batch scattered over this many graphs, or one this long. Passing it to
+// the graph's writer, on another core, would cost more than the lock it might save.
+const (
+	scattered = 4
+	longRun   = 64
+)
 
 // submit admits the open runs and hands them over. Waiting for a permit here is
 // what slows the reading of a socket under overload.
@@ -105,7 +97,7 @@ func (b *batch) submit() {
 	b.unfinished.Add(int32(len(open)))
 	for _, r := range open {
 		ops += len(r.Ops)
-		if len(open) >= scattered && b.term.writers.TryApply(r.shell, &r.Submission) {
+		if (len(open) >= scattered || len(r.Ops) >= longRun) && b.term.writers.TryApply(r.shell, &r.Submission) {
 			continue
 		}
 		r.permits[0] = r.shell.permits.take()
@@ -127,100 +119,48 @@ func (r *run) applied() {
 			<-taken
 		}
 	}
-	for _, w := range r.Ops {
-		r.add(w.evidence())
-	}
 	r.batch.finishOne()
 }
-
-var errRoleChanged = errors.New("this server's role changed during the read")
 
 func (b *batch) finishOne() {
 	if b.unfinished.Add(-1) > 0 {
 		return
 	}
-	log := b.term.log
-	if log == nil {
-		var err error
-		if b.session.dispatcher.term.Load() != b.term { // its state may now hold uncommitted writes
-			err = errRoleChanged
-		}
-		b.Release(err)
-		return
-	}
-	if err := log.Err(); err != nil {
-		b.Release(err)
-		return
-	}
+	p := b.parcel
 	var all evidence
-	for _, r := range b.runs {
-		all.add(r.evidence)
-	}
 	for _, s := range b.slots {
+		b.conclude(s)
+		p.add(s)
 		all.add(s.evidence)
-	}
-	if all.changed && all.version > all.required && log.Behind() {
-		all.required = all.version
-	} else if all.changed && all.version > all.required {
-		log.Kick() // nobody will wait for it
-	}
-	log.Notify(all.required, all.needsProof(log), b)
-}
-
-// Release implements wal.Waiter.
-func (b *batch) Release(err error) { b.session.release(b, err) }
-
-// reply returns a released slot's answer. It may append to scratch.
-func (b *batch) reply(s *slot, scratch *result) wire.Reply {
-	if b.failure != nil {
-		if err := b.lost(s); err != nil {
-			return wire.Reply{ID: s.id, Err: err}
-		}
-	}
-	if s.queued {
-		scratch.b = scratch.b[:0]
-		if s.err = s.write.outcome.Err; s.err == nil {
-			s.err = s.method.answer(s, b.term, scratch)
-		}
-		s.result = scratch.b
-	} else if s.to > 0 {
-		s.result = b.out[s.from:s.to]
-	}
-	return wire.Reply{ID: s.id, Result: s.result, Err: s.err}
-}
-
-// lost says what the log's failure means for one request, if anything.
-func (b *batch) lost(s *slot) error {
-	all, log := s.evidence, b.term.log
-	if s.many != nil && s.many.parts != nil {
-		for i := range s.many.parts {
-			all.add(s.many.parts[i].evidence())
-		}
-	} else if s.queued {
-		all.add(s.write.evidence())
-	}
-	switch {
-	case log == nil && all.version == 0, log != nil && all.version <= log.Durable() && !all.needsProof(log):
-		return nil
-	case all.changed:
-		return wire.Errorf(wire.OutcomeUnknown, "outcome unknown: the write was applied, but may not be durable: %v", b.failure)
-	}
-	return wire.Errorf(wire.Unavailable, "the answer would rest on writes that may be lost; try again: %v", b.failure)
-}
-
-func (b *batch) recycle() {
-	for _, s := range b.slots {
 		s.reset()
 	}
 	for _, r := range b.runs {
 		clear(r.Ops)
-		r.Ops, r.batch, r.shell, r.permits, r.evidence = r.Ops[:0], nil, nil, [2]permits{}, evidence{}
+		r.Ops, r.batch, r.shell, r.permits = r.Ops[:0], nil, nil, [2]permits{}
 	}
-	if borrowed := b.borrowed.Load(); borrowed > 0 {
-		b.session.dispatcher.largeReplies.Release(borrowed)
-	}
-	if b.weight <= 2*batchWeight && cap(b.out) <= batchWeight {
-		*b = batch{slots: b.slots[:0], runs: b.runs[:0], runOf: b.runOf, kept: b.kept[:0], out: b.out[:0], pending: b.pending}
+	if cap(b.kept) <= batchWeight && cap(b.runs) <= batchWeight/slotWeight && p.weight <= 2*batchWeight {
+		*b = batch{slots: b.slots[:0], runs: b.runs[:0], runOf: b.runOf, kept: b.kept[:0], pending: b.pending}
 		batches.Put(b)
+	}
+	p.await(all)
+}
+
+// conclude makes a queued request's answer from the outcomes of its writes.
+func (b *batch) conclude(s *slot) {
+	if !s.queued {
+		return
+	}
+	if s.many != nil && s.many.parts != nil {
+		for i := range s.many.parts {
+			s.add(s.many.parts[i].evidence())
+		}
+	} else {
+		s.add(s.write.evidence())
+	}
+	if s.err = s.write.outcome.Err; s.err == nil {
+		r := &b.building
+		r.b, r.start, r.limit = b.out, len(b.out), unlimited
+		s.err = s.method.answer(s, b.term, r)
+		b.out, s.from, s.to = r.b, r.start, len(r.b)
 	}
 }

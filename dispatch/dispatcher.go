@@ -22,6 +22,7 @@ import (
 	"time"
 
 	"golang.org/x/sync/semaphore"
+	"golang.org/x/sys/cpu"
 
 	"github.com/graphd/graphd/coalescer"
 	"github.com/graphd/graphd/internal/disk"
@@ -64,12 +65,14 @@ type Dispatcher struct {
 	permits      permits
 	queries      queries
 	largeReplies *semaphore.Weighted // bytes
-	unreleased   atomic.Int64
 	memoryFull   atomic.Pointer[error]
 
 	// stopping ends when long requests should give up.
 	stopping context.Context
 	stop     context.CancelFunc
+
+	_          cpu.CacheLinePad // the fields above are read by every request
+	unreleased atomic.Int64
 }
 
 // A term is one state served in one role. A request stays with the term it

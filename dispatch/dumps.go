@@ -20,7 +20,7 @@ func toMsgpack(c *call) error {
 func fromMsgpack(c *call) error {
 	encoded := c.raw("msgpack")
 	if mp.KindOf(encoded) != mp.Map {
-		encoded = c.bytes("msgpack")
+		encoded = c.bytes("msgpack", c.raw("msgpack"))
 	}
 	s, err := c.target()
 	if err = cmp.Or(err, c.session.dispatcher.mayGrow()); err != nil {

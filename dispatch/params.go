@@ -204,8 +204,7 @@ func (p *params) number(name string, low, high float64) float64 {
 }
 
 // bytes reads bin or a list of byte values, not yet known to be MessagePack.
-func (p *params) bytes(name string) []byte {
-	value := p.raw(name)
+func (p *params) bytes(name string, value []byte) []byte {
 	if data, ok := mp.AsBin(value); ok {
 		return data
 	}
@@ -228,12 +227,13 @@ func (p *params) bytes(name string) []byte {
 
 // unchecked reads a parameter x_msgpack, or else the plain value x.
 func (p *params) unchecked(name string) []byte {
-	if p.raw(name) == nil {
+	value := p.raw(name)
+	if value == nil {
 		if plain := p.raw(strings.TrimSuffix(name, "_msgpack")); plain != nil {
 			return plain
 		}
 	}
-	return p.bytes(name)
+	return p.bytes(name, value)
 }
 
 // checkProperties holds a value to the limits of stored properties.

@@ -27,7 +27,8 @@ type pendingReads struct {
 	reads []pendingRead
 }
 
-const maxPendingReads = graph.WarmBatch / 2
+// More would push the first ones out of the nearest cache.
+const maxPendingReads = 32
 
 func (p *pointRead) handle(c *call) error {
 	id := c.text("node_id")

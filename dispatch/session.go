@@ -40,12 +40,11 @@ type Session struct {
 	forwarder  Forwarder
 	forwarded  sync.WaitGroup
 
-	// The writer owns these.
-	taken   []*batch
-	scratch result
+	// The writer owns this.
+	taken []*parcel
 
 	mu       sync.Mutex
-	sealed   []*batch
+	sealed   []*parcel
 	weight   int
 	closed   bool
 	hasRoom  sync.Cond
@@ -54,7 +53,7 @@ type Session struct {
 
 // NewSession starts a session. When ctx ends, its queries and long polls do.
 func (d *Dispatcher) NewSession(ctx context.Context) *Session {
-	s := &Session{dispatcher: d, ctx: ctx, scratch: result{limit: unlimited}}
+	s := &Session{dispatcher: d, ctx: ctx}
 	s.hasRoom.L, s.hasReply.L = &s.mu, &s.mu
 	return s
 }
@@ -117,6 +116,7 @@ func (s *Session) newSlot(t *term, id uint64, m *method) *slot {
 	}
 	if s.open == nil {
 		s.open = batches.Get().(*batch)
+		s.open.parcel = parcels.Get().(*parcel)
 		s.open.session, s.open.term, s.open.opened = s, t, time.Now()
 		s.open.unfinished.Store(1)
 	}
@@ -167,7 +167,7 @@ func (s *Session) seal() (heavy bool) {
 	}
 	s.dispatcher.unreleased.Add(int64(len(b.slots)))
 	s.mu.Lock()
-	s.sealed, s.weight = append(s.sealed, b), s.weight+b.weight
+	s.sealed, s.weight = append(s.sealed, b.parcel), s.weight+b.weight
 	heavy = s.weight > sessionWeight
 	s.mu.Unlock()
 	b.finishOne()
@@ -183,11 +183,11 @@ func (s *Session) Close() {
 	s.hasReply.Signal()
 }
 
-func (s *Session) release(b *batch, err error) {
+func (s *Session) release(p *parcel, err error) {
 	now := time.Now()
 	s.mu.Lock()
-	b.released, b.releasedAt, b.failure = true, now, err
-	first := s.sealed[0] == b
+	p.released, p.releasedAt, p.failure = true, now, err
+	first := s.sealed[0] == p
 	s.mu.Unlock()
 	if first {
 		s.hasReply.Signal()
@@ -205,17 +205,11 @@ func (s *Session) Replies(send func(wire.Reply)) bool {
 		return false
 	}
 	weight := 0
-	for _, b := range s.taken {
-		for _, answered := range b.slots {
-			send(b.reply(answered, &s.scratch))
-		}
-		s.dispatcher.record(b)
-		weight += b.weight
-		b.recycle()
+	for _, p := range s.taken {
+		weight += p.weight
+		p.deliver(send)
 	}
-	if clear(s.taken); cap(s.scratch.b) > keptChunk {
-		s.scratch.b = nil
-	}
+	clear(s.taken)
 	s.mu.Lock()
 	s.weight -= weight
 	s.mu.Unlock()
@@ -238,19 +232,4 @@ func (s *Session) take() bool {
 	}
 	s.taken, s.sealed = append(s.taken[:0], s.sealed[:n]...), slices.Delete(s.sealed, 0, n)
 	return true
-}
-
-// record counts an answered batch, once for each run of one method.
-func (d *Dispatcher) record(b *batch) {
-	latency, count := b.releasedAt.Sub(b.opened), 0
-	for i, s := range b.slots {
-		if count++; i+1 == len(b.slots) || b.slots[i+1].method != s.method {
-			if s.method != nil {
-				s.method.latency.Observe(latency, count)
-			}
-			count = 0
-		}
-	}
-	d.metrics.Release.Observe(time.Since(b.releasedAt), len(b.slots))
-	d.unreleased.Add(-int64(len(b.slots)))
 }

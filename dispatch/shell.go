@@ -3,6 +3,8 @@ package dispatch
 import (
 	"time"
 
+	"golang.org/x/sys/cpu"
+
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/metrics"
@@ -39,6 +41,8 @@ type shell struct {
 	counters *metrics.Graph
 	resolve  *metrics.Histogram
 	fellBack func()
+
+	_ cpu.CacheLinePad
 
 	// Guarded by the graph's lock.
 	lockedAt time.Duration

@@ -39,11 +39,11 @@ type slot struct {
 	id     uint64
 	method *method
 	evidence
-	result   []byte // or else batch.out[from:to]
+	result   []byte // or else parcel.out[from:to]
 	from, to int
 	err      error
 
-	// A queued request's answer is made from its writes, after their release.
+	// A queued request's answer is made from its writes, once they are applied.
 	queued bool
 	write  write
 	many   *composite // for BatchUpdate and Transact; kept for reuse

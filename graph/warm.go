@@ -1,5 +1,7 @@
 package graph
 
+import "unsafe"
+
 // In a large graph a look-up is a chain of cache misses, each some hundred
 // nanoseconds. Those of different look-ups can overlap, but only in a loop that
 // does nothing else. So a batch first walks all its chains together, a step at
@@ -31,7 +33,27 @@ type Warmer struct {
 	hashes [WarmBatch]uint32
 	uses   [WarmBatch]Use
 	nodes  [WarmBatch]Node
-	sink   uint32 // keeps the compiler from dropping the loads
+
+	// Addresses are worked out first and loaded afterwards, so that the loop of
+	// loads is short enough for the processor to have dozens under way.
+	wanted  [WarmBatch]*byte
+	waiting int
+	sink    byte // keeps the compiler from dropping the loads
+}
+
+func want[T any](w *Warmer, item *T) {
+	w.wanted[w.waiting] = (*byte)(unsafe.Pointer(item))
+	if w.waiting++; w.waiting == len(w.wanted) {
+		w.load()
+	}
+}
+
+func (w *Warmer) load() {
+	sink := w.sink
+	for _, address := range w.wanted[:w.waiting] {
+		sink += *address
+	}
+	w.sink, w.waiting = sink, 0
 }
 
 // WorthWarming reports whether the graph is large enough for Warm to pay.
@@ -52,11 +74,12 @@ func (g *Graph) Warm(w *Warmer) {
 	if w.count = 0; count < 2 || g.ids.directory == nil {
 		return
 	}
-	var sink uint32
+	defer clear(w.wanted[:])
 	for _, hash := range w.hashes[:count] {
 		entries := g.ids.bucket(hash).entries
-		sink += entries[hash&uint32(len(entries)-1)].hash
+		want(w, &entries[hash&uint32(len(entries)-1)])
 	}
+	w.load()
 	found, all := 0, Use(0)
 	for i, hash := range w.hashes[:count] {
 		if n := g.ids.guess(hash); n != 0 {
@@ -66,33 +89,35 @@ func (g *Graph) Warm(w *Warmer) {
 	}
 	nodes := w.nodes[:found]
 	for _, n := range nodes {
-		sink += g.adjacency.at(uint32(n)).in
+		want(w, g.adjacency.at(uint32(n)))
 	}
-	sink += g.warmBytes(nodes)
+	g.warmIDs(w, nodes)
 	if all&(ToAddOut|ToWalkOut|ToListOut) != 0 {
-		sink += g.warmRings(w, nodes, true)
+		g.warmRings(w, nodes, true)
 	}
 	if all&(ToAddIn|ToListIn) != 0 {
-		sink += g.warmRings(w, nodes, false)
+		g.warmRings(w, nodes, false)
 	}
-	w.sink = sink
+	w.load()
 }
 
-func (g *Graph) warmBytes(nodes []Node) (sink uint32) {
+// warmIDs leaves its last loads to the caller, who may have more to join them.
+func (g *Graph) warmIDs(w *Warmer, nodes []Node) {
 	for _, n := range nodes {
-		sink += g.nodes.at(uint32(n)).chunk
+		want(w, g.nodes.at(uint32(n)))
 	}
+	w.load()
 	for _, n := range nodes {
-		const idEnd = 31 // a guess, as reading the length would wait for the miss
+		const idEnd = 23 // a guess, as reading the length would wait for the miss
 		p := g.nodes.at(uint32(n))
 		chunk := g.nodeBytes.chunks[p.chunk]
-		sink += uint32(chunk[p.offset]) + uint32(chunk[min(int(p.offset)+idEnd, len(chunk)-1)])
+		want(w, &chunk[p.offset])
+		want(w, &chunk[min(int(p.offset)+idEnd, len(chunk)-1)])
 	}
-	return sink
 }
 
 // warmRings steps around the nodes' rings in one direction, all together.
-func (g *Graph) warmRings(w *Warmer, nodes []Node, outward bool) (sink uint32) {
+func (g *Graph) warmRings(w *Warmer, nodes []Node, outward bool) {
 	var cursors [WarmBatch]struct {
 		at   Edge
 		left int
@@ -119,30 +144,26 @@ func (g *Graph) warmRings(w *Warmer, nodes []Node, outward bool) (sink uint32) {
 	var seen [WarmBatch * warmEdges]Node
 	count := 0
 	for active > 0 {
-		for i := range cursors[:active] {
-			cursors[i].at = ring.at(uint32(cursors[i].at)).next
+		for _, c := range cursors[:active] {
+			if want(w, ring.at(uint32(c.at))); uses&walk != 0 {
+				want(w, &g.edges.at(uint32(c.at)).target)
+			}
 		}
+		w.load()
 		still := 0
 		for _, c := range cursors[:active] {
-			seen[count], count = Node(c.at), count+1
-			if c.left--; c.left > 0 {
+			if uses&list != 0 {
+				r := g.edges.at(uint32(c.at))
+				if seen[count] = r.source; outward {
+					seen[count] = r.target
+				}
+				count++
+			}
+			if c.at, c.left = ring.at(uint32(c.at)).next, c.left-1; c.left > 0 {
 				cursors[still], still = c, still+1
 			}
 		}
 		active = still
 	}
-	if uses&walk == 0 {
-		return uint32(seen[0])
-	}
-	for i, e := range seen[:count] { // edges in, their far ends out
-		if r := g.edges.at(uint32(e)); outward {
-			seen[i] = r.target
-		} else {
-			seen[i] = r.source
-		}
-	}
-	if uses&list == 0 {
-		return uint32(seen[0])
-	}
-	return g.warmBytes(seen[:count])
+	g.warmIDs(w, seen[:count])
 }

@@ -21,11 +21,12 @@ const (
 )
 
 type connection struct {
-	server  *Server
-	socket  net.Conn
-	opened  time.Time
-	trusted atomic.Bool   // it has sent a valid token
-	blocked time.Duration // spent writing since the stop
+	server      *Server
+	socket      net.Conn
+	opened      time.Time
+	trusted     atomic.Bool // it has sent a valid token
+	deadlineSet time.Time
+	blocked     time.Duration // spent writing since the stop
 }
 
 func (c *connection) serve() {
@@ -101,8 +102,12 @@ func (c *connection) send(data []byte) error {
 		if stopping {
 			patience = stopPatience - c.blocked
 		}
-		if err := c.socket.SetWriteDeadline(start.Add(patience)); err != nil {
-			return err
+		// Moving a deadline costs a good part of a small write, so it may lag a little.
+		if stopping || start.Sub(c.deadlineSet) > patience/16 {
+			if err := c.socket.SetWriteDeadline(start.Add(patience)); err != nil {
+				return err
+			}
+			c.deadlineSet = start
 		}
 		n, err := c.socket.Write(data[:min(len(data), 4*writeBuffer)])
 		if err != nil {

@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sys/cpu"
+
 	"github.com/graphd/graphd/metrics"
 )
 
@@ -39,10 +41,13 @@ type Log struct {
 	pacing  Pacing
 	metrics *metrics.Log
 
+	failure atomic.Pointer[error]
+	// Every request reads the fields above, and every append writes those below.
+	_ cpu.CacheLinePad
+
 	last, durable atomic.Uint64
 	written       atomic.Int64 // bytes made durable
 	full          atomic.Bool
-	failure       atomic.Pointer[error]
 
 	mu sync.Mutex
 	// groups runs oldest to newest: [:acked] are durable and kept for readers,

@@ -215,3 +215,32 @@ func walk(b []byte) int {
 	}
 	return at
 }
+
+// CutField is NextField for untrusted bytes, which it checks in the same pass.
+// It returns the end of the pair, or 0 if Check would fail.
+func CutField(body []byte, maxDepth int) (name, value []byte, end int) {
+	at := measureQuickly(body, maxDepth)
+	if at == 0 {
+		return nil, nil, 0
+	}
+	size := measureQuickly(body[at:], maxDepth)
+	if size == 0 {
+		return nil, nil, 0
+	}
+	name, _ = AsStr(body)
+	return name, body[at : at+size : at+size], at + size
+}
+
+func measureQuickly(b []byte, maxDepth int) int {
+	if len(b) > 1 {
+		size := int(fixedSizes[b[0]])
+		if b[0] == 0xd9 {
+			size = 2 + int(b[1])
+		}
+		if size != 0 && size <= len(b) {
+			return size
+		}
+	}
+	size, _ := Measure(b, maxDepth)
+	return size
+}

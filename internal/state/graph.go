@@ -4,6 +4,8 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"golang.org/x/sys/cpu"
+
 	"github.com/graphd/graphd/graph"
 )
 
@@ -19,7 +21,10 @@ type Graph struct {
 	created uint64
 	policy  atomic.Pointer[Policy]
 	deleted atomic.Bool
-	counts  struct{ nodes, edges, mutations atomic.Int64 }
+	// Every request reads the fields above, and every write changes those below.
+	_ cpu.CacheLinePad
+
+	counts struct{ nodes, edges, mutations atomic.Int64 }
 
 	version   uint64 // the last that changed it; a checkpoint before that is dirty
 	seq       uint64 // the next change-feed position
@@ -29,6 +34,7 @@ type Graph struct {
 	recent    recentWrites
 	wanted    *Image // a cut is waiting for this graph as it stands
 	change    *Change
+	_         cpu.CacheLinePad
 }
 
 // A Mark says that the graph's changes from feed position Seq up to the next

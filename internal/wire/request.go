@@ -37,16 +37,19 @@ func (r *Request) parse(body []byte) error {
 	if mp.KindOf(body) != mp.Map {
 		return fmt.Errorf("the frame holds %v, not a map", mp.KindOf(body))
 	}
-	damage := mp.Check(body, mp.MaxDepth)
-	if damage != nil {
-		r.ID, _ = Credentials(body)
-		return damage
+	const longestHeader = 5
+	if len(body) < longestHeader && mp.Check(body, mp.MaxDepth) != nil {
+		return r.damage(body)
 	}
 	var problem error
 	hasID := false
-	for n, rest, _ := mp.AsMap(body); n > 0; n-- {
-		var name, value []byte
-		name, value, rest = mp.NextField(rest)
+	n, rest, _ := mp.AsMap(body)
+	for range n {
+		name, value, end := mp.CutField(rest, mp.MaxDepth-1)
+		if end == 0 {
+			return r.damage(body)
+		}
+		rest = rest[end:]
 		ok := true
 		switch string(name) {
 		case "id":
@@ -72,6 +75,8 @@ func (r *Request) parse(body []byte) error {
 		}
 	}
 	switch {
+	case len(rest) > 0:
+		return r.damage(body)
 	case problem != nil:
 		return problem
 	case !hasID:
@@ -80,6 +85,11 @@ func (r *Request) parse(body []byte) error {
 		return errors.New("'method' is missing")
 	}
 	return nil
+}
+
+func (r *Request) damage(body []byte) error {
+	r.ID, _ = Credentials(body)
+	return mp.Check(body, mp.MaxDepth)
 }
 
 // salvage looks for a key among the whole pairs at the start of a map.

@@ -5,8 +5,7 @@ package wire
 import (
 	"crypto/hmac"
 	"crypto/sha256"
-	"crypto/subtle"
-	"encoding/hex"
+	"encoding/binary"
 	"hash"
 	"os"
 	"path/filepath"
@@ -57,11 +56,34 @@ func NewSigner(secret string) *Signer {
 func (s *Signer) Token(id uint64) []byte {
 	s.mac.Reset()
 	s.mac.Write(strconv.AppendUint(s.digits[:0], id, 10))
-	hex.Encode(s.token[:], s.mac.Sum(s.sum[:0]))
+	sum := s.mac.Sum(s.sum[:0])
+	for i := range sha256.Size / 4 {
+		binary.BigEndian.PutUint64(s.token[8*i:], hexDigits(binary.BigEndian.Uint32(sum[4*i:])))
+	}
 	return s.token[:]
+}
+
+// hexDigits spells v as eight lowercase digits at once. Done a byte at a time, this
+// and the comparison below cost as much as the hashing itself.
+func hexDigits(v uint32) uint64 {
+	const ones = 0x0101010101010101
+	x := uint64(v)
+	x = (x | x<<16) & 0x0000ffff0000ffff
+	x = (x | x<<8) & 0x00ff00ff00ff00ff
+	x = (x | x<<4) & (0x0f * ones)
+	letters := (x + 6*ones) >> 4 & ones
+	return x + '0'*ones + letters*('a'-'0'-10)
 }
 
 // Verify reports, in constant time, whether token signs id.
 func (s *Signer) Verify(id uint64, token []byte) bool {
-	return subtle.ConstantTimeCompare(s.Token(id), token) == 1
+	want := s.Token(id)
+	if len(token) != len(want) {
+		return false
+	}
+	var differs uint64
+	for i := 0; i < len(want); i += 8 {
+		differs |= binary.LittleEndian.Uint64(want[i:]) ^ binary.LittleEndian.Uint64(token[i:])
+	}
+	return differs == 0
 }

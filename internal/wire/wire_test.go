@@ -4,6 +4,8 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+
+	"github.com/graphd/graphd/internal/mp"
 )
 
 var sample = Request{ID: 300, Graph: []byte("g"), Token: []byte("t"), Method: []byte("Ping"), Params: []byte("\x81\xa1k\x01"), Stale: true, Plain: true}
@@ -18,7 +20,9 @@ func FuzzRequest(f *testing.F) {
 		Credentials(body)
 		_, _ = ParseReply(body)
 		var first, second Request
-		if err := first.Parse(body); err != nil {
+		if err := first.Parse(body); err == nil && mp.Check(body, mp.MaxDepth) != nil {
+			t.Fatal("malformed bytes were accepted")
+		} else if err != nil {
 			if !strings.HasPrefix(err.Error(), "Invalid request") || CodeOf(err) != Invalid {
 				t.Fatal(err)
 			}
@@ -67,6 +71,12 @@ func TestTokenIsTheHMACOfTheDecimalID(t *testing.T) {
 	signer := NewSigner("secret")
 	if !signer.Verify(42, []byte(want)) || signer.Verify(43, []byte(want)) || signer.Verify(42, []byte(strings.ToUpper(want))) || signer.Verify(42, nil) {
 		t.Errorf("token %s", signer.Token(42))
+	}
+	for i := range want {
+		changed := []byte(want)
+		if changed[i] ^= 1; signer.Verify(42, changed) {
+			t.Errorf("digit %d is not checked", i)
+		}
 	}
 }
 
