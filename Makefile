@@ -26,7 +26,8 @@ test: test-go test-python
 test-go: $(VENV)/ready
 	go build -pgo=off -race -o .cache/race/graphd ./cmd/graphd
 	GRAPHD_TEST_BINARY=$(CURDIR)/.cache/race/graphd GRAPHD_TEST_MOTO=$(CURDIR)/$(VENV)/bin/moto_server \
-		go test -pgo=off -race -count=1 $(GOTESTFLAGS) ./...
+		GORACE=atexit_sleep_ms=0 go test -pgo=off -race -count=1 ./...
+	go test -count=1 -run '^TestAtScale' ./tests/server
 
 test-python: $(VENV)/ready
 	go build -pgo=off -o .cache/test/graphd ./cmd/graphd

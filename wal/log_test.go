@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -14,12 +15,15 @@ import (
 // manual is a store whose groups finish when the test says.
 type manual struct {
 	*Memory
+	mu     sync.Mutex
 	counts []int
 	finish []chan error
 }
 
 func (m *manual) Append(g Group) func() error {
 	done := make(chan error, 1)
+	m.mu.Lock()
+	defer m.mu.Unlock()
 	m.counts, m.finish = append(m.counts, g.Count), append(m.finish, done)
 	return func() error { return <-done }
 }
@@ -68,10 +72,13 @@ func TestOneSyncServesAllThatArrivedDuringTheLast(t *testing.T) {
 func TestOverlappingGroupsArePacedAndAcknowledgedInOrder(t *testing.T) {
 	withManualStore(t, Pacing{InFlight: 3, Timeout: 5 * time.Millisecond, MaxOps: 2}, func(t *testing.T, l *Log, store *manual) {
 		first, second := write(l), write(l)
+		store.mu.Lock() // the timer, not this goroutine, causes the next Append
 		if len(store.counts) != 1 {
-			t.Fatalf("groups %v: the first goes at once, the second collects", store.counts)
+			t.Errorf("groups %v: the first goes at once, the second collects", store.counts)
 		}
+		store.mu.Unlock()
 		time.Sleep(6 * time.Millisecond)
+		synctest.Wait()
 		for range 4 {
 			write(l)
 		}

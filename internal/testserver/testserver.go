@@ -3,7 +3,9 @@ package testserver
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"os/exec"
@@ -149,7 +151,7 @@ func (s *Server) TryStart() error {
 	}()
 	for deadline := time.Now().Add(patience); time.Now().Before(deadline); {
 		if conn, err := net.Dial("unix", s.Socket); err == nil {
-			return conn.Close()
+			return hangUp(conn.(*net.UnixConn))
 		}
 		select {
 		case <-exited:
@@ -158,6 +160,17 @@ func (s *Server) TryStart() error {
 		}
 	}
 	return fmt.Errorf("graphd did not start: %s", s.Log()[earlier:])
+}
+
+// hangUp waits for the server to close too, so that the probe cannot later be
+// accepted and take a connection's place.
+func hangUp(conn *net.UnixConn) error {
+	defer conn.Close()
+	if err := errors.Join(conn.SetDeadline(time.Now().Add(patience)), conn.CloseWrite()); err != nil {
+		return err
+	}
+	_, _ = io.Copy(io.Discard, conn) // a reset will do as well as an end
+	return nil
 }
 
 // Pid returns the process id.

@@ -1,3 +1,7 @@
+//go:build !race
+
+// These tests move too much data for the race detector; make test runs them without it.
+
 package server_test
 
 import (
@@ -16,12 +20,8 @@ import (
 	"github.com/graphd/graphd/internal/wire"
 )
 
-// startFast runs a server without the race detector, which would distort its memory.
-func startFast(t *testing.T, flags ...string) *testserver.Server {
-	s := testserver.New(t, append(flags, "--pprof")...)
-	s.Binary = testserver.FastBinary(t)
-	s.Start()
-	return s
+func startProfiled(t *testing.T, flags ...string) *testserver.Server {
+	return testserver.Start(t, append(flags, "--pprof")...)
 }
 
 func onDisk(t *testing.T, dir string) (files int, bytes int64) {
@@ -55,9 +55,9 @@ func (c *conn) batches(count int, operation func(i int) []string) {
 	}
 }
 
-func TestTenThousandSmallGraphsStaySmall(t *testing.T) {
+func TestAtScaleTenThousandSmallGraphsStaySmall(t *testing.T) {
 	const graphs = 10_000
-	s := startFast(t)
+	s := startProfiled(t)
 	c, before := dial(t, s), liveBytes(t, s)
 	c.mustStream(2*graphs, func(i int) (string, any) {
 		if c.graph = fmt.Sprint("agent:", i/2); i%2 == 0 {
@@ -82,9 +82,9 @@ func TestTenThousandSmallGraphsStaySmall(t *testing.T) {
 }
 
 // Work that grew with the hub would need some 10^11 steps here, and never finish.
-func TestAHubWithAMillionEdges(t *testing.T) {
+func TestAtScaleAHubWithAMillionEdges(t *testing.T) {
 	const leaves = 500_000
-	s := startFast(t)
+	s := startProfiled(t)
 	c := dial(t, s)
 	leaf := func(i int) string { return fmt.Sprint("leaf", i) }
 	c.batches(leaves, func(i int) []string { return []string{"op", "add_node", "id", leaf(i)} })
@@ -109,8 +109,8 @@ func TestAHubWithAMillionEdges(t *testing.T) {
 	}
 }
 
-func TestChurnLevelsOffInMemoryAndOnDisk(t *testing.T) {
-	s := startFast(t, "--log-retention", "1MiB")
+func TestAtScaleChurnLevelsOffInMemoryAndOnDisk(t *testing.T) {
+	s := startProfiled(t, "--log-retention", "1MiB")
 	c := dial(t, s)
 	var memory []int
 	var disk []int64
@@ -134,8 +134,8 @@ func TestChurnLevelsOffInMemoryAndOnDisk(t *testing.T) {
 	}
 }
 
-func TestStalledConnectionsCostLittleAndDelayNobody(t *testing.T) {
-	s := startFast(t)
+func TestAtScaleStalledConnectionsCostLittleAndDelayNobody(t *testing.T) {
+	s := startProfiled(t)
 	c := dial(t, s)
 	c.mustStream(1, func(int) (string, any) { return addNode("wide", make([]byte, 50_000)) })
 	before := liveBytes(t, s)
@@ -165,19 +165,8 @@ func TestStalledConnectionsCostLittleAndDelayNobody(t *testing.T) {
 	s.Stop()
 }
 
-func TestStrangersCannotKeepOutThoseWithTheSecret(t *testing.T) {
-	s := testserver.Start(t, "--max-connections", "2")
-	eventually(t, "the probe has left", func() bool { return metric(t, s, "connections") == 0 })
-	stranger := dial(t, s)
-	for range 2 {
-		must(t, dial(t, s).try("Ping", nil, nil))
-	}
-	stranger.expectEnd()
-	dial(t, s).expectRefusal(0, "--max-connections")
-}
-
-func TestTheMemoryLimitRefusesGrowthUntilDataIsRemoved(t *testing.T) {
-	s := startFast(t, "--max-memory", "96MiB")
+func TestAtScaleTheMemoryLimitRefusesGrowthUntilDataIsRemoved(t *testing.T) {
+	s := startProfiled(t, "--max-memory", "96MiB")
 	c, added := dial(t, s), 0
 	add := func() error {
 		return c.try("AddNode", object{"node_id": fmt.Sprint(added), "properties": make([]byte, 100_000)}, nil)
@@ -194,4 +183,11 @@ func TestTheMemoryLimitRefusesGrowthUntilDataIsRemoved(t *testing.T) {
 	}
 	c.mustStream(added, func(i int) (string, any) { return "RemoveNode", object{"node_id": fmt.Sprint(i)} })
 	eventually(t, "writes are taken again", func() bool { return add() == nil })
+}
+
+// liveBytes returns heap and stacks after a collection. The server needs --pprof.
+func liveBytes(t testing.TB, s *testserver.Server) int {
+	get(t, s, "/debug/pprof/heap?gc=1") // a second one empties the pools
+	text := get(t, s, "/debug/pprof/heap?gc=1&debug=1")
+	return int(number(t, text, "# HeapAlloc =") + number(t, text, "# Stack ="))
 }

@@ -192,10 +192,3 @@ func metric(t testing.TB, s *testserver.Server, name string) float64 {
 	t.Helper()
 	return number(t, get(t, s, "/metrics"), fmt.Sprint("epistemic_graph_", name))
 }
-
-// liveBytes returns heap and stacks after a collection. The server needs --pprof.
-func liveBytes(t testing.TB, s *testserver.Server) int {
-	get(t, s, "/debug/pprof/heap?gc=1") // a second one empties the pools
-	text := get(t, s, "/debug/pprof/heap?gc=1&debug=1")
-	return int(number(t, text, "# HeapAlloc =") + number(t, text, "# Stack ="))
-}
