@@ -6,7 +6,7 @@ BENCH_VENV := .cache/bench/venv
 PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 FUZZTIME := 30s
 
-.PHONY: build run demo cluster test test-go test-python test-long fuzz lint bench profile dist
+.PHONY: build run demo cluster test test-go test-scale test-python test-long fuzz lint bench profile dist
 
 build:
 	go build -o bin/graphd ./cmd/graphd
@@ -20,18 +20,21 @@ demo: build
 cluster: build
 	scripts/cluster.sh
 
-test: test-go test-python
+test: test-go
+	$(MAKE) -j2 test-scale test-python
 
 # Tests skip the profile-guided build, which compiles every dependency once more.
 test-go: $(VENV)/ready
 	go build -pgo=off -race -o .cache/race/graphd ./cmd/graphd
 	GRAPHD_TEST_BINARY=$(CURDIR)/.cache/race/graphd GRAPHD_TEST_MOTO=$(CURDIR)/$(VENV)/bin/moto_server \
-		GORACE=atexit_sleep_ms=0 go test -pgo=off -race -count=1 ./...
-	go test -count=1 -run '^TestAtScale' ./tests/server
+		GORACE=atexit_sleep_ms=0 go test -pgo=off -race -vet=off -count=1 ./...
+
+test-scale:
+	go test -vet=off -count=1 -run '^TestAtScale' ./tests/server
 
 test-python: $(VENV)/ready
-	go build -pgo=off -o .cache/test/graphd ./cmd/graphd
-	GRAPHD_TEST_BINARY=$(CURDIR)/.cache/test/graphd $(VENV)/bin/pytest -q
+	go build -pgo=off -o .cache/python/graphd ./cmd/graphd
+	GRAPHD_TEST_BINARY=$(CURDIR)/.cache/python/graphd $(VENV)/bin/pytest -q
 
 # Many more rounds of cluster faults and power cuts.
 test-long:

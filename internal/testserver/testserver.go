@@ -53,12 +53,6 @@ func Binary(t testing.TB) string {
 	if path := os.Getenv("GRAPHD_TEST_BINARY"); path != "" {
 		return path
 	}
-	return FastBinary(t)
-}
-
-// FastBinary returns a fresh build without the race detector, for tests of size.
-func FastBinary(t testing.TB) string {
-	t.Helper()
 	path, err := build()
 	if err != nil {
 		t.Fatalf("building graphd: %v", err)
@@ -74,7 +68,6 @@ type Server struct {
 	Dir               string   // the persist directory; "" runs without one
 	Flags             []string // added to the command line
 	Env               []string // added to the environment
-	Binary            string   // "" for the function Binary's
 	Wrapper           []string // a command that execs the server, such as prlimit
 
 	t       testing.TB
@@ -125,10 +118,7 @@ func (s *Server) Start() {
 // TryStart is Start for a server that may refuse. The error holds its output.
 func (s *Server) TryStart() error {
 	args := append([]string{}, s.Wrapper...)
-	if s.Binary == "" {
-		s.Binary = Binary(s.t)
-	}
-	args = append(args, s.Binary, "--tcp-addr", s.Addr, "--metrics-addr", s.MetricsAddr, "--socket-path", s.Socket, "--auth-secret", Secret)
+	args = append(args, Binary(s.t), "--tcp-addr", s.Addr, "--metrics-addr", s.MetricsAddr, "--socket-path", s.Socket, "--auth-secret", Secret)
 	if s.Dir != "" {
 		args = append(args, "--persist-dir", s.Dir)
 	}
