@@ -98,7 +98,7 @@ func record(t *testing.T, check func(history)) {
 	check(life)
 	restart := func(h history) { check(h.serve(t, carryOn, (*testserver.Server).Kill)) }
 
-	long := slices.IndexFunc(life.steps, func(s step) bool { return len(s.data) > 3*sectorSize })
+	long := slices.IndexFunc(life.steps, func(s step) bool { return s.offset < 0 && len(s.data) > 3*sectorSize })
 	half := life.steps[long]
 	half.data = half.data[:len(half.data)/2]
 	restart(life.upTo(long, "a restart on half an entry", half))
