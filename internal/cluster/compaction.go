@@ -28,7 +28,7 @@ func (n *Node) snapshotDue() bool {
 		return false
 	}
 	if grown := at.Bytes - saved.Bytes; grown >= n.Snapshots.LogBytes {
-		if meta, err := n.storage.newestSnapshot(); err != nil || grown >= meta.Size {
+		if meta, err := n.storage.snapshots.newest(); err != nil || grown >= meta.Size {
 			return true
 		}
 	}

@@ -19,6 +19,28 @@ import (
 // errLateSeed ends the process: its data would silently not be the cluster's.
 var errLateSeed = errors.New("--seed-from cannot be used: the peers already form a cluster. To join it, start this node without the flag")
 
+func (n *Node) startForming(life context.Context) error {
+	if err := checkBlank(n.Dir); err != nil {
+		return err
+	}
+	seed, release, err := readSeed(n.SeedFrom)
+	if err != nil {
+		return fmt.Errorf("--seed-from: %w", err)
+	}
+	n.forming.Go(func() {
+		defer release()
+		err := n.form(n.stopping, seed)
+		if err == nil {
+			err = n.open(life)
+		}
+		if err != nil && !errors.Is(err, context.Canceled) {
+			n.failure = err
+			n.Dispatcher.Shutdown() // and Close says why
+		}
+	})
+	return nil
+}
+
 // form gives a blank node its storage, by joining the cluster of its peers or
 // founding one. Only when every peer is there and blank is a cluster founded, so
 // a node that lost its disk never starts a second.

@@ -44,7 +44,7 @@ var (
 )
 
 func newMachine(s *storage, follow func(*state.State)) (*machine, error) {
-	p, loaded, err := s.loadSnapshot()
+	p, loaded, err := s.snapshots.load()
 	if err != nil {
 		return nil, err
 	}
@@ -159,7 +159,7 @@ func (m *machine) rebuild() error {
 	if _, _, s := m.look(); s != nil {
 		return nil
 	}
-	_, s, err := m.storage.loadSnapshot()
+	_, s, err := m.storage.snapshots.load()
 	for round := 0; round < 2 && err == nil; round++ {
 		err = m.history.Read(s.Version()+1, m.version.Load(), s.Replay)
 	}

@@ -28,7 +28,6 @@ import (
 	"log/slog"
 	"math"
 	"net"
-	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -39,7 +38,6 @@ import (
 	"github.com/graphd/graphd/internal/datadir"
 	"github.com/graphd/graphd/internal/disk"
 	"github.com/graphd/graphd/internal/engine"
-	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/metrics"
 	"github.com/graphd/graphd/server"
 )
@@ -125,49 +123,6 @@ func Start(ctx context.Context, options Options) (*Node, error) {
 	return n, nil
 }
 
-func (n *Node) startForming(life context.Context) error {
-	if err := checkBlank(n.Dir); err != nil {
-		return err
-	}
-	seed, release, err := readSeed(n.SeedFrom)
-	if err != nil {
-		return fmt.Errorf("--seed-from: %w", err)
-	}
-	n.forming.Go(func() {
-		defer release()
-		err := n.form(n.stopping, seed)
-		if err == nil {
-			err = n.open(life)
-		}
-		if err != nil && !errors.Is(err, context.Canceled) {
-			n.failure = err
-			n.Dispatcher.Shutdown() // and Close says why
-		}
-	})
-	return nil
-}
-
-// readSeed keeps the directory locked until release, so that its server stays stopped.
-func readSeed(path string) (seed *state.State, release func(), err error) {
-	if path == "" {
-		return state.New(), func() {}, nil
-	} else if _, err := os.Stat(path); err != nil {
-		return nil, nil, err
-	}
-	dir, err := datadir.Open(path)
-	if err != nil {
-		return nil, nil, err
-	}
-	inspect := (*datadir.Dir).Inspect
-	if dir.Identity != nil && dir.Identity.Mode == datadir.Cluster {
-		inspect = Inspect
-	}
-	if seed, _, err = inspect(dir); err != nil {
-		return nil, nil, errors.Join(err, dir.Close())
-	}
-	return seed, func() { _ = dir.Close() }, nil // nothing was written
-}
-
 // open starts Raft on the node's storage.
 func (n *Node) open(life context.Context) (err error) {
 	if n.storage, err = openStorage(n.Dir, n.ID); err != nil {
@@ -183,7 +138,7 @@ func (n *Node) open(life context.Context) (err error) {
 	config.ShutdownOnRemove, config.NoSnapshotRestoreOnStart, config.NoLegacyTelemetry = false, true, true
 	config.SnapshotThreshold, config.TrailingLogs = math.MaxUint64, math.MaxUint64 // we go by bytes
 	n.transport = newTransport(n, config.Logger)
-	if n.raft, err = raft.NewRaft(config, n.machine, n.storage.log, n.storage.papers, n.storage, n.transport); err != nil {
+	if n.raft, err = raft.NewRaft(config, n.machine, n.storage.log, n.storage.papers, n.storage.snapshots, n.transport); err != nil {
 		return errors.Join(err, n.transport.Close())
 	}
 	close(n.opened)

@@ -26,7 +26,7 @@ func newFollower(t *testing.T) *follower {
 	config := raft.DefaultConfig()
 	config.LocalID, config.Logger, config.NoSnapshotRestoreOnStart = "n", hclog.NewNullLogger(), true
 	var err error
-	f.raft, err = raft.NewRaft(config, f.machine, f.storage.log, f.storage.papers, f.storage, f)
+	f.raft, err = raft.NewRaft(config, f.machine, f.storage.log, f.storage.papers, f.storage.snapshots, f)
 	check(t, err)
 	t.Cleanup(func() { check(t, f.raft.Shutdown().Error()) })
 	go f.screen(t.Context(), f.calls, f.screened)

@@ -1,13 +1,11 @@
 package cluster
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 
-	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
 
 	"github.com/graphd/graphd/internal/datadir"
@@ -35,31 +33,14 @@ func damage(file string, cause error) error {
 
 // storage is what a node keeps on disk.
 type storage struct {
-	path   string
-	id     disk.StoreID
-	papers *papers
-	log    *logStore
-	*raft.FileSnapshotStore
+	path      string
+	id        disk.StoreID
+	papers    *papers
+	log       *logStore
+	snapshots *snapshotStore
 }
 
-func (s *storage) file(name ...string) string { return filepath.Join(s.path, filepath.Join(name...)) }
-
-func (s *storage) findSnapshots() (err error) {
-	s.FileSnapshotStore, err = raft.NewFileSnapshotStoreWithLogger(s.file(raftDir), 1, hclog.NewNullLogger())
-	return err
-}
-
-// Create implements raft.SnapshotStore. It makes the names of the new snapshot's
-// files durable, which the library leaves out although it then deletes the old one.
-func (s *storage) Create(version raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64, codec raft.Transport) (raft.SnapshotSink, error) {
-	sink, err := s.FileSnapshotStore.Create(version, index, term, members, membersIndex, codec)
-	if err != nil {
-		return nil, err
-	} else if err := disk.Sync(s.file(snapshotsDir, sink.ID()+disk.TempSuffix)); err != nil {
-		return nil, errors.Join(err, sink.Cancel())
-	}
-	return sink, nil
-}
+func (s *storage) file(name string) string { return filepath.Join(s.path, name) }
 
 // checkBlank makes sure that a directory with no identity holds no more than a
 // crash in createStorage leaves.
@@ -77,7 +58,9 @@ func createStorage(dir *datadir.Dir, f facts, origin *state.State, members raft.
 	err := errors.Join(os.RemoveAll(s.file(raftDir)), wal.CreateDisk(s.file(logDir)), disk.MakeDir(s.file(snapshotsDir)))
 	if err == nil && f.Founder {
 		f.Term, identity.Origin = founding, origin.Version()
-		err = s.writeOrigin(origin, members)
+		if s.snapshots, err = findSnapshots(s.path, s.id); err == nil {
+			err = s.snapshots.found(origin, members)
+		}
 	}
 	if f.Format = disk.Format; err == nil {
 		err = (&papers{path: s.file(papersFile)}).update(func(stored *facts) { *stored = f })
@@ -86,23 +69,6 @@ func createStorage(dir *datadir.Dir, f facts, origin *state.State, members raft.
 		return err
 	}
 	return dir.SetIdentity(identity) // last, so that a store that exists is whole
-}
-
-func (s *storage) writeOrigin(origin *state.State, members raft.Configuration) error {
-	if err := s.findSnapshots(); err != nil {
-		return err
-	}
-	_, addressCodec := raft.NewInmemTransport("")
-	sink, err := s.Create(raft.SnapshotVersionMax, founding, founding, members, founding, addressCodec)
-	if err != nil {
-		return err
-	}
-	cut := origin.Cut(nil)
-	defer cut.Release()
-	if err := writeSnapshot(sink, s.id, []position{{Index: founding, Version: cut.Version}}, cut); err != nil {
-		return errors.Join(err, sink.Cancel())
-	}
-	return sink.Close()
 }
 
 // findStorage reads a node's papers, and leaves its log unopened.
@@ -116,7 +82,8 @@ func findStorage(dir *datadir.Dir) (*storage, error) {
 		return nil, damage(s.papers.path, err)
 	}
 	s.log = &logStore{papers: s.papers}
-	return s, s.findSnapshots()
+	s.snapshots, err = findSnapshots(s.path, s.id)
+	return s, err
 }
 
 func openStorage(dir *datadir.Dir, node string) (*storage, error) {
@@ -128,14 +95,8 @@ func openStorage(dir *datadir.Dir, node string) (*storage, error) {
 	if f.Node != node {
 		return nil, fmt.Errorf("%s belongs to node %q, and cannot be used with --node-id %q", dir.Path, f.Node, node)
 	}
-	unfinished, _ := os.ReadDir(s.file(snapshotsDir)) // findSnapshots has made it
-	for _, file := range unfinished {
-		if filepath.Ext(file.Name()) == disk.TempSuffix {
-			err = errors.Join(err, os.RemoveAll(s.file(snapshotsDir, file.Name())))
-		}
-	}
 	// A killed node may have left names that a power cut could still undo.
-	if err = errors.Join(err, disk.Sync(s.file(raftDir)), disk.Sync(s.file(snapshotsDir))); err != nil {
+	if err := errors.Join(disk.Sync(s.file(raftDir)), disk.Sync(s.file(snapshotsDir))); err != nil {
 		return nil, err
 	}
 	_, superseded, err := s.readLog(func(r wal.Recovery) (report wal.Report, err error) {
@@ -145,13 +106,16 @@ func openStorage(dir *datadir.Dir, node string) (*storage, error) {
 	if err == nil && superseded {
 		err = s.log.DeleteRange(0, 0)
 	}
+	if err == nil {
+		err = s.snapshots.sweep()
+	}
 	return s, err
 }
 
 // readLog checks the log against the snapshot. It is superseded if a crash came
 // between installing a snapshot and emptying the log.
 func (s *storage) readLog(read func(wal.Recovery) (wal.Report, error), seen func(*raft.Log)) (report wal.Report, superseded bool, err error) {
-	snapshot, err := s.newestSnapshot()
+	snapshot, err := s.snapshots.newest()
 	if err != nil {
 		return report, false, err
 	}
@@ -169,72 +133,4 @@ func (s *storage) readLog(read func(wal.Recovery) (wal.Report, error), seen func
 		err = damage(s.file(snapshotsDir), errors.New("the snapshot that the log continues from is missing"))
 	}
 	return report, first != 0 && first <= snapshot.Index && (s.log.last < snapshot.Index || termThere != snapshot.Term), err
-}
-
-// newestSnapshot has index 0 if there is none.
-func (s *storage) newestSnapshot() (*raft.SnapshotMeta, error) {
-	all, err := s.List()
-	if len(all) == 0 {
-		return &raft.SnapshotMeta{}, err
-	}
-	return all[0], err
-}
-
-// loadSnapshot returns the newest snapshot, or else the empty state.
-func (s *storage) loadSnapshot() (*preface, *state.State, error) {
-	meta, err := s.newestSnapshot()
-	if err != nil || meta.Index == 0 {
-		return &preface{Marks: []position{{}}}, state.New(), err
-	}
-	name := s.file(snapshotsDir, meta.ID, "state.bin")
-	file, err := os.Open(name) // it has checksums of its own, so Raft's pass over it is spared
-	if err != nil {
-		return nil, nil, damage(name, err)
-	}
-	defer file.Close()
-	p, loaded, err := readSnapshot(file, name, s.id)
-	if err == nil && p.position().Index != meta.Index {
-		err = damage(name, fmt.Errorf("it ends at entry %d, but meta.json says %d", p.position().Index, meta.Index))
-	}
-	return p, loaded, err
-}
-
-// Inspect reads a stopped node's whole store, and changes nothing. The state
-// includes the end of the log, which the cluster may not have committed.
-func Inspect(dir *datadir.Dir) (*state.State, wal.Report, error) {
-	if dir.Identity == nil {
-		return nil, wal.Report{}, fmt.Errorf("%s holds no graphd store", dir.Path)
-	} else if err := dir.CheckMode(datadir.Cluster); err != nil {
-		return nil, wal.Report{}, err
-	}
-	s, err := findStorage(dir)
-	if err != nil {
-		return nil, wal.Report{}, err
-	}
-	p, loaded, err := s.loadSnapshot()
-	if err != nil {
-		return nil, wal.Report{}, err
-	}
-	at := p.position()
-	var later []raft.Log
-	report, superseded, err := s.readLog(wal.Recovery.Check, func(l *raft.Log) {
-		for len(later) > 0 && later[len(later)-1].Index >= l.Index {
-			later = later[:len(later)-1]
-		}
-		if l.Index > at.Index {
-			later = append(later, raft.Log{Index: l.Index, Term: l.Term, Type: l.Type, Data: bytes.Clone(l.Data)})
-		}
-	})
-	report.Bytes = 0
-	for i := 0; err == nil && !superseded && i < len(later); i++ {
-		g, accepted, failure := at.advance(&later[i])
-		if report.Bytes += int64(len(later[i].Data)); accepted {
-			failure = loaded.Replay(g)
-		}
-		if failure != nil {
-			err = damage(s.file(logDir), fmt.Errorf("entry %d: %w", later[i].Index, failure))
-		}
-	}
-	report.Version = loaded.Version()
-	return loaded, report, err
 }

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/hashicorp/raft"
@@ -71,7 +73,7 @@ func (r *rig) restart() {
 func (r *rig) persist(s raft.FSMSnapshot, index, term uint64) error {
 	defer s.Release()
 	_, codec := raft.NewInmemTransport("")
-	sink, err := r.storage.Create(raft.SnapshotVersionMax, index, term, raft.Configuration{}, founding, codec)
+	sink, err := r.storage.snapshots.Create(raft.SnapshotVersionMax, index, term, raft.Configuration{}, founding, codec)
 	check(r.t, err)
 	if err := s.Persist(sink); err != nil {
 		return errors.Join(err, sink.Cancel())
@@ -234,6 +236,17 @@ func TestLogOlderThanAnInstalledSnapshotIsDropped(t *testing.T) {
 				t.Fatalf("the log ends at %d and the snapshot at %d", r.storage.log.last, r.at.Index)
 			}
 		}
+	}
+}
+
+func TestAJoinersOnlySnapshotCannotBePassedOver(t *testing.T) {
+	r := newRig(t)
+	check(t, r.storage.papers.update(func(f *facts) { f.Founder = false }))
+	meta := filepath.Join(r.storage.snapshots.dir, r.storage.snapshots.names()[0], "meta.json")
+	check(t, os.Truncate(meta, 10))
+	_, err := openStorage(r.dir, "n")
+	if found, ok := errors.AsType[*disk.Damage](err); !ok || found.File != meta {
+		t.Errorf("got %v, want damage in %s", err, meta)
 	}
 }
 
