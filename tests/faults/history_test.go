@@ -15,13 +15,26 @@ import (
 	"github.com/graphd/graphd/internal/testserver"
 )
 
+var thorough = os.Getenv("GRAPHD_FAULTS_THOROUGH") != ""
+
 // A history is all that happened to one disk, over one or more processes.
 type history struct {
 	name     string
 	steps    []step
-	shared   int      // steps that another history has too
-	versions []digest // what each should hold
-	backup   []byte   // what is being restored, if anything
+	promises promises
+	backup   []byte // what is being restored, if anything
+}
+
+// promises say what a disk must hold once replies have shown so much.
+type promises interface {
+	broken(o outcome, shown int) error
+}
+
+func (h history) shown() (version int) {
+	for _, s := range h.steps {
+		version = max(version, s.version)
+	}
+	return version
 }
 
 func (h history) disk() *inode {
@@ -34,29 +47,42 @@ func (h history) disk() *inode {
 
 // upTo returns the history in which the process is killed before a step, and then more happens.
 func (h history) upTo(end int, name string, more ...step) history {
-	return history{name: name, steps: slices.Concat(h.steps[:end], more), shared: end, versions: h.versions}
+	steps := slices.Concat(h.steps[:end], more)
+	for i := range end {
+		steps[i].tried = true
+	}
+	return history{name: name, steps: steps, promises: h.promises}
 }
 
-// serve adds the life of a real server, which starts on what h has left.
-func (h history) serve(t *testing.T, work func(*workload), end func(*testserver.Server)) history {
-	s := newServer(t)
+// live adds the life of a real process, which starts on what h has left. work must end it.
+func (h history) live(t *testing.T, s *testserver.Server, hear listener, work func()) history {
 	home := filepath.Dir(s.Dir)
 	must(t, h.disk().afterKill().writeTo(home))
 	trace := filepath.Join(home, "trace")
 	s.Wrapper = tracer(trace)
 	s.Start()
-	w := resume(t, connect(t, s), h.versions)
-	work(w)
-	end(s)
-	h.steps, h.versions = slices.Concat(h.steps, readTrace(t, trace, s.Pid(), home)), w.versions
+	work()
+	h.steps = slices.Concat(h.steps, readTrace(t, trace, s.Pid(), home, hear))
 	h.checkModel(t, home)
 	must(t, os.RemoveAll(home)) // or a failure would print the log of every server
 	return h
 }
 
+// serve adds the life of a single server.
+func (h history) serve(t *testing.T, work func(*workload), end func(*testserver.Server)) history {
+	s, w := newServer(t), new(workload)
+	h = h.live(t, s, clientReplies(t), func() {
+		w = resume(t, connect(t, s), h.promises.(versions))
+		work(w)
+		end(s)
+	})
+	h.promises = w.versions
+	return h
+}
+
 // restored is the history of 'graphd restore'. Its exit is its reply.
 func restored(t *testing.T, source history) history {
-	s, h := newServer(t), history{name: "restore", versions: source.versions}
+	s, h := newServer(t), history{name: "restore", promises: source.promises}
 	home := filepath.Dir(s.Dir)
 	must(t, source.disk().afterKill().writeTo(home))
 	s.Start()
@@ -73,7 +99,7 @@ func restored(t *testing.T, source history) history {
 	if output, err := restore.CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, output)
 	}
-	h.backup, h.steps = copied.Bytes(), append(readTrace(t, trace, restore.Process.Pid, home), step{action: reply, version: int(version)})
+	h.backup, h.steps = copied.Bytes(), append(readTrace(t, trace, restore.Process.Pid, home, clientReplies(t)), step{action: reply, version: int(version)})
 	h.checkModel(t, home)
 	return h
 }
@@ -92,28 +118,32 @@ func (h history) checkModel(t *testing.T, home string) {
 	}
 }
 
-// record runs the processes, and gives each history to check.
-func record(t *testing.T, check func(history)) {
-	life := history{name: "a whole life", versions: []digest{empty.digest}}.serve(t, wholeLife, (*testserver.Server).Stop)
-	check(life)
-	restart := func(h history) { check(h.serve(t, carryOn, (*testserver.Server).Kill)) }
+// What follows one of these tells an append from the stages of a roll, and a term from a vote.
+var manySidedSyncs = []string{
+	"serving: data/wal/N after write",
+	"serving: data/raft after rename",
+}
 
-	long := slices.IndexFunc(life.steps, func(s step) bool { return s.offset < 0 && len(s.data) > 3*sectorSize })
-	half := life.steps[long]
+// interruptions returns ways in which h could have been cut short while the kernel
+// lived on: within an append, and before one of each kind of the chosen syncs.
+func (h history) interruptions(killBefore func(step) bool) []history {
+	long := slices.IndexFunc(h.steps, func(s step) bool { return s.offset < 0 && len(s.data) > 3*sectorSize })
+	half := h.steps[long]
 	half.data = half.data[:len(half.data)/2]
-	restart(life.upTo(long, "a restart on half an entry", half))
-	restart(life.upTo(long+1, "a restart after a failed sync", step{action: badSync, path: half.path}))
-
-	seen := map[string]bool{"": true, idleSyncs: true}
-	for i, s := range life.steps {
+	all := []history{
+		h.upTo(long, "a restart on half an entry", half),
+		h.upTo(long+1, "a restart after a failed sync", step{action: badSync, path: half.path}),
+	}
+	seen := map[string]bool{}
+	for i, s := range h.steps {
 		kind := s.purpose
-		if kind == appendSyncs { // what follows tells an append from the stages of a roll
-			kind += string(life.steps[i+1].action)
+		if slices.Contains(manySidedSyncs, kind) {
+			kind += string(h.steps[i+1].action)
 		}
-		if !seen[kind] || s.action != reply && os.Getenv("GRAPHD_FAULTS_THOROUGH") != "" {
+		if killBefore(s) && !seen[kind] || s.action != reply && thorough {
 			seen[kind] = true
-			restart(life.upTo(i, fmt.Sprintf("a restart after kill -9 before step %d (%v)", i, s)))
+			all = append(all, h.upTo(i, fmt.Sprintf("a restart after kill -9 before step %d (%v)", i, s)))
 		}
 	}
-	check(restored(t, life))
+	return all
 }

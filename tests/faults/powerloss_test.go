@@ -15,12 +15,14 @@ import (
 	"github.com/graphd/graphd/checkpoint"
 	"github.com/graphd/graphd/internal/backup"
 	"github.com/graphd/graphd/internal/datadir"
+	"github.com/graphd/graphd/internal/testserver"
 )
 
 // An outcome is what recovery made of an image.
 type outcome struct {
 	version int
 	digest  digest
+	ballot  // of a cluster node
 	err     error
 }
 
@@ -28,18 +30,20 @@ var empty = outcome{digest: graphDigest(busy)}
 
 // A judge recovers each distinct image once.
 type judge struct {
-	t        *testing.T
-	home     string
-	outcomes map[uint64]outcome
+	t         *testing.T
+	start     func(path string) outcome
+	home      string
+	outcomes  map[uint64]outcome
+	histories []history
 }
 
-func newJudge(t *testing.T) *judge {
+func newJudge(t *testing.T, start func(path string) outcome) *judge {
 	home, err := os.MkdirTemp("/dev/shm", "graphd") // where syncs cost nothing
 	if err != nil {
 		home = t.TempDir()
 	}
 	t.Cleanup(func() { _ = os.RemoveAll(home) })
-	return &judge{t, home, map[uint64]outcome{}}
+	return &judge{t: t, start: start, home: home, outcomes: map[uint64]outcome{}}
 }
 
 func (j *judge) recover(im image, restoring *content) outcome {
@@ -49,7 +53,7 @@ func (j *judge) recover(im image, restoring *content) outcome {
 		path := filepath.Join(j.home, "data")
 		unpack := func() { must(j.t, errors.Join(os.RemoveAll(path), im.writeTo(j.home))) }
 		unpack()
-		o = start(path)
+		o = j.start(path)
 		// A restore that was cut short shows nothing, and can be run again.
 		if restoring.bytes != nil && (o == empty || strings.Contains(fmt.Sprint(o.err), "a restore that did not finish")) {
 			unpack()
@@ -61,8 +65,8 @@ func (j *judge) recover(im image, restoring *content) outcome {
 	return o
 }
 
-// start recovers a directory as a server does.
-func start(path string) outcome {
+// startServer recovers a directory as a single server does.
+func startServer(path string) outcome {
 	dir, err := datadir.Open(path)
 	if err != nil {
 		return outcome{err: err}
@@ -72,7 +76,7 @@ func start(path string) outcome {
 	if err != nil {
 		return outcome{err: err}
 	}
-	return outcome{int(storage.State.Version()), digestOf(storage.State), storage.Close()}
+	return outcome{version: int(storage.State.Version()), digest: digestOf(storage.State), err: storage.Close()}
 }
 
 func (j *judge) restoreAgain(path string, file []byte) error {
@@ -81,7 +85,7 @@ func (j *judge) restoreAgain(path string, file []byte) error {
 	if _, err := backup.Restore(j.t.Context(), bytes.NewReader(file), "the backup", path); err != nil {
 		return fmt.Errorf("restoring again: %w", err)
 	}
-	if o := start(path); o.digest != digestOf(source) {
+	if o := j.start(path); o.digest != digestOf(source) {
 		return errors.Join(errors.New("a second restore differs from the backup"), o.err)
 	}
 	return nil
@@ -97,17 +101,13 @@ func (j *judge) violation(h history, dropped string) error {
 			continue
 		}
 		root.play(s)
-		if shown = max(shown, s.version); i < h.shared || !differs {
+		if shown = max(shown, s.version); s.tried || !differs {
 			continue
 		}
 		for loss, im := range root.afterPowerLoss() {
 			o := j.recover(im, restoring)
-			switch {
-			case o.err != nil:
-			case o.version < shown:
-				o.err = fmt.Errorf("version %d was acknowledged, but only %d is left", shown, o.version)
-			case o.version >= len(h.versions) || o.digest != h.versions[o.version]:
-				o.err = fmt.Errorf("version %d does not hold the first %[1]d writes", o.version)
+			if o.err == nil {
+				o.err = h.promises.broken(o, shown)
 			}
 			if o.err != nil {
 				return fmt.Errorf("in %s, if the power fails after step %d (%v) and %s: %w", h.name, i, s, loss, o.err)
@@ -117,31 +117,38 @@ func (j *judge) violation(h history, dropped string) error {
 	return nil
 }
 
-const (
-	appendSyncs = "serving: data/wal/N after write"
-	// idleSyncs are those that tidwall/wal makes when it is closed. They have nothing to store.
-	idleSyncs = "serving: data/wal/N after nothing"
-)
+// spareSyncs come from shared code that needs them only in other places.
+var spareSyncs = []string{
+	// tidwall/wal's, when it is closed. They have nothing to store.
+	"serving: data/wal/N after nothing",
+	"serving: data/raft/log/N after nothing",
+	// disk.MakeDir's. The sync of node.json's name comes before anything relies on it.
+	"starting: data/raft after mkdir",
+}
 
-func TestPowerLoss(t *testing.T) {
-	need(t, "strace")
-	t.Parallel()
-	var histories []history
-	j, purposes := newJudge(t), map[string]bool{}
-	record(t, func(h history) {
-		must(t, j.violation(h, ""))
-		histories = append(histories, h)
+func needed(s step) bool { return s.action == fsync && !slices.Contains(spareSyncs, s.purpose) }
+
+// try fails the test if a power cut anywhere in h breaks a promise.
+func (j *judge) try(h history) {
+	j.t.Helper()
+	must(j.t, j.violation(h, ""))
+	j.histories = append(j.histories, h)
+}
+
+// tryWithoutEachSync shows that the histories would notice the loss of any sync.
+func (j *judge) tryWithoutEachSync() {
+	j.t.Logf("recovered from %d distinct disks, in %d histories", len(j.outcomes), len(j.histories))
+	purposes := map[string]bool{}
+	for _, h := range j.histories {
 		for _, s := range h.steps {
-			purposes[s.purpose] = true
+			if needed(s) {
+				purposes[s.purpose] = true
+			}
 		}
-	})
-	t.Logf("recovered from %d distinct disks, in %d histories", len(j.outcomes), len(histories))
-
-	delete(purposes, "")
-	delete(purposes, idleSyncs)
+	}
 	for _, purpose := range slices.Sorted(maps.Keys(purposes)) {
-		t.Run("without "+purpose, func(t *testing.T) {
-			for _, h := range histories {
+		j.t.Run("without "+purpose, func(t *testing.T) {
+			for _, h := range j.histories {
 				if err := j.violation(h, purpose); err != nil {
 					t.Log(err)
 					return
@@ -150,4 +157,17 @@ func TestPowerLoss(t *testing.T) {
 			t.Error("nothing goes wrong without this sync: remove it, or add the history that needs it")
 		})
 	}
+}
+
+func TestPowerLoss(t *testing.T) {
+	need(t, "strace")
+	t.Parallel()
+	j := newJudge(t, startServer)
+	life := history{name: "a whole life", promises: versions{empty.digest}}.serve(t, wholeLife, (*testserver.Server).Stop)
+	j.try(life)
+	for _, h := range life.interruptions(needed) {
+		j.try(h.serve(t, carryOn, (*testserver.Server).Kill))
+	}
+	j.try(restored(t, life))
+	j.tryWithoutEachSync()
 }

@@ -36,8 +36,9 @@ type step struct {
 	path, to string // from the persist directory's parent, which is "."
 	offset   int    // of a write, or -1 for the end; the size after a truncation
 	data     []byte
-	version  int    // the highest that a reply shows
+	version  int    // the highest that a reply shows; for a follower, how many calls it has answered
 	purpose  string // tells the syncs apart; see labelSyncs
+	tried    bool   // a power cut after it is tried elsewhere
 }
 
 func (s step) String() string {
@@ -58,8 +59,31 @@ func tracer(file string) []string {
 	}
 }
 
+// A listener reads what a process wrote to a socket, and says how much that has now promised.
+type listener func(written []byte) (version int, isReply bool)
+
+// clientReplies follows the version by a client that first asks for it, and whose
+// every write makes the next one.
+func clientReplies(t testing.TB) listener {
+	version := 0
+	return func(frames []byte) (int, bool) {
+		for len(frames) > 0 {
+			end := wire.HeaderSize + int(binary.BigEndian.Uint32(frames))
+			answer, err := wire.ParseReply(frames[wire.HeaderSize:end])
+			must(t, cmp.Or(err, answer.Err))
+			if text, _ := mp.AsStr(answer.Result); string(text) == "ok" || mp.Field(answer.Result, "created") != nil {
+				version++
+			} else if shown, told := mp.AsUint(mp.Field(answer.Result, "version")); told {
+				version = int(shown)
+			}
+			frames = frames[end:]
+		}
+		return version, true
+	}
+}
+
 // readTrace waits until strace has seen the end of process pid, and returns what it did under home.
-func readTrace(t testing.TB, file string, pid int, home string) []step {
+func readTrace(t testing.TB, file string, pid int, home string, hear listener) []step {
 	t.Helper()
 	var text []byte
 	eventually(t, "strace has finished", func() bool {
@@ -67,7 +91,7 @@ func readTrace(t testing.TB, file string, pid int, home string) []step {
 		last := strings.Fields(string(text[bytes.LastIndexByte(bytes.TrimSpace(text), '\n')+1:]))
 		return len(last) > 1 && last[0] == strconv.Itoa(pid) && last[1] == "+++"
 	})
-	r := traceReader{t: t, home: home}
+	r := traceReader{t: t, home: home, hear: hear}
 	unfinished := map[string]string{}
 	for line := range strings.Lines(string(text)) {
 		thread, call, _ := strings.Cut(strings.TrimSpace(line), " ")
@@ -92,10 +116,10 @@ func readTrace(t testing.TB, file string, pid int, home string) []step {
 }
 
 type traceReader struct {
-	t       testing.TB
-	home    string
-	steps   []step
-	version int
+	t     testing.TB
+	home  string
+	steps []step
+	hear  listener
 }
 
 // unhex decodes the argument "\x61\x62" or 3<\x61\x62>.
@@ -127,25 +151,14 @@ func (r *traceReader) path(dir, name string) string {
 	return ""
 }
 
-// readReplies follows the version by a client that first asks for it, and whose
-// every write makes the next one.
 func (r *traceReader) readReplies(call string) (toSocket bool) {
 	fd, rest, _ := strings.Cut(call, ", ")
 	if !strings.HasPrefix(fd, "write(") || !bytes.HasPrefix(r.unhex(fd), []byte("socket:")) {
 		return false
 	}
-	for frames := r.unhex(rest); len(frames) > 0; {
-		end := wire.HeaderSize + int(binary.BigEndian.Uint32(frames))
-		answer, err := wire.ParseReply(frames[wire.HeaderSize:end])
-		must(r.t, cmp.Or(err, answer.Err))
-		if text, _ := mp.AsStr(answer.Result); string(text) == "ok" || mp.Field(answer.Result, "created") != nil {
-			r.version++
-		} else if version, told := mp.AsUint(mp.Field(answer.Result, "version")); told {
-			r.version = int(version)
-		}
-		frames = frames[end:]
+	if version, isReply := r.hear(r.unhex(rest)); isReply {
+		r.steps = append(r.steps, step{action: reply, version: version})
 	}
-	r.steps = append(r.steps, step{action: reply, version: r.version})
 	return true
 }
 
@@ -196,7 +209,8 @@ func (r *traceReader) readCall(call string) {
 	r.steps = append(r.steps, s)
 }
 
-var serialNumber = regexp.MustCompile(`\d{20}`)
+// serialNumber matches the names of segments, checkpoints and Raft's snapshots.
+var serialNumber = regexp.MustCompile(`\d{20}|\d+-\d+-\d+`)
 
 // labelSyncs names each sync by its file, the process's last change to that, and
 // whether it was serving yet. That tells apart the places in the source.

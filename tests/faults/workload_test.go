@@ -31,15 +31,28 @@ func digestOf(s *state.State) (sum digest) {
 	return sum
 }
 
+// versions is what each version should hold.
+type versions []digest
+
+func (v versions) broken(o outcome, shown int) error {
+	switch {
+	case o.version < shown:
+		return fmt.Errorf("version %d was acknowledged, but only %d is left", shown, o.version)
+	case o.version >= len(v) || o.digest != v[o.version]:
+		return fmt.Errorf("version %d does not hold the first %[1]d writes", o.version)
+	}
+	return nil
+}
+
 // A workload makes one version with each write, and notes what that should hold.
 type workload struct {
 	t        testing.TB
 	client   *client.Client
-	versions []digest
+	versions versions
 }
 
 // resume starts from whichever of the earlier versions the server has.
-func resume(t testing.TB, c *client.Client, earlier []digest) *workload {
+func resume(t testing.TB, c *client.Client, earlier versions) *workload {
 	at, err := c.Version(t.Context())
 	must(t, err)
 	return &workload{t, c, slices.Clone(earlier[:at.Version+1])}
