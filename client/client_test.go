@@ -41,8 +41,13 @@ func TestConnect(t *testing.T) {
 	for _, addr := range []string{"http://" + s.Addr, s.Addr + ",", "1:2:3"} {
 		is(t, reach(addr), client.ErrInvalid)
 	}
-	if err := reach(s.MetricsAddr); !strings.Contains(fmt.Sprint(err), "an HTTP port") {
-		t.Errorf("an HTTP port gave %v", err)
+	t.Setenv("GRAPH_SERVICE_AUTH_SECRET", "")
+	is(t, reach(s.Addr), client.ErrUnauthenticated)
+	is(t, reach("9100"), client.ErrUnavailable)
+	for addr, want := range map[string]string{s.MetricsAddr: "an HTTP port", s.Addr: "no secret was given", "9100": "HOST:PORT", "localhost": "HOST:PORT"} {
+		if err := reach(addr); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("%s gave %v, want %q", addr, err, want)
+		}
 	}
 }
 

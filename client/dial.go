@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"net"
 	"os"
 	"strings"
@@ -97,6 +98,8 @@ func (d dialer) dial(parent context.Context, addr string) (*link, error) {
 	}
 	_, coded := errors.AsType[*Error](err)
 	switch {
+	case errors.Is(err, ErrUnauthenticated) && d.secret == "":
+		err = fmt.Errorf("%w: no secret was given", err)
 	case coded:
 	case parent.Err() != nil:
 		err = parent.Err()
@@ -104,6 +107,8 @@ func (d dialer) dial(parent context.Context, addr string) (*link, error) {
 		err = errorf(wire.Unavailable, "no answer in %v", dialTimeout)
 	case networkOf(addr) == "tcp" && d.tls == nil && (errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET)):
 		err = errorf(wire.Unavailable, "the server hung up; does it want TLS?")
+	case errors.Is(err, fs.ErrNotExist) && !strings.Contains(addr, "/"):
+		err = because(ErrUnavailable, fmt.Errorf("%w (a TCP address is written HOST:PORT)", err))
 	default:
 		err = because(ErrUnavailable, err)
 	}

@@ -24,7 +24,7 @@ func init() {
 
 type benchCommand struct {
 	load.Config  `embed:""`
-	Graph        string `short:"g" placeholder:"NAME" help:"The graph to load, which keeps what is written. Default: a scratch graph, deleted afterwards."`
+	Graph        string `short:"g" placeholder:"NAME" help:"The graph to load, which is made if need be and keeps what is written. Default: a scratch graph, deleted afterwards."`
 	JSON         bool   `name:"json" help:"Print one JSON object."`
 	connectFlags `embed:""`
 }
@@ -66,11 +66,11 @@ func (c *benchCommand) Run(e *env) (err error) {
 	if err != nil {
 		return err
 	}
+	if _, err := db.EnsureGraph(e.ctx, graph); err != nil {
+		return err
+	}
 	if c.Graph == "" {
 		name := map[string]string{"graph_name": graph}
-		if err := db.Call(e.ctx, "CreateGraph", name, nil); err != nil {
-			return err
-		}
 		defer func() { err = errors.Join(err, db.Call(context.WithoutCancel(e.ctx), "DeleteGraph", name, nil)) }()
 		if err := c.seed(e.ctx, target); err != nil {
 			return err
@@ -86,8 +86,9 @@ func (c *benchCommand) Run(e *env) (err error) {
 func (c *benchCommand) target(graph string) (load.Target, error) {
 	secret, err := c.secret()
 	first, _, _ := strings.Cut(cmp.Or(c.Addr, c.SocketPath, os.Getenv("GRAPHD_ADDR"), wire.DefaultSocketPath()), ",")
+	first = strings.TrimSpace(first)
 	dial := func() (net.Conn, error) { return net.Dial("tcp", first) }
-	if strings.Contains(first, "/") || c.SocketPath != "" {
+	if strings.Contains(first, "/") || !strings.Contains(first, ":") {
 		dial = func() (net.Conn, error) { return net.Dial("unix", first) }
 	} else if err == nil && (c.TLS || c.TLSCA != "") {
 		var config *tls.Config

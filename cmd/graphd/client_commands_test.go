@@ -127,6 +127,18 @@ func TestWatchCommand(test *testing.T) {
 	t.fails(false, "future version", "watch", "--after", "99")
 }
 
+func TestBenchMakesTheGraphItIsGiven(test *testing.T) {
+	t := newTerminal(test)
+	t.prints("10 node requests", "bench", "--graph", "new", "--n", "10", "--conns", "1")
+	t.prints("new Agent 10 0", "status")
+}
+
+func TestOutputToAURLIsRefused(test *testing.T) {
+	t := newTerminal(test)
+	t.fails(true, "cannot write to the URL", "export", "s3://bucket/graph.csv")
+	t.fails(true, "cannot write to the URL", "backup", "gs://bucket/monday")
+}
+
 func TestConnectionFlags(t *testing.T) {
 	s, keeper := testserver.Start(t), t.TempDir()
 	if err := os.WriteFile(filepath.Join(keeper, "secret"), []byte(testserver.Secret+"\n"), 0o600); err != nil {

@@ -36,6 +36,9 @@ func (c *importCommand) check(e *env) error {
 	if i := slices.Index(c.Files, importer.Stdin); i >= 0 && slices.Contains(c.Files[i+1:], importer.Stdin) {
 		return errors.New("standard input can be read only once")
 	}
+	if i := slices.IndexFunc(c.Files, isURL); i >= 0 {
+		return fmt.Errorf("%s is a URL: download it, or pipe it in, as in 'curl -s URL | graphd import'", c.Files[i])
+	}
 	return c.Check()
 }
 

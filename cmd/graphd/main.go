@@ -25,6 +25,10 @@ type command struct {
 
 var commands []command
 
+// defaultCommand tags the command that flags alone run. It is dropped when a
+// command is named, or kong would take a misspelt one for a stray argument.
+const defaultCommand = `default:"withargs"`
+
 // env is what a command gets from the process. ctx ends at SIGINT or SIGTERM.
 type env struct {
 	ctx            context.Context
@@ -57,7 +61,31 @@ func unsetEmptyVariables() {
 	}
 }
 
+// customary turns the usual ways to ask for help or the version into ours.
+func customary(args []string) []string {
+	switch {
+	case slices.Equal(args, []string{"--version"}):
+		return []string{"version"}
+	case len(args) > 0 && args[0] == "help":
+		return slices.Concat(args[1:], []string{"--help"})
+	default:
+		return args
+	}
+}
+
+// helpFor returns the command line that explains what could not be parsed.
+func helpFor(err error, named bool) string {
+	if failure, ok := errors.AsType[*kong.ParseError](err); ok && failure.Context != nil && failure.Context.Selected() != nil {
+		return failure.Context.Selected().FullPath() + " --help"
+	} else if !named {
+		return "graphd serve --help"
+	}
+	return "graphd --help"
+}
+
 func run(e *env, args []string) error {
+	args = customary(args)
+	named := len(args) > 0 && !strings.HasPrefix(args[0], "-")
 	options := []kong.Option{
 		kong.Name("graphd"),
 		kong.Description("A durable knowledge-graph server for many concurrent writers.\n\n" +
@@ -67,6 +95,9 @@ func run(e *env, args []string) error {
 	}
 	byGroup := func(a, b command) int { return strings.Compare(b.group, a.group) }
 	for _, c := range slices.SortedStableFunc(slices.Values(commands), byGroup) {
+		if named {
+			c.tags = slices.DeleteFunc(slices.Clone(c.tags), func(tag string) bool { return tag == defaultCommand })
+		}
 		options = append(options, kong.DynamicCommand(c.name, c.help, c.group, c.new(), c.tags...))
 	}
 	parser, err := kong.New(&struct{}{}, options...)
@@ -75,7 +106,7 @@ func run(e *env, args []string) error {
 	}
 	chosen, err := parser.Parse(args)
 	if err != nil {
-		return usageError{fmt.Errorf("%w (see 'graphd --help')", err)}
+		return usageError{fmt.Errorf("%w (see '%s')", err, helpFor(err, named))}
 	}
 	return chosen.Run(e)
 }

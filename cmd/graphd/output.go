@@ -6,9 +6,16 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/graphd/graphd/internal/disk"
 )
+
+// isURL reports whether name was meant as a URL: it looks like one, and is in no directory.
+func isURL(name string) bool {
+	_, err := os.Stat(filepath.Dir(name))
+	return err != nil && strings.Contains(name, "://")
+}
 
 // writeOutput makes a private file hold what write writes, durably and all at
 // once. "-", a pipe or a device is just written to. It returns where a summary
@@ -18,6 +25,8 @@ func writeOutput(e *env, name string, write func(io.Writer) error) (summary io.W
 	switch {
 	case name == "-" || name == "/dev/stdout":
 		return e.stderr, write(e.stdout)
+	case isURL(name):
+		return nil, usageError{fmt.Errorf("cannot write to the URL %s: name a file, or give - and pipe the output there", name)}
 	case err == nil && !info.Mode().IsRegular():
 		f, err := os.OpenFile(name, os.O_WRONLY, 0)
 		if err != nil {

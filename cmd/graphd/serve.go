@@ -10,7 +10,7 @@ import (
 func init() {
 	commands = append(commands, command{
 		name: "serve", help: "Run the server. This is the default command.", group: "Server",
-		new: func() any { return &serveCommand{} }, tags: []string{`default:"withargs"`},
+		new: func() any { return &serveCommand{} }, tags: []string{defaultCommand},
 	})
 }
 

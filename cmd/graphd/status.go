@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
 
 	"github.com/graphd/graphd/client"
 )
@@ -86,7 +87,7 @@ func (s serverStatus) print(out io.Writer, all bool) error {
 	fmt.Fprintf(w, "Status\t%s\n", strings.TrimSuffix(h.Status+": "+h.Reason, ": "))
 	fmt.Fprintf(w, "Server\tgraphd %s, up %v, using %s\n", h.Version, time.Duration(h.UptimeSeconds)*time.Second, humanize.IBytes(h.MemoryBytes))
 	if c := s.Cluster; c != nil {
-		fmt.Fprintf(w, "Cluster\t%s is %s in term %d; %d members, led by %s\n", c.NodeID, c.Role, c.Term, len(c.Members), cmp.Or(c.Leader, "nobody"))
+		fmt.Fprintf(w, "Cluster\t%s is %s in term %d; %s, led by %s\n", c.NodeID, c.Role, c.Term, english.Plural(len(c.Members), "member", ""), cmp.Or(c.Leader, "nobody"))
 	}
 	if stats := s.Stats; stats != nil {
 		fmt.Fprintf(w, "Version\t%d, durable to %d\n", stats.Version, stats.DurableVersion)

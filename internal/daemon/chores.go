@@ -44,7 +44,7 @@ func (d *daemon) sweepPeriodically(ctx context.Context) {
 }
 
 func (d *daemon) sweep(ctx context.Context) error {
-	params, err := msgpack.Marshal(map[string]any{"half_life_secs": d.DecayHalfLife, "floor": d.DecayFloor, "prune": d.DecayFloor > 0})
+	params, err := msgpack.Marshal(map[string]any{"half_life_secs": float64(d.DecayHalfLife), "floor": d.DecayFloor, "prune": d.DecayFloor > 0})
 	if err != nil {
 		return err
 	}

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"net"
+	"strconv"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -23,7 +25,7 @@ type Config struct {
 	TLSKey        string `group:"Security" name:"tls-key" placeholder:"FILE" help:"PEM key of that certificate."`
 
 	PersistDir         string  `group:"Storage" env:"GRAPH_SERVICE_PERSIST_DIR" placeholder:"DIR" help:"Where data is kept. Without it, data is in memory only."`
-	CheckpointInterval float64 `group:"Storage" default:"300" help:"Seconds between checkpoints; 0 for none by time."`
+	CheckpointInterval Seconds `group:"Storage" default:"300" help:"Seconds between checkpoints; 0 for none by time."`
 	CheckpointBytes    Bytes   `group:"Storage" default:"64MiB" help:"Checkpoint after this much log, or as much as the last checkpoint if that is more."`
 	LogRetention       Bytes   `group:"Storage" default:"128MiB" help:"Log to keep behind the last checkpoint, for change streams."`
 	PersistOnShutdown  bool    `group:"Storage" help:"Has no effect: a clean stop always checkpoints."`
@@ -35,10 +37,10 @@ type Config struct {
 	MaxInflightPerGraph int           `group:"Limits" env:"EPISTEMIC_GRAPH_MAX_INFLIGHT_PER_GRAPH" placeholder:"N" help:"The same for one graph. Default: a quarter."`
 	QueryTimeout        time.Duration `group:"Limits" default:"5m" help:"Time limit of a whole-graph query."`
 	StallTimeout        time.Duration `group:"Limits" default:"60s" help:"Close a connection whose half-sent frame or unread reply makes no progress for this long."`
-	IdleShutdownSecs    float64       `group:"Limits" env:"EPISTEMIC_GRAPH_IDLE_SHUTDOWN_SECS" placeholder:"SECONDS" help:"Exit after this long with no connection."`
+	IdleShutdownSecs    Seconds       `group:"Limits" env:"EPISTEMIC_GRAPH_IDLE_SHUTDOWN_SECS" placeholder:"SECONDS" help:"Exit after this long with no connection."`
 
-	DecayInterval float64 `group:"Ageing" env:"GRAPH_SERVICE_DECAY_INTERVAL" placeholder:"SECONDS" help:"Run DecaySweep on every graph this often."`
-	DecayHalfLife float64 `group:"Ageing" env:"GRAPH_SERVICE_DECAY_HALF_LIFE" default:"604800" help:"Seconds in which confidence halves."`
+	DecayInterval Seconds `group:"Ageing" env:"GRAPH_SERVICE_DECAY_INTERVAL" placeholder:"SECONDS" help:"Run DecaySweep on every graph this often."`
+	DecayHalfLife Seconds `group:"Ageing" env:"GRAPH_SERVICE_DECAY_HALF_LIFE" default:"604800" help:"Seconds in which confidence halves."`
 	DecayFloor    float64 `group:"Ageing" env:"GRAPH_SERVICE_DECAY_FLOOR" placeholder:"CONFIDENCE" help:"Remove what falls below this; 0 removes nothing."`
 
 	Cluster ClusterConfig `embed:"" group:"Cluster"`
@@ -58,7 +60,34 @@ func (b *Bytes) UnmarshalText(text []byte) error {
 	return nil
 }
 
-func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Second)) }
+// Seconds is a time span: a number of seconds, or a duration such as 5m.
+type Seconds float64
+
+// UnmarshalText parses a time span.
+func (s *Seconds) UnmarshalText(text []byte) error {
+	if n, err := strconv.ParseFloat(string(text), 64); err == nil {
+		*s = Seconds(n)
+	} else if span, err := time.ParseDuration(string(text)); err == nil {
+		*s = Seconds(span.Seconds())
+	} else {
+		return fmt.Errorf("%q is neither a number of seconds nor a duration, such as 90s, 5m or 24h", text)
+	}
+	return nil
+}
+
+// checkListenAddr accepts what net.Listen could. The empty address is a flag that was not given.
+func checkListenAddr(flag, addr string) error {
+	_, port, err := net.SplitHostPort(addr)
+	if err == nil {
+		_, err = net.LookupPort("tcp", port)
+	}
+	if addr != "" && err != nil {
+		return fmt.Errorf("%s: %q is not HOST:PORT, such as 127.0.0.1:9100", flag, addr)
+	}
+	return nil
+}
+
+func seconds[S ~float64](s S) time.Duration { return time.Duration(s * S(time.Second)) }
 
 // Check names every flag whose value cannot work.
 func (c *Config) Check() error {
@@ -68,7 +97,7 @@ func (c *Config) Check() error {
 			problems = append(problems, errors.New(problem))
 		}
 	}
-	period := func(s float64) bool { return s == 0 || s >= 0.001 && s <= 1e9 }
+	period := func(s Seconds) bool { return s == 0 || s >= 0.001 && s <= 1e9 }
 	require(c.AuthSecret != "" || c.PersistDir != "" || c.AllowInsecure,
 		"refusing to start without a secret: give --auth-secret (GRAPH_SERVICE_AUTH_SECRET), or --persist-dir to have one made, or set EPISTEMIC_GRAPH_ALLOW_INSECURE=1")
 	require((c.TLSCert == "") == (c.TLSKey == ""), "--tls-cert and --tls-key go together")
@@ -87,5 +116,7 @@ func (c *Config) Check() error {
 	require(c.QueryTimeout > 0, "--query-timeout must be above 0")
 	require(c.StallTimeout > 0, "--stall-timeout must be above 0")
 	require(!c.Cluster.enabled() || !c.S3.enabled(), "--s3-url cannot be combined with a Raft cluster (--node-id, --raft-addr, --peers): choose one place for the log")
+	problems = append(problems, checkListenAddr("--tcp-addr", c.TCPAddr), checkListenAddr("--http-addr", c.HTTPAddr),
+		checkListenAddr("--metrics-addr", c.MetricsAddr), checkListenAddr("--raft-addr", c.Cluster.RaftAddr))
 	return errors.Join(append(problems, c.Cluster.check(c), c.S3.check(c))...)
 }
