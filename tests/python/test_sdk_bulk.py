@@ -150,3 +150,11 @@ def test_networkx_ids_become_strings_and_bare_values_attributes(db):
     db.add_node("0", "text")
     assert db.edges() == [("0", "1", {}), ("1", "2", {})]
     assert dict(db.to_networkx().nodes(data=True)) == {"0": {"value": "text"}, "1": {}, "2": {}}
+
+
+@pytest.mark.parametrize("method", ["write", "batch_update", "transact"])
+async def test_a_lone_operation_is_not_taken_for_a_list_of_its_keys(db, adb, method):
+    with pytest.raises(graphd.InvalidError, match="put it in a list"):
+        getattr(db, method)(op.add_node("a"))
+    with pytest.raises(graphd.InvalidError, match="put it in a list"):
+        await getattr(adb, method)(op.add_node("a"))

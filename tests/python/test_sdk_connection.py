@@ -6,6 +6,7 @@ import contextlib
 import gc
 import multiprocessing
 import os
+import pathlib
 import random
 import signal
 import socket
@@ -40,7 +41,7 @@ def test_settings_come_from_the_environment(server, monkeypatch, variable):
 
 
 @pytest.mark.parametrize(
-    "addr", ["", "localhost", "localhost:http", "localhost:70000", "http://localhost:1", "a:1,", []]
+    "addr", ["", "localhost", "localhost:http", "localhost:70000", "http://localhost:1", "a:1,", [], 9100, ("a", 1)]
 )
 def test_a_bad_address_is_refused(addr):
     with pytest.raises(graphd.InvalidError, match="address"):
@@ -53,6 +54,19 @@ def test_a_wrong_address_or_secret_fails_without_waiting_for_the_timeout(server)
         graphd.Client(nobody, timeout=None).add_edge("a", "b")
     with pytest.raises(graphd.AuthenticationError, match="GRAPH_SERVICE_AUTH_SECRET"):
         graphd.Client(server.addr, secret="wrong", timeout=None).add_edge("a", "b")
+
+
+@pytest.mark.parametrize("flag", ["--http-addr", "--metrics-addr"])
+def test_an_http_port_is_refused_without_waiting_for_the_timeout(start_server, flag):
+    http = free_addr()
+    start_server(flag, http)
+    with pytest.raises(graphd.UnavailableError, match=f"^cannot connect to {http}: .*--tcp-addr"):
+        graphd.Client(http, secret=SECRET).ping()
+
+
+def test_a_socket_may_be_given_as_a_path(server):
+    with graphd.Client(pathlib.Path(server.socket), secret=SECRET) as db:
+        assert db.health()["status"] == "ok"
 
 
 def test_dead_and_silent_addresses_are_passed_over(server, monkeypatch):

@@ -13,7 +13,8 @@ from . import _networkx, types
 from ._admin import AdminMethods
 from ._bulk import DEFAULT_WINDOW, BulkWriter
 from ._channel import Channel
-from ._endpoint import Endpoint, Tls
+from ._codec import several
+from ._endpoint import Addr, Endpoint, Tls
 from ._errors import ConflictError, Failure, GraphdError, InvalidError
 from ._link import Effect
 from ._queries import QueryMethods
@@ -49,7 +50,7 @@ class AsyncClient(AdminMethods, WriteMethods, ReadMethods, QueryMethods, CommitM
 
     def __init__(
         self,
-        addr: str | Iterable[str] | None = None,
+        addr: Addr = None,
         *,
         secret: str | None = None,
         graph: str = DEFAULT_GRAPH,
@@ -109,7 +110,7 @@ class AsyncClient(AdminMethods, WriteMethods, ReadMethods, QueryMethods, CommitM
         await writer.start()
         try:
             try:
-                await _feed(writer, operations)
+                await _feed(writer, several(operations))
             except Exception:
                 await writer.finish()
                 writer.report_after_error()

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import msgpack
 
 from ._errors import InvalidError
 
 PACK_ERRORS = (TypeError, ValueError, OverflowError)
+_T = TypeVar("_T")
 
 
 def _convert(value: Any) -> Any:
@@ -41,6 +42,13 @@ def pack(value: Any) -> bytes:
 def unpack(encoded: bytes | bytearray) -> Any:
     # Other clients may store integer keys, and strings that are not UTF-8.
     return msgpack.unpackb(encoded, strict_map_key=False, timestamp=3, unicode_errors="surrogateescape")
+
+
+def several(operations: _T) -> _T:
+    """Returns operations, refusing the lone one that would pass for its keys."""
+    if isinstance(operations, Mapping):
+        raise InvalidError("expected several operations, not one: put it in a list")
+    return operations
 
 
 def strings(values: Iterable[str]) -> list[str]:

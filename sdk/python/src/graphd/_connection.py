@@ -12,6 +12,8 @@ from ._endpoint import Address, Endpoint
 from ._errors import AuthenticationError
 
 _STRANGER = "it does not answer as graphd does (is this its --tcp-addr, and do both sides agree about TLS?)"
+# An HTTP port, given by mistake, says nothing until a line ends.
+_GREETING = {"method": "Ping", "params": {"": "\n"}}
 
 
 class Connection(asyncio.Protocol):
@@ -70,7 +72,7 @@ async def connect(endpoint: Endpoint, address: Address) -> Connection:
     except (ssl.SSLError, ConnectionResetError) as error:
         raise ConnectionError(_STRANGER) from error
     try:
-        connection.transport.write(endpoint.frame({"method": "Ping"}, pack)[1])
+        connection.transport.write(endpoint.frame(_GREETING, pack)[1])
         _check_greeting(await answers.get(), address)
     except BaseException:
         connection.drop()

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from ._codec import PACK_ERRORS
 from ._errors import InvalidError
 
+Addr = str | os.PathLike[str] | Iterable[str] | None
 Tls = bool | str | os.PathLike[str] | ssl.SSLContext | None
 _MAX_FRAME = 1 << 30  # the most that any server can be set to take
 
@@ -26,8 +27,10 @@ class Address(NamedTuple):
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
-def _parse(text: str) -> Address:
-    if "://" not in text:
+def _parse(text: object) -> Address:
+    if isinstance(text, os.PathLike):
+        return Address(os.fspath(text))
+    if isinstance(text, str) and "://" not in (text := text.strip()):
         if "/" in text:
             return Address(text)
         host, _, port = text.rpartition(":")
@@ -36,13 +39,14 @@ def _parse(text: str) -> Address:
     raise InvalidError(f"the address {text!r} is neither HOST:PORT nor the path of a socket")
 
 
-def _addresses(addr: str | Iterable[str] | None) -> list[Address]:
+def _addresses(addr: Addr) -> list[Address]:
     if addr is None:
         addr = os.environ.get("GRAPHD_ADDR")
         if not addr:
             directory = os.environ.get("XDG_RUNTIME_DIR") or "/tmp"
             return [Address(os.environ.get("GRAPH_SERVICE_SOCKET") or os.path.join(directory, "epistemic-graph.sock"))]
-    addresses = [_parse(text.strip()) for text in (addr.split(",") if isinstance(addr, str) else addr)]
+    listed = addr.split(",") if isinstance(addr, str) else addr if isinstance(addr, Iterable) else [addr]
+    addresses = [_parse(text) for text in listed]
     if not addresses:
         raise InvalidError("the list of addresses is empty")
     return addresses
@@ -64,7 +68,7 @@ def _tls_context(tls: Tls) -> ssl.SSLContext | None:
 class Endpoint:
     """What all the connections of one client share."""
 
-    def __init__(self, addr: str | Iterable[str] | None, secret: str | None, tls: Tls) -> None:
+    def __init__(self, addr: Addr, secret: str | None, tls: Tls) -> None:
         self.addresses = _addresses(addr)
         self.tls = _tls_context(tls)
         self.preferred = 0  # index of the address to try first

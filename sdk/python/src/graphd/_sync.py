@@ -15,8 +15,8 @@ from typing import TypeVar
 from . import types
 from ._bulk import DEFAULT_WINDOW, BulkWriter
 from ._client import DEFAULT_ATTEMPTS, DEFAULT_GRAPH, DEFAULT_TIMEOUT, AsyncClient
-from ._codec import strings
-from ._endpoint import Tls
+from ._codec import several, strings
+from ._endpoint import Addr, Tls
 from ._errors import ConflictError, Failure
 from ._runner import Pages, Wrapper, blocking, iterating, run
 from ._streams import AsyncSubscription, AsyncView
@@ -79,7 +79,7 @@ class Client(Wrapper[AsyncClient]):
 
     def __init__(
         self,
-        addr: str | Iterable[str] | None = None,
+        addr: Addr = None,
         *,
         secret: str | None = None,
         graph: str = DEFAULT_GRAPH,
@@ -125,7 +125,7 @@ class Client(Wrapper[AsyncClient]):
         writer = BulkWriter(self._inner, window, on_failure)
         run(writer.start())
         try:
-            for operation in operations:
+            for operation in several(operations):
                 if writer.take(operation):
                     run(writer.push())
                     writer.report()

@@ -12,7 +12,7 @@ from typing import Any, Concatenate, ParamSpec, cast
 
 from . import op, types
 from ._channel import Handle
-from ._codec import pack, strings, unpack
+from ._codec import pack, several, strings, unpack
 from ._errors import ClosedError, ConflictError, GraphdError, OutcomeUnknownError, UnavailableError
 from ._link import backoff
 
@@ -36,7 +36,7 @@ class CommitMethods(Handle):
         for when no server can tell in time. Your own `request_id` makes a repeat of the call harmless too.
         """
         params = {
-            "operations": list(operations),
+            "operations": list(several(operations)),
             "preconditions": list(preconditions) or None,
             "leader_id": leader_id,
             "counts": counts,

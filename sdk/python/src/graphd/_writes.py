@@ -8,7 +8,7 @@ from typing import cast
 from . import types
 from ._bulk import is_repeatable
 from ._channel import Handle
-from ._codec import strings
+from ._codec import several, strings
 from ._link import Effect
 
 
@@ -71,7 +71,7 @@ class WriteMethods(Handle):
 
     async def batch_update(self, operations: Iterable[types.Operation]) -> types.BatchResult:
         """Applies operations in one request; each may fail alone. `write` takes any number of them."""
-        listed = list(operations)
+        listed = list(several(operations))
         send = self._repeatable if all(map(is_repeatable, listed)) else self._once
         return cast(types.BatchResult, await send("BatchUpdate", operations=listed))
 
