@@ -10,9 +10,16 @@ graphd=${1:-bin/graphd} dir=${2:-data-cluster} base=${3:-9100}
 
 at() { echo "127.0.0.1:$((base + $1))"; }
 
+# A cluster that is running already would answer in place of this one.
+if (: <>"/dev/tcp/127.0.0.1/$((base + 1))") 2>/dev/null; then
+	echo "$(at 1) is in use: stop the cluster that is running, or give $0 another DIR and BASE_PORT" >&2
+	exit 1
+fi
+
 mkdir -p "$dir"
 [ -s "$dir/secret" ] || od -An -N32 -tx1 /dev/urandom | tr -d ' \n' >"$dir/secret"
 export GRAPH_SERVICE_AUTH_SECRET=${GRAPH_SERVICE_AUTH_SECRET:-$(cat "$dir/secret")}
+unset GRAPHD_TLS_CA
 
 pids=()
 stop() {
@@ -33,8 +40,10 @@ until status=$("$graphd" cluster status --addr "$(at 1)" 2>/dev/null) && [[ $sta
 	for k in 1 2 3; do
 		kill -0 "${pids[k - 1]}" 2>/dev/null || { tail -n 5 "$dir/n$k.log" >&2; exit 1; }
 	done
+	((SECONDS < 120)) || { printf 'The cluster has not formed; see the logs in %s.\n%s\n' "$dir" "$status" >&2; exit 1; }
 	sleep 0.2
 done
+printf %s "$GRAPH_SERVICE_AUTH_SECRET" >"$dir/secret" # where --persist-dir looks for it
 
 cat <<END
 $status
