@@ -2,12 +2,14 @@ package cluster
 
 import (
 	"bytes"
+	"log/slog"
 	"testing"
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
 
 	"github.com/graphd/graphd/internal/state"
+	"github.com/graphd/graphd/metrics"
 )
 
 // A follower is a real Raft behind the screen, with the test as its leader.
@@ -15,22 +17,34 @@ type follower struct {
 	*rig
 	*raft.InmemTransport
 	raft            *raft.Raft
+	snapshots       *hookedSnapshots
 	calls, screened chan raft.RPC
 }
 
 func (f *follower) Consumer() <-chan raft.RPC { return f.screened }
 
-func newFollower(t *testing.T) *follower {
-	f := &follower{rig: newRig(t), calls: make(chan raft.RPC), screened: make(chan raft.RPC)}
+func newFollower(t *testing.T) *follower { return follow(newRig(t)) }
+
+func follow(r *rig) *follower {
+	t := r.t
+	f := &follower{rig: r, snapshots: &hookedSnapshots{SnapshotStore: r.storage.snapshots}, calls: make(chan raft.RPC), screened: make(chan raft.RPC)}
 	_, f.InmemTransport = raft.NewInmemTransport("n")
 	config := raft.DefaultConfig()
 	config.LocalID, config.Logger, config.NoSnapshotRestoreOnStart = "n", hclog.NewNullLogger(), true
 	var err error
-	f.raft, err = raft.NewRaft(config, f.machine, f.storage.log, f.storage.papers, f.storage.snapshots, f)
+	f.raft, err = raft.NewRaft(config, f.machine, f.storage.log, f.storage.papers, f.snapshots, f)
 	check(t, err)
 	t.Cleanup(func() { check(t, f.raft.Shutdown().Error()) })
 	go f.screen(t.Context(), f.calls, f.screened)
 	return f
+}
+
+// node is enough of a running Node to take snapshots and give its news.
+func (f *follower) node() *Node {
+	n := &Node{opened: make(chan struct{}), storage: f.storage, machine: f.machine, raft: f.raft}
+	n.Metrics, n.Logger = metrics.New(), slog.New(slog.DiscardHandler)
+	close(n.opened)
+	return n
 }
 
 var fromLeader = raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: []byte("leader"), Addr: []byte("leader")}

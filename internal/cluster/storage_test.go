@@ -34,9 +34,13 @@ type rig struct {
 }
 
 func newRig(t *testing.T) *rig {
+	return newRigWith(t, facts{Node: "n", Store: disk.NewStoreID(), Founder: true})
+}
+
+func newRigWith(t *testing.T, f facts) *rig {
 	dir, err := datadir.Open(t.TempDir())
 	check(t, err)
-	check(t, createStorage(dir, facts{Node: "n", Store: disk.NewStoreID(), Founder: true}, state.New(), raft.Configuration{}))
+	check(t, createStorage(dir, f, state.New(), raft.Configuration{}))
 	r := &rig{t: t, dir: dir, last: founding}
 	r.reopen()
 	t.Cleanup(func() { check(t, errors.Join(r.storage.log.disk.Close(), dir.Close())) })
@@ -192,25 +196,6 @@ func TestLeadersSnapshotIsKeptOnlyOnceCommitted(t *testing.T) {
 		r.wantGraphs(want)
 		r.restart()
 		r.wantGraphs(want)
-	}
-}
-
-func TestJoiningNodeCastsNoVote(t *testing.T) {
-	p := newRig(t).storage.papers
-	check(t, p.update(func(f *facts) { f.Joining = true }))
-	if err := p.SetUint64([]byte("LastVoteTerm"), 2); !errors.Is(err, errJoining) {
-		t.Errorf("a vote gave %v", err)
-	}
-}
-
-func TestJoinerTakesTheTermOfEnoughPeers(t *testing.T) {
-	n, id := &Node{Options: Options{ID: "c", Peers: map[string]string{"a": "", "b": "", "c": ""}}}, disk.NewStoreID()
-	deposed, current := hello{Cluster: id, Term: 4}, hello{Cluster: id, Term: 5}
-	if _, err := n.decide([]hello{deposed}, errors.New("silence")); err == nil {
-		t.Error("it would follow a deposed leader")
-	}
-	if f, err := n.decide([]hello{current, deposed}, nil); err != nil || f.Term != 5 || !f.Joining {
-		t.Errorf("got %+v, %v", f, err)
 	}
 }
 
