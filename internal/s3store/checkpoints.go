@@ -58,8 +58,8 @@ func (c checkpoints) Open(version uint64) (io.ReadCloser, error) {
 // it lets us delete, however late the deletion arrives.
 func (c checkpoints) Create(version uint64, write func(io.Writer) error) error {
 	c.mu.Lock()
-	c.serial++
 	o := checkpointObject{Epoch: c.epoch, Version: version, Serial: c.serial}
+	c.serial++
 	c.mu.Unlock()
 	err := c.rest.bucket.create(c.writing, c.rest.path+o.name(), min(c.width, streamWidth), write)
 	if err == nil {

@@ -47,6 +47,9 @@ type checkpointObject struct {
 	Serial  uint64 `json:"serial"`
 }
 
+// seedSerial marks the checkpoint that a store is seeded with. Others count from 1.
+const seedSerial = 0
+
 func (o checkpointObject) name() string {
 	return fmt.Sprintf("%s%010d/%020d-%010d.ckpt", checkpointFolder, o.Epoch, o.Version, o.Serial)
 }

@@ -24,18 +24,16 @@ type Recovered struct {
 type recovery struct {
 	*Store
 	Recovered
-	base        uint64 // that epoch, or 0 for a new store
-	inherited   start  // its start record
-	checkpoints []checkpointObject
-	listed      []logObject
+	survey
 }
 
 // recover runs after the claim, and ends by storing this epoch's start record.
 func (s *Store) recover(seed *state.State) (Recovered, error) {
-	r := &recovery{Store: s}
-	if err := r.survey(seed != nil); err != nil {
+	found, err := s.takeSurvey(seed != nil)
+	if err != nil {
 		return Recovered{}, err
 	}
+	r := &recovery{Store: s, survey: found}
 	if err := r.loadCheckpoint(seed); err != nil {
 		return Recovered{}, err
 	}
@@ -44,43 +42,9 @@ func (s *Store) recover(seed *state.State) (Recovered, error) {
 			return Recovered{}, err
 		}
 	}
-	s.durable = r.State.Version()
+	s.durable, s.serial = r.State.Version(), seedSerial+1
 	r.noteGarbage()
 	return r.Recovered, s.log.putOnce(s.ctx, startName(s.epoch), encodeDocument(s.log.id, r.startRecord()))
-}
-
-func (r *recovery) survey(seeding bool) (err error) {
-	if r.base, err = r.newestEpoch(startFolder); err != nil {
-		return err
-	}
-	if r.base > 0 {
-		if seeding {
-			return r.errSeeded()
-		}
-		if err := r.log.getDocument(r.ctx, startName(r.base), &r.inherited); err != nil {
-			return err
-		}
-		if r.base >= r.epoch || r.inherited.owner(math.MaxUint64) != r.base {
-			return r.log.damage(startName(r.base), errors.New("it is the start of another epoch"))
-		}
-	}
-	if r.checkpoints, err = listAs(r.ctx, r.log, checkpointFolder, "", parseCheckpointObject); err != nil {
-		return err
-	}
-	if r.listed, err = listAs(r.ctx, r.log, logFolder, "", parseLogObject); err != nil {
-		return err
-	}
-	unexplained := func(epoch uint64, name string) error {
-		return r.log.damage(startName(epoch), fmt.Errorf("it is missing, but that epoch wrote %s", r.log.url(name)))
-	}
-	if n := len(r.listed); n > 0 && r.listed[n-1].epoch > r.base {
-		return unexplained(r.listed[n-1].epoch, r.listed[n-1].name())
-	}
-	// A seed that was interrupted leaves just a checkpoint, and may be tried again.
-	if n := len(r.checkpoints); n > 0 && r.checkpoints[n-1].Epoch > r.base && !seeding {
-		return unexplained(r.checkpoints[n-1].Epoch, r.checkpoints[n-1].name())
-	}
-	return nil
 }
 
 func (r *recovery) loadCheckpoint(seed *state.State) (err error) {

@@ -41,7 +41,7 @@ type Store struct {
 	durable uint64
 	objects []logObject                 // the durable groups that are kept, oldest first
 	files   map[uint64]checkpointObject // by version
-	serial  uint64                      // of the last checkpoint tried
+	serial  uint64                      // of the next checkpoint to be tried
 	garbage []string                    // names that the next cut deletes
 }
 

@@ -2,10 +2,8 @@ package s3
 
 import (
 	"fmt"
-	"net/http"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"testing"
 
 	"github.com/graphd/graphd/internal/s3test"
@@ -40,21 +38,14 @@ func TestBackupAndRestoreTakeURLs(t *testing.T) {
 
 func TestABackupSeedsOnlyAnEmptyPrefix(t *testing.T) {
 	bucket := newBucket(t)
-	onDisk := (&server{Server: testserver.New(t), t: t}).start()
-	onDisk.add("a")
-	file := filepath.Join(t.TempDir(), "backup")
-	wantText(t, command(t, bucket, "backup", file, "--addr", onDisk.Addr), "status 0")
+	file := backupOf(t, bucket, "a")
 	wantText(t, prepare(t, bucket.URL, "--s3-seed", file+"x").TryStart(), "--s3-seed", file+"x")
 
 	// An interrupted seed is not taken for an empty store, and can be tried again.
-	bucket.Inject(func(r *s3test.Request) {
-		if r.Is("PUT", "starts/") {
-			r.Refuse(http.StatusForbidden, "AccessDenied")
-		}
-	})
+	bucket.Inject(refuseStartRecords)
 	wantText(t, prepare(t, bucket.URL, "--s3-seed", file).TryStart(), "access denied")
 	bucket.Inject(nil)
-	wantText(t, prepare(t, bucket.URL).TryStart(), "--s3-seed")
+	wantText(t, prepare(t, bucket.URL).TryStart(), "a seed that did not finish", "--s3-seed")
 	s := start(t, bucket, "--s3-seed", file)
 
 	wantText(t, prepare(t, bucket.URL, "--s3-seed", file).TryStart(), "already holds a store")

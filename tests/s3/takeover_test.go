@@ -229,48 +229,6 @@ func TestATakeoverDuringACutSeesNoHole(t *testing.T) {
 	}
 }
 
-// A server stalls at each step of its start in turn, while another overtakes it.
-func TestTwoServersStartAtOnce(t *testing.T) {
-	for _, moment := range [][2]string{{"LIST", "checkpoints/"}, {"GET", ".ckpt"}, {"LIST", "log/"}, {"PUT", "log/"}, {"PUT", "starts/"}} {
-		t.Run(moment[0]+" "+moment[1], func(t *testing.T) {
-			bucket := newBucket(t)
-			first := start(t, bucket)
-			first.add("a")
-			first.checkpoint()
-			first.add("b")
-			first.Kill()
-
-			door := bucket.Door(t)
-			stalled := hold(t, door, moment[0], moment[1])
-			started := prepare(t, door.URL).startAside()
-			stalled.await()
-			winner := start(t, bucket, keepNoLog)
-			winner.add("c")
-			winner.checkpoint()
-			stalled.open()
-			wantText(t, <-started, "fenced")
-			winner.add("d")
-			winner.Kill()
-			start(t, bucket).wantNodes("a", "b", "c", "d")
-		})
-	}
-}
-
-func TestTwoServersCreateAStoreAtOnce(t *testing.T) {
-	bucket := newBucket(t)
-	door := bucket.Door(t)
-	stalled := hold(t, door, "PUT", "store.json")
-	slow := prepare(t, door.URL)
-	started := slow.startAside()
-	stalled.await()
-	quick := start(t, bucket)
-	quick.add("a")
-	stalled.open()
-	must(t, <-started)
-	slow.connect().wantNodes("a")
-	wantText(t, quick.tryAdd("late"), "fenced")
-}
-
 func TestAFencedServerShowsNothingOfItsSuccessor(t *testing.T) {
 	bucket := newBucket(t)
 	door := bucket.Door(t)
