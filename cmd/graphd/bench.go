@@ -24,7 +24,7 @@ func init() {
 
 type benchCommand struct {
 	load.Config  `embed:""`
-	Graph        string `short:"g" placeholder:"NAME" help:"The graph to load, which is made if need be and keeps what is written. Default: a scratch graph, deleted afterwards."`
+	Graph        string `short:"g" placeholder:"NAME" help:"An existing graph to load, which keeps what is written. Default: a scratch graph, deleted afterwards."`
 	JSON         bool   `name:"json" help:"Print one JSON object."`
 	connectFlags `embed:""`
 }
@@ -66,11 +66,15 @@ func (c *benchCommand) Run(e *env) (err error) {
 	if err != nil {
 		return err
 	}
-	if _, err := db.EnsureGraph(e.ctx, graph); err != nil {
-		return err
-	}
-	if c.Graph == "" {
+	if c.Graph != "" {
+		if _, err := db.Graph(graph).NodeCount(e.ctx); err != nil { // or every request would fail, and be timed
+			return err
+		}
+	} else {
 		name := map[string]string{"graph_name": graph}
+		if err := db.Call(e.ctx, "CreateGraph", name, nil); err != nil {
+			return err
+		}
 		defer func() { err = errors.Join(err, db.Call(context.WithoutCancel(e.ctx), "DeleteGraph", name, nil)) }()
 		if err := c.seed(e.ctx, target); err != nil {
 			return err

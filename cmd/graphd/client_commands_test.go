@@ -127,8 +127,13 @@ func TestWatchCommand(test *testing.T) {
 	t.fails(false, "future version", "watch", "--after", "99")
 }
 
-func TestBenchMakesTheGraphItIsGiven(test *testing.T) {
+func TestBenchMeasuresNothingOnAnAbsentGraph(test *testing.T) {
 	t := newTerminal(test)
+	var out strings.Builder
+	if err := t.stream(t.Context(), &out, "bench", "--graph", "new"); fmt.Sprint(err) != "Graph 'new' not found" || out.Len() > 0 {
+		t.Errorf("it printed %q and gave %v", &out, err)
+	}
+	t.prints("created", "call", "CreateGraph", `{"graph_name": "new"}`)
 	t.prints("10 node requests", "bench", "--graph", "new", "--n", "10", "--conns", "1")
 	t.prints("new Agent 10 0", "status")
 }
