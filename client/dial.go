@@ -97,6 +97,7 @@ func (d dialer) dial(parent context.Context, addr string) (*link, error) {
 		return l, nil
 	}
 	_, coded := errors.AsType[*Error](err)
+	hungUp := networkOf(addr) == "tcp" && (errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET))
 	switch {
 	case errors.Is(err, ErrUnauthenticated) && d.secret == "":
 		err = fmt.Errorf("%w: no secret was given", err)
@@ -105,8 +106,10 @@ func (d dialer) dial(parent context.Context, addr string) (*link, error) {
 		err = parent.Err()
 	case ctx.Err() != nil:
 		err = errorf(wire.Unavailable, "no answer in %v", dialTimeout)
-	case networkOf(addr) == "tcp" && d.tls == nil && (errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET)):
+	case hungUp && d.tls == nil:
 		err = errorf(wire.Unavailable, "the server hung up; does it want TLS?")
+	case hungUp:
+		err = because(ErrUnavailable, fmt.Errorf("the server hung up (%w); is this its --tcp-addr?", err))
 	case errors.Is(err, fs.ErrNotExist) && !strings.Contains(addr, "/"):
 		err = because(ErrUnavailable, fmt.Errorf("%w (a TCP address is written HOST:PORT)", err))
 	default:

@@ -60,3 +60,14 @@ func TestTLS(t *testing.T) {
 		}
 	}
 }
+
+func TestARaftPortGivenByMistake(t *testing.T) {
+	t.Parallel()
+	certificate, key, config := makeCertificate(t)
+	raft := testserver.FreeAddr(t)
+	testserver.Start(t, "--tls-cert", certificate, "--tls-key", key, "--node-id", "a", "--raft-addr", raft, "--peers", "a="+raft)
+	err := failure(client.Connect(t.Context(), raft, client.WithTLS(config)))
+	if is(t, err, client.ErrUnavailable); !strings.Contains(err.Error(), "--tcp-addr") {
+		t.Errorf("got %v", err)
+	}
+}
