@@ -13,5 +13,9 @@
 //   - A start record names all that its epoch inherits. Whatever else an older
 //     writer stores, however late, is garbage.
 //
+// A write goes from Store.Append (log.go) through a prefix, which knows the
+// store's names (layout.go, entries.go), to a bucket, which retries. A start goes
+// from Open to the claim (succession.go), the survey and the recovery.
+//
 // docs/s3.md has the layout and the whole argument.
 package s3store

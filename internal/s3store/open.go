@@ -2,12 +2,9 @@ package s3store
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"net/http"
-	"os"
-	"slices"
 	"strings"
 	"time"
 
@@ -92,16 +89,6 @@ func (s *Store) takeOver(seed *state.State) (Recovered, error) {
 	return recovered, err
 }
 
-func (s *Store) errSeeded() error {
-	return fmt.Errorf("--s3-seed: %s already holds a store; leave the flag out to serve it, or choose an empty prefix", s.log.url(""))
-}
-
-// newestEpoch returns 0 if the folder has none.
-func (s *Store) newestEpoch(folder string) (uint64, error) {
-	epochs, err := listAs(s.ctx, s.log, folder, "", parseEpoch)
-	return slices.Max(append(epochs, 0)), err
-}
-
 // identify learns or makes the store's id, and proves that conditional writes
 // work by trying to store it a second time.
 func (s *Store) identify(used bool) error {
@@ -128,16 +115,4 @@ func (s *Store) identify(used bool) error {
 		return fmt.Errorf("%s does not honour conditional writes (If-None-Match), without which two servers could overwrite each other's log", s.log.bucket.endpoint)
 	}
 	return err
-}
-
-// claim takes the first free epoch from one on. So epochs have no gaps, and a
-// writer need only ask about the one after its own.
-func (s *Store) claim(from uint64) error {
-	host, _ := os.Hostname() // only for messages
-	mine := encodeDocument(s.log.id, claim{Host: host, Time: time.Now().UTC().Format(time.RFC3339), Token: rand.Text()})
-	for s.epoch = from; ; s.epoch++ {
-		if err := s.log.putOnce(s.ctx, claimName(s.epoch), mine); !errors.Is(err, errExists) {
-			return err
-		}
-	}
 }

@@ -76,3 +76,13 @@ func (found survey) unexplained(p prefix, seeding bool) error {
 	}
 	return nil
 }
+
+// newestEpoch returns 0 if the folder has none.
+func (s *Store) newestEpoch(folder string) (uint64, error) {
+	epochs, err := listAs(s.ctx, s.log, folder, "", parseEpoch)
+	return slices.Max(append(epochs, 0)), err
+}
+
+func (s *Store) errSeeded() error {
+	return fmt.Errorf("--s3-seed: %s already holds a store; leave the flag out to serve it, or choose an empty prefix", s.log.url(""))
+}
