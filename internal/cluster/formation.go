@@ -2,12 +2,10 @@ package cluster
 
 import (
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -45,8 +43,9 @@ func (n *Node) startForming(life context.Context) error {
 // founding one. Only when every peer is there and blank is a cluster founded, so
 // a node that lost its disk never starts a second.
 func (n *Node) form(ctx context.Context, seed *state.State) error {
+	others := slices.DeleteFunc(n.listedPeers(), func(m raft.Server) bool { return string(m.ID) == n.ID })
 	for {
-		f, err := n.decide(n.askPeers(ctx))
+		f, err := n.decide(n.askAll(ctx, others))
 		if err == nil {
 			return n.settle(f, seed)
 		} else if errors.Is(err, errLateSeed) {
@@ -59,25 +58,6 @@ func (n *Node) form(ctx context.Context, seed *state.State) error {
 			return ctx.Err()
 		}
 	}
-}
-
-func (n *Node) askPeers(ctx context.Context) (answers []hello, silence error) {
-	var mu sync.Mutex
-	var asking sync.WaitGroup
-	for id, addr := range n.Peers {
-		if id != n.ID {
-			asking.Go(func() {
-				answer, err := n.ask(ctx, id, addr)
-				mu.Lock()
-				defer mu.Unlock()
-				if silence = errors.Join(silence, err); err == nil {
-					answers = append(answers, answer)
-				}
-			})
-		}
-	}
-	asking.Wait()
-	return answers, silence
 }
 
 // decide returns the facts of this node's new store, or why it must wait.
@@ -135,16 +115,8 @@ func (n *Node) decide(answers []hello, silence error) (facts, error) {
 	return facts{Node: n.ID, Store: disk.NewStoreID(), Founder: true}, nil
 }
 
-func (n *Node) peersDigest() string {
-	return fmt.Sprintf("%x", sha256.Sum256(fmt.Appendf(nil, "%q", n.Peers))) // fmt sorts maps
-}
-
 func (n *Node) settle(f facts, seed *state.State) error {
-	var members raft.Configuration
-	for _, id := range slices.Sorted(maps.Keys(n.Peers)) {
-		members.Servers = append(members.Servers, raft.Server{ID: raft.ServerID(id), Address: raft.ServerAddress(n.Peers[id])})
-	}
-	if err := createStorage(n.Dir, f, seed, members); err != nil {
+	if err := createStorage(n.Dir, f, seed, raft.Configuration{Servers: n.listedPeers()}); err != nil {
 		return err
 	}
 	n.Logger.Info("entered a cluster", "cluster", f.Store, "founder", f.Founder)

@@ -110,32 +110,6 @@ func (m *machine) StoreConfiguration(index uint64, _ raft.Configuration) {
 	m.Apply(&raft.Log{Index: index, Type: raft.LogConfiguration})
 }
 
-// Snapshot implements raft.FSM.
-func (m *machine) Snapshot() (raft.FSMSnapshot, error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if err := m.storage.papers.err(); err != nil {
-		return nil, err
-	} else if m.state == nil {
-		return nil, errRebuilding
-	}
-	return &pendingSnapshot{m, m.history.markAt(m.at), m.state.Cut(nil), m.reign}, nil
-}
-
-func (m *machine) snapshotSaved(at position, cut *state.Snapshot) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	saved := savedSnapshot{position: at, stateVersion: cut.Version}
-	for _, image := range cut.Graphs {
-		if image.Version > m.saved.stateVersion {
-			saved.changed++
-		}
-	}
-	if at.Index >= m.saved.Index {
-		m.saved = saved
-	}
-}
-
 // Restore implements raft.FSM.
 func (m *machine) Restore(snapshot io.ReadCloser) error {
 	p, loaded, err := readSnapshot(snapshot, "the leader's snapshot", m.storage.id)
@@ -153,10 +127,20 @@ func (m *machine) look() (position, savedSnapshot, *state.State) {
 	return m.at, m.saved, m.state
 }
 
+func (m *machine) hasState() bool {
+	_, _, s := m.look()
+	return s != nil
+}
+
 // rebuild makes a missing state from the snapshot and the committed log. Entries
 // go on being judged meanwhile; only the last few are replayed under the lock.
 func (m *machine) rebuild() error {
-	if _, _, s := m.look(); s != nil {
+	if m.hasState() {
+		return nil
+	}
+	m.snapshotting.Lock() // so that neither snapshot nor log goes away
+	defer m.snapshotting.Unlock()
+	if m.hasState() { // from the last holder of the lock
 		return nil
 	}
 	_, s, err := m.storage.snapshots.load()

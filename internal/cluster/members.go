@@ -3,57 +3,12 @@ package cluster
 import (
 	"context"
 	"errors"
-	"fmt"
-	"maps"
-	"net"
-	"regexp"
 	"slices"
-	"strconv"
-	"strings"
-	"sync"
 
 	"github.com/hashicorp/raft"
 
 	"github.com/graphd/graphd/internal/wire"
 )
-
-var validID = regexp.MustCompile(`^[A-Za-z0-9._-]{1,64}$`)
-
-// CheckID says what is wrong with a node id, if anything.
-func CheckID(id string) error {
-	if !validID.MatchString(id) {
-		return fmt.Errorf("%.100q is not a node id: use 1 to 64 letters, digits, '.', '_' and '-'", id)
-	}
-	return nil
-}
-
-// CheckAddr says why others could not connect to an address, if they could not.
-func CheckAddr(addr string) error {
-	host, port, err := net.SplitHostPort(addr)
-	if number, _ := strconv.Atoi(port); err != nil || number < 1 || number > 65535 || len(addr) > 300 {
-		return fmt.Errorf("%.100q is not HOST:PORT", addr)
-	} else if host == "" || net.ParseIP(host).IsUnspecified() {
-		return fmt.Errorf("%q names no host that others can connect to", addr)
-	}
-	return nil
-}
-
-// ParsePeers reads ID=HOST:PORT items into addresses by node id.
-func ParsePeers(items []string) (map[string]string, error) {
-	peers := map[string]string{}
-	for _, item := range items {
-		id, addr, found := strings.Cut(strings.TrimSpace(item), "=")
-		if !found {
-			return nil, fmt.Errorf("%.100q is not ID=HOST:PORT", item)
-		} else if err := errors.Join(CheckID(id), CheckAddr(addr)); err != nil {
-			return nil, err
-		} else if peers[id] != "" || slices.Contains(slices.Collect(maps.Values(peers)), addr) {
-			return nil, fmt.Errorf("%q repeats an id or an address", item)
-		}
-		peers[id] = addr
-	}
-	return peers, nil
-}
 
 func (n *Node) members() []raft.Server {
 	if !n.running() {
@@ -127,26 +82,12 @@ func (n *Node) promote(m raft.Server) {
 	}
 }
 
-// fitVoters asks the voters but one for their news. It returns those that can
-// vote now, and how many were asked.
-func (n *Node) fitVoters(ctx context.Context, but string) (fit []raft.Server, asked int) {
-	var mu sync.Mutex
-	var asking sync.WaitGroup
-	for _, m := range n.members() {
-		if m.Suffrage != raft.Voter || string(m.ID) == but {
-			continue
-		}
-		asked++
-		asking.Go(func() {
-			if answer, err := n.ask(ctx, string(m.ID), string(m.Address)); err == nil && !answer.Unfit {
-				mu.Lock()
-				defer mu.Unlock()
-				fit = append(fit, m)
-			}
-		})
-	}
-	asking.Wait()
-	return fit, asked
+// fitVoters asks the voters but one for their news. It returns that of those
+// that can vote now, and how many were asked.
+func (n *Node) fitVoters(ctx context.Context, but string) (fit []hello, asked int) {
+	voters := slices.DeleteFunc(n.members(), func(m raft.Server) bool { return m.Suffrage != raft.Voter || string(m.ID) == but })
+	answers, _ := n.askAll(ctx, voters) // the silent are not fit
+	return slices.DeleteFunc(answers, func(h hello) bool { return h.Unfit }), len(voters)
 }
 
 // Remove implements dispatch.Cluster.
@@ -160,55 +101,4 @@ func (n *Node) Remove(id string) error {
 		}
 		return n.raft.RemoveServer(raft.ServerID(id), 0, n.patience()), nil
 	})
-}
-
-var errNoSuccessor = wire.Errorf(wire.Conflict, "no other voter can be reached to take over")
-
-// successor returns the other voter that is furthest along, or nil. It waits
-// only briefly for news, since writes may be waiting too.
-func (n *Node) successor() (best *raft.Server) {
-	ctx, cancel := context.WithTimeout(context.Background(), n.ElectionTimeout)
-	defer cancel()
-	fit, _ := n.fitVoters(ctx, n.ID)
-	furthest := uint64(0)
-	for _, m := range fit {
-		if s, _ := n.news.of(string(m.ID)); s.Applied >= furthest {
-			best, furthest = &m, s.Applied
-		}
-	}
-	return best
-}
-
-// Transfer implements dispatch.Cluster.
-func (n *Node) Transfer(id string) error {
-	r, to := n.reign.Load(), n.member(id)
-	unmoved := wire.Errorf(wire.Unavailable, "the leadership was not transferred: %v", errDeposed)
-	switch {
-	case r == nil:
-		return unmoved
-	case id == n.ID:
-		return nil
-	case id == "":
-		if to = n.successor(); to == nil {
-			return errNoSuccessor
-		}
-	case to == nil:
-		return notMember(id)
-	default:
-		if answer, err := n.ask(n.stopping, id, string(to.Address)); err != nil {
-			return wire.Errorf(wire.Conflict, "cannot transfer the leadership: %v", err)
-		} else if answer.Unfit || to.Suffrage != raft.Voter {
-			return wire.Errorf(wire.Conflict, "node '%s' cannot lead: it is still catching up, or its storage has failed", id)
-		}
-	}
-	h := handOver{to, make(chan error, 1)}
-	select {
-	case r.handOvers <- h:
-	case <-r.log.Failed():
-		return unmoved
-	}
-	if err := <-h.done; err != nil {
-		return wire.Errorf(wire.Unavailable, "node '%s' did not take over in time: %v", to.ID, err)
-	}
-	return nil
 }

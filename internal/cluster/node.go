@@ -1,22 +1,3 @@
-// Package cluster keeps the state durable on a quorum of nodes, with hashicorp/raft.
-//
-// The leader resolves writes against its own state, as a single server does, and
-// its wal.Log hands whole groups to Raft, several at a time. So its state runs
-// ahead of what is committed, and three rules keep that safe:
-//
-//   - A leader first commits an entry that opens its epoch. Every node accepts a
-//     group only if it is of the newest epoch, was appended in that epoch's Raft
-//     term, and continues the committed versions.
-//   - A state that has led is thrown away when its reign ends, and rebuilt from
-//     the snapshot and the committed log.
-//   - A snapshot is kept only once all that it holds is committed.
-//
-// Replicating requests instead, and resolving them on every node, would need no
-// rebuild; but nothing could be answered before a round trip, and every node
-// would pay for checks that fail.
-//
-// Followers replay the groups, and forward requests to the leader over the Raft
-// port. docs/cluster.md has the formats.
 package cluster
 
 import (
@@ -185,4 +166,26 @@ func (n *Node) Close() error {
 	}
 	n.serving.Wait()
 	return err
+}
+
+// sleep reports whether ctx outlasted the pause.
+func sleep(ctx context.Context, pause time.Duration) bool {
+	select {
+	case <-time.After(pause):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// await returns a future's error, unless ctx ends first.
+func await(ctx context.Context, future raft.Future) error {
+	done := make(chan error, 1)
+	go func() { done <- future.Error() }()
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }

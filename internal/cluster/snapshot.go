@@ -12,8 +12,6 @@ import (
 	"io"
 	"slices"
 
-	"github.com/hashicorp/raft"
-
 	"github.com/graphd/graphd/checkpoint"
 	"github.com/graphd/graphd/internal/disk"
 	"github.com/graphd/graphd/internal/state"
@@ -73,35 +71,5 @@ func readSnapshot(source io.Reader, name string, store disk.StoreID) (*preface, 
 		return nil, nil, damage(name, err)
 	}
 	s, _, err := checkpoint.Read(r, name)
-	if found, ok := errors.AsType[*disk.Damage](err); ok {
-		found.Advice = wipeAdvice
-	}
-	return p, s, err
+	return p, s, adviseWipe(err)
 }
-
-// A pendingSnapshot is a raft.FSMSnapshot.
-type pendingSnapshot struct {
-	machine *machine
-	marks   []position
-	cut     *state.Snapshot
-	reign   *reign // that resolved the cut's newest versions, or nil
-}
-
-// Persist waits until all that the cut holds is committed.
-func (s *pendingSnapshot) Persist(sink raft.SnapshotSink) error {
-	if s.reign != nil {
-		if err := s.reign.log.Wait(s.cut.Version); err != nil {
-			return err
-		}
-	}
-	if err := writeSnapshot(sink, s.machine.storage.id, s.marks, s.cut); err != nil {
-		return err
-	}
-	if err := sink.Close(); err != nil {
-		return err
-	}
-	s.machine.snapshotSaved(s.marks[len(s.marks)-1], s.cut)
-	return nil
-}
-
-func (s *pendingSnapshot) Release() { s.cut.Release() }

@@ -31,6 +31,14 @@ func damage(file string, cause error) error {
 	return &disk.Damage{File: file, Cause: cause, Advice: wipeAdvice}
 }
 
+// adviseWipe replaces the advice that a single server would give on damage.
+func adviseWipe(err error) error {
+	if found, ok := errors.AsType[*disk.Damage](err); ok {
+		found.Advice = wipeAdvice
+	}
+	return err
+}
+
 // storage is what a node keeps on disk.
 type storage struct {
 	path      string
@@ -125,12 +133,9 @@ func (s *storage) readLog(read func(wal.Recovery) (wal.Report, error), seen func
 			termThere = l.Term
 		}
 	}))
-	if found, ok := errors.AsType[*disk.Damage](err); ok {
-		found.Advice = wipeAdvice
-	}
 	first := s.log.first()
 	if err == nil && (first > snapshot.Index+1 || snapshot.Index == 0 && (f.Founder || f.LogFront > 0)) {
 		err = damage(s.file(snapshotsDir), errors.New("the snapshot that the log continues from is missing"))
 	}
-	return report, first != 0 && first <= snapshot.Index && (s.log.last < snapshot.Index || termThere != snapshot.Term), err
+	return report, first != 0 && first <= snapshot.Index && (s.log.last < snapshot.Index || termThere != snapshot.Term), adviseWipe(err)
 }
