@@ -46,10 +46,10 @@ type hello struct {
 	Node    string       `json:"node"`
 	Cluster disk.StoreID `json:"cluster"`
 	Purpose string       `json:"purpose,omitempty"`
-	Refusal string       `json:"refusal,omitempty"`
 	Leading bool         `json:"leading"`
 	Unfit   bool         `json:"unfit"`
 	Term    uint64       `json:"term"`
+	Last    uint64       `json:"last"`
 	Applied uint64       `json:"applied"`
 }
 
@@ -104,6 +104,14 @@ func (p *peer) call(addr, purpose string) (net.Conn, hello, error) {
 	return conn, answer, err
 }
 
+func (p *peer) news(addr string) (hello, error) {
+	conn, answer, err := p.call(addr, "news")
+	if conn != nil {
+		_ = conn.Close() // the answer has come
+	}
+	return answer, err
+}
+
 func (p *peer) Dial(addr raft.ServerAddress, _ time.Duration) (net.Conn, error) {
 	conn, _, err := p.call(string(addr), "raft")
 	return conn, err
@@ -137,9 +145,8 @@ func (p *peer) meet(t *testing.T, s *testserver.Server, addr string) *session {
 
 func (s *session) await(what string, holds func(hello) bool) {
 	eventually(s.t, what, func() bool {
-		conn, news, err := s.call(string(s.addr), "news")
+		news, err := s.news(string(s.addr))
 		must(s.t, err)
-		must(s.t, conn.Close())
 		return holds(news)
 	})
 }
@@ -169,6 +176,8 @@ type logged struct {
 	digest digest // of the state up to here
 }
 
+func (l logged) holding() holding { return holding{l.digest, l.Index} }
+
 func (l logged) encode() *raft.Log {
 	epoch := l.Epoch
 	if epoch == l.Index {
@@ -192,7 +201,9 @@ type leader struct {
 }
 
 func newLeader(t *testing.T, store disk.StoreID) *leader {
-	return &leader{t: t, store: store, term: firstTerm - 1, log: []logged{{digest: empty.digest}}, script: script{{ballot: ballot{Term: firstTerm}, digest: empty.digest}}}
+	origin := logged{digest: empty.digest}
+	joined := call{ballot: ballot{Term: firstTerm}, holding: origin.holding()}
+	return &leader{t: t, store: store, term: firstTerm - 1, log: []logged{origin}, script: script{joined}}
 }
 
 func (l *leader) last() logged { return l.log[len(l.log)-1] }
@@ -230,7 +241,7 @@ func (l *leader) pad(size int) {
 // plan adds a call, whose answer promises the term and what edit changes.
 func (l *leader) plan(edit func(*call), send func(*session)) {
 	c := l.script[len(l.script)-1]
-	c.Term, c.meanwhile, c.send = l.term, c.digest, send
+	c.Term, c.meanwhile, c.send = l.term, c.holding, send
 	edit(&c)
 	l.script = append(l.script, c)
 }
@@ -264,7 +275,7 @@ func (l *leader) appendCall(commit uint64) func(*session) {
 
 func (l *leader) sendEntries() {
 	agreed := l.log[l.sent]
-	l.plan(func(c *call) { c.meanwhile, c.digest = agreed.digest, l.last().digest }, l.appendCall(0))
+	l.plan(func(c *call) { c.meanwhile, c.holding = agreed.holding(), l.last().holding() }, l.appendCall(0))
 }
 
 // checkpoint commits all that was sent, and has the node take a snapshot.
@@ -290,7 +301,7 @@ func (l *leader) sendSnapshot() {
 	file.Write(preface)
 	must(l.t, errors.Join(err, checkpoint.Write(file, l.store, s.Cut(nil))))
 	l.sent = len(l.log) - 1
-	l.plan(func(c *call) { c.digest = at.digest }, func(s *session) {
+	l.plan(func(c *call) { c.holding = at.holding() }, func(s *session) {
 		var answer raft.InstallSnapshotResponse
 		err := s.transport.InstallSnapshot(nodeName, s.addr, &raft.InstallSnapshotRequest{
 			RPCHeader: s.header(), SnapshotVersion: raft.SnapshotVersionMax, Term: at.Term, LastLogIndex: at.Index, LastLogTerm: at.Term,

@@ -37,8 +37,14 @@ type ballot struct {
 type call struct {
 	send func(*session)
 	ballot
+	holding
+	meanwhile holding // when conflicting entries are gone, and the new ones not yet there
+}
+
+// A holding is what a node's snapshot and log amount to.
+type holding struct {
 	digest    digest
-	meanwhile digest // when conflicting entries are gone, and the new ones not yet there
+	lastIndex uint64
 }
 
 // A script is the calls of a node's life. The first stands for joining.
@@ -52,8 +58,8 @@ func (s script) broken(o outcome, answered int) error {
 		return fmt.Errorf("term %d was acknowledged, but the node has term %d", was.Term, o.Term)
 	case o.VoteTerm != was.VoteTerm && o.VoteTerm != next.VoteTerm || (o.VoteTerm == 0) != (o.VoteFor == ""):
 		return fmt.Errorf("a vote was cast in term %d, but the node has one for %q in term %d", was.VoteTerm, o.VoteFor, o.VoteTerm)
-	case o.digest != was.digest && o.digest != next.meanwhile && o.digest != next.digest:
-		return fmt.Errorf("%d calls were answered, but the node's %d versions are not their entries", answered, o.version)
+	case !slices.Contains([]holding{was.holding, next.meanwhile, next.holding}, holding{o.digest, o.lastIndex}):
+		return fmt.Errorf("%d calls were answered, but the node's %d entries, with %d versions, are not theirs", answered, o.lastIndex, o.version)
 	}
 	return nil
 }
@@ -148,14 +154,15 @@ func founded(t *testing.T) history {
 
 // startNode starts and stops a node on a directory, and then reads what that holds.
 // A node that had not joined a cluster yet must be able to found one.
-func startNode(path string) (o outcome) {
+func (p *peer) startNode(path string) (o outcome) {
 	dir, err := datadir.Open(path)
 	if err != nil {
 		return outcome{err: err}
 	}
 	defer dir.Close()
 	blank := dir.Identity == nil
-	if err := runNode(dir); err != nil {
+	news, err := p.runNode(dir)
+	if err != nil {
 		return outcome{err: err}
 	}
 	s, _, err := cluster.Inspect(dir)
@@ -163,9 +170,9 @@ func startNode(path string) (o outcome) {
 		return outcome{err: err}
 	}
 	o = outcome{version: int(s.Version()), digest: digestOf(s)}
-	papers, err := os.ReadFile(filepath.Join(path, "raft/node.json"))
-	if o.err = err; err == nil && !blank {
-		o.err = json.Unmarshal(papers, &o.ballot)
+	if !blank {
+		papers, err := os.ReadFile(filepath.Join(path, "raft/node.json"))
+		o.lastIndex, o.err = news.Last, errors.Join(err, json.Unmarshal(papers, &o.ballot))
 	}
 	if snapshots, _ := filepath.Glob(filepath.Join(path, "raft/snapshots/*")); len(snapshots) > 1 {
 		o.err = fmt.Errorf("a start does not clear away old snapshots: %v", snapshots)
@@ -173,26 +180,27 @@ func startNode(path string) (o outcome) {
 	return o
 }
 
-func runNode(dir *datadir.Dir) error {
+func (p *peer) runNode(dir *datadir.Dir) (news hello, err error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
-		return err
+		return news, err
 	}
 	ctx, giveUp := context.WithTimeout(context.Background(), patience)
 	defer giveUp()
 	counters := metrics.New()
 	node, err := cluster.Start(ctx, cluster.Options{
-		ID: nodeName, Peers: map[string]string{nodeName: listener.Addr().String()}, Listener: listener, ElectionTimeout: time.Hour,
+		ID: nodeName, Peers: map[string]string{nodeName: listener.Addr().String()}, Listener: listener, Secret: testserver.Secret, ElectionTimeout: time.Hour,
 		Dir: dir, Dispatcher: dispatch.New(dispatch.Options{Metrics: counters, Shutdown: giveUp}), Metrics: counters, Logger: slog.New(slog.DiscardHandler),
 	})
 	if err != nil {
-		return err
+		return news, err
 	}
 	for err == nil && node.StoreID() == (disk.StoreID{}) {
 		time.Sleep(time.Millisecond)
 		err = ctx.Err()
 	}
-	return errors.Join(node.Close(), err)
+	news, failure := p.news(listener.Addr().String())
+	return news, errors.Join(err, failure, node.Close())
 }
 
 // A kill before one of these syncs leaves a name that the next start relies on.
@@ -206,7 +214,8 @@ var namingSyncs = []string{
 func TestPowerLossOfAClusterNode(t *testing.T) {
 	need(t, "strace")
 	t.Parallel()
-	j, p := newJudge(t, startNode), newPeer(t)
+	p := newPeer(t)
+	j := newJudge(t, p.startNode)
 	calls := followersLife(newLeader(t, p.store))
 	life := history{name: "a follower's life", promises: calls}.follow(t, p, len(calls))
 	large := false // recovery is then slow, and snapshots have been tried beside a small log

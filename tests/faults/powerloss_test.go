@@ -22,8 +22,10 @@ import (
 type outcome struct {
 	version int
 	digest  digest
-	ballot  // of a cluster node
-	err     error
+	// A cluster node also has these.
+	ballot
+	lastIndex uint64
+	err       error
 }
 
 var empty = outcome{digest: graphDigest(busy)}
