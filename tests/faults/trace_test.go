@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
+	"os"
 	"path/filepath"
 	"regexp"
 	"strconv"
@@ -97,17 +98,17 @@ func readTrace(t testing.TB, file string, pid int, home string, hear listener) [
 		thread, call, _ := strings.Cut(strings.TrimSpace(line), " ")
 		call = strings.TrimSpace(call)
 		// A reply counts from the start of its call, and a change to the disk from the end.
-		if start, cut := strings.CutSuffix(call, " <unfinished ...>"); cut {
-			if !r.readReplies(start) {
-				unfinished[thread] = start
-			}
-		} else if strings.HasPrefix(call, "<... ") {
-			if start, waiting := unfinished[thread]; waiting {
-				_, end, _ := strings.Cut(call, " resumed>")
-				r.readCall(start + end)
-				delete(unfinished, thread)
-			}
-		} else if !r.readReplies(call) {
+		switch start, _, cut := strings.Cut(call, " <unfinished ...>"); {
+		case r.isEcho(call, unfinished):
+		case strings.HasPrefix(call, "<... "):
+			_, end, _ := strings.Cut(call, " resumed>")
+			r.readCall(unfinished[thread] + end)
+			delete(unfinished, thread)
+		case cut:
+			r.readReplies(start)
+			unfinished[thread] = start
+		default:
+			r.readReplies(call)
 			r.readCall(call)
 		}
 	}
@@ -151,15 +152,30 @@ func (r *traceReader) path(dir, name string) string {
 	return ""
 }
 
-func (r *traceReader) readReplies(call string) (toSocket bool) {
-	fd, rest, _ := strings.Cut(call, ", ")
-	if !strings.HasPrefix(fd, "write(") || !bytes.HasPrefix(r.unhex(fd), []byte("socket:")) {
-		return false
+func (r *traceReader) writesToSocket(call string) bool {
+	fd, _, more := strings.Cut(call, ", ")
+	return more && strings.HasPrefix(fd, "write(") && bytes.HasPrefix(r.unhex(fd), []byte("socket:"))
+}
+
+// isEcho spots a reply that strace shows twice. For a thread that is killed as it
+// enters a call, it can print the call that another is in; Go never has two
+// threads write to one socket at once.
+func (r *traceReader) isEcho(call string, unfinished map[string]string) bool {
+	for _, start := range unfinished {
+		if strings.HasPrefix(call, start) && r.writesToSocket(call) {
+			return true
+		}
 	}
-	if version, isReply := r.hear(r.unhex(rest)); isReply {
+	return false
+}
+
+func (r *traceReader) readReplies(call string) {
+	if !r.writesToSocket(call) {
+		return
+	}
+	if version, isReply := r.hear(r.unhex(strings.Split(call, ", ")[1])); isReply {
 		r.steps = append(r.steps, step{action: reply, version: version})
 	}
-	return true
 }
 
 func (r *traceReader) readCall(call string) {
@@ -228,5 +244,22 @@ func labelSyncs(steps []step) {
 		case mkdir, create, rename:
 			changed[filepath.Dir(s.path)] = s.action
 		}
+	}
+}
+
+func TestRepliesCountOnceWhenAKillMuddlesTheTrace(t *testing.T) {
+	const call = `write(13<\x73\x6f\x63\x6b\x65\x74\x3a>, "\x61", 1`
+	text := fmt.Sprintf(`2 %s <unfinished ...>
+2 <... write resumed>) = 1
+2 %[1]s <unfinished ...>
+3 %[1]s <unfinished ...>
+2 <... write resumed>) = ?
+4 write(14<\x73\x6f\x63\x6b\x65\x74\x3a>, "\x62", 1) = ? <unavailable>
+1 +++ killed by SIGKILL +++
+`, call)
+	file := filepath.Join(t.TempDir(), "trace")
+	must(t, os.WriteFile(file, []byte(text), 0o600))
+	if steps := readTrace(t, file, 1, "/home", func([]byte) (int, bool) { return 0, true }); len(steps) != 3 {
+		t.Errorf("got %v, want three replies", steps)
 	}
 }
