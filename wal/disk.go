@@ -34,14 +34,15 @@ func segmentName(index uint64) string { return fmt.Sprintf("%020d", index) }
 // Disk is a Store in a directory of tidwall/wal segments.
 //
 // Only appends go through that library. Its reads wait out a running fsync and
-// race with each other, and its truncation rewrites a segment while appends
-// wait, so Disk reads and unlinks whole segments itself.
+// race with each other, its truncation rewrites a segment while appends wait,
+// and it cannot preallocate, so Disk reads, unlinks and syncs segments itself.
 type Disk struct {
 	dir string
 	id  disk.StoreID
 
 	writing sync.Mutex // held across a sync
 	writer  *tidwall.Log
+	tail    tailFile
 	index   uint64 // of the next entry
 	entry   []byte
 	mirror  []byte // lent to writer
@@ -97,6 +98,9 @@ func OpenDisk(r Recovery) (*Disk, Report, error) {
 	if err := d.markTail(report.markedTail, tail.index); err != nil {
 		return nil, report, err
 	}
+	if d.tail, err = openTail(d.path(tail)); err != nil {
+		return nil, report, err
+	}
 	return d, report, d.openWriter()
 }
 
@@ -126,7 +130,7 @@ func settleTail(path string, size, lastEntry int64) error {
 
 func (d *Disk) openWriter() (err error) {
 	d.writer, err = tidwall.Open(d.dir, &tidwall.Options{
-		SegmentSize: segmentBytes, SegmentCacheSize: 1, AllowEmpty: true, DirPerms: 0o700, FilePerms: 0o600,
+		NoSync: true, SegmentSize: segmentBytes, SegmentCacheSize: 1, AllowEmpty: true, DirPerms: 0o700, FilePerms: 0o600,
 	})
 	if err == nil {
 		lendBuffer(d.writer, d.mirror)
@@ -154,33 +158,58 @@ func (d *Disk) Append(g Group) func() error {
 func (d *Disk) write(g Group) error {
 	d.writing.Lock()
 	defer d.writing.Unlock()
-	if d.failure != nil {
-		return d.failure
+	if d.failure == nil {
+		if err := d.writeEntry(g); err != nil {
+			d.failure = fmt.Errorf("writing the log: %w", err) // the library would accept a retry, and corrupt the log
+		}
 	}
+	return d.failure
+}
+
+func (d *Disk) writeEntry(g Group) error {
 	d.entry = AppendEntry(d.entry[:0], d.id, d.index, g)
 	if err := d.writer.Write(d.index, d.entry); err != nil {
-		d.failure = fmt.Errorf("writing the log: %w", err) // the library would accept a retry, and corrupt the log
-		return d.failure
+		return err
 	}
 	d.index++
-	size := framedSize(len(d.entry))
+	size, written := framedSize(len(d.entry)), d.newest()
 	if cap(d.entry) > 2*defaultGroupBytes {
 		d.entry = nil
 	}
-
-	d.mu.Lock()
-	tail := &d.segments[len(d.segments)-1]
-	tail.size += size
-	finished, rolled := tail.index, tail.size >= segmentBytes // tidwall/wal's own rule
-	if rolled {
-		d.segments = append(d.segments, segment{index: d.index, first: g.Last() + 1})
+	written.size += size
+	if written.size >= segmentBytes { // tidwall/wal's own rule
+		return d.roll(written, segment{index: d.index, first: g.Last() + 1})
 	}
-	d.mu.Unlock()
-	if rolled {
-		lendBuffer(d.writer, d.mirror)
-		return d.markTail(finished, d.index)
+	if err := d.tail.sync(written.size, size); err != nil {
+		return err
 	}
+	d.replaceNewest(written)
 	return nil
+}
+
+// roll catches up with the library, which has synced a full segment and created the next.
+func (d *Disk) roll(full, next segment) (err error) {
+	d.replaceNewest(full, next)
+	lendBuffer(d.writer, d.mirror)
+	if err := d.tail.file.Close(); err != nil {
+		return err
+	}
+	if d.tail, err = openTail(d.path(next)); err != nil {
+		return err
+	}
+	return d.markTail(full.index, next.index)
+}
+
+func (d *Disk) newest() segment {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.segments[len(d.segments)-1]
+}
+
+func (d *Disk) replaceNewest(with ...segment) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.segments = append(d.segments[:len(d.segments)-1], with...)
 }
 
 func framedSize(entry int) int64 {
@@ -280,6 +309,9 @@ func (d *Disk) forgetSegments() error {
 	if d.failure != nil {
 		return nil
 	}
+	if err := d.tail.trim(d.newest().size); err != nil {
+		return err
+	}
 	if err := d.openWriter(); err != nil {
 		d.writer = old
 		return err
@@ -291,6 +323,11 @@ func (d *Disk) forgetSegments() error {
 func (d *Disk) Close() error {
 	d.writing.Lock()
 	defer d.writing.Unlock()
+	var err error
+	if d.failure == nil {
+		err = d.tail.trim(d.newest().size)
+	}
 	d.failure = ErrClosed
-	return d.writer.Close()
+	_ = d.tail.file.Close() // all of it is synced, and a failed roll may have closed it
+	return errors.Join(err, d.writer.Close())
 }

@@ -48,10 +48,11 @@ func logOf(t testing.TB, count uint64, size int) *Disk {
 	return d
 }
 
+// segmentOf returns a segment without the zeros ahead of its end.
 func segmentOf(t testing.TB, d *Disk, i int) (path string, data []byte) {
 	data, err := os.ReadFile(d.path(d.segments[i]))
 	must(t, err)
-	return d.path(d.segments[i]), data
+	return d.path(d.segments[i]), bytes.TrimRight(data, "\x00")
 }
 
 func wantDamage(t *testing.T, r Recovery, file, text string) (offset int64) {
@@ -70,13 +71,13 @@ func TestATornTailIsTrimmedAndWrittenAfter(t *testing.T) {
 	sound := len(whole) / 3 * 2
 	var tails [][]byte
 	for cut := sound + 1; cut < len(whole); cut += 7 {
-		tails = append(tails, whole[sound:cut], append(slices.Clone(whole[sound:cut]), make([]byte, len(whole)-cut)...))
+		tails = append(tails, whole[sound:cut], slices.Concat(whole[sound:cut], zeros[:len(whole)-cut]), slices.Concat(whole[sound:cut], zeros[:]))
 	}
 	for _, tail := range append(tails, make([]byte, 4096), []byte("\x05junk of no meaning at all, and long enough to be taken for an entry")) {
 		must(t, os.WriteFile(path, slices.Concat(whole[:sound], tail), 0o600))
 		var replayed []uint64
 		reopened, report, err := OpenDisk(recovery(d.dir, 0, &replayed))
-		if must(t, err); report.Version != 2 || report.TornBytes != int64(len(tail)) {
+		if must(t, err); report.Version != 2 || report.TornBytes != int64(len(bytes.TrimRight(tail, "\x00"))) {
 			t.Fatalf("tail %x: %+v", tail, report)
 		}
 		must(t, errors.Join(reopened.Append(groupOf(3, 20))(), reopened.Close()))
@@ -86,11 +87,63 @@ func TestATornTailIsTrimmedAndWrittenAfter(t *testing.T) {
 	}
 }
 
+func TestAnEntryThatLostAnyOfItsSectorsIsTorn(t *testing.T) {
+	for offset := range int64(sectorSize) {
+		// A length that ends in 53 reads as an empty entry's if its second byte is lost.
+		for _, size := range []int{20, 1150, 1151} {
+			entry := AppendEntry(nil, storeID, 1, groupOf(1, size))
+			whole := append(binary.AppendUvarint(nil, uint64(len(entry))), entry...)
+			sectors := (int(offset) + len(whole) + sectorSize - 1) / sectorSize
+			for lost := 1; lost < 1<<sectors; lost++ {
+				left := slices.Clone(whole)
+				for i := range left {
+					if lost>>((int(offset)+i)/sectorSize)&1 != 0 {
+						left[i] = 0
+					}
+				}
+				if !torn(bytes.TrimRight(left, "\x00"), offset, storeID) {
+					t.Fatalf("%d bytes at %d, lacking sectors %b, count as damage", len(whole), offset, lost)
+				}
+			}
+		}
+	}
+}
+
+func TestSmallEntriesGoOverZerosThatNoFinishedSegmentKeeps(t *testing.T) {
+	d := logOf(t, 1, 20)
+	fileSize := func(i int) int64 {
+		info, err := os.Stat(d.path(d.segments[i]))
+		must(t, err)
+		return info.Size()
+	}
+	before := fileSize(0)
+	if must(t, d.Append(groupOf(2, 20))()); fileSize(0) != before {
+		t.Errorf("a small entry grew the file from %d to %d bytes", before, fileSize(0))
+	}
+	version := uint64(3)
+	for ; len(d.segments) < 4 || d.newest().size == 0; version++ {
+		must(t, d.Append(groupOf(version, smallEntry-100))())
+	}
+	for i, s := range d.segments[:3] {
+		if fileSize(i) != s.size {
+			t.Errorf("segment %d has %d bytes, of which %d are entries", i, fileSize(i), s.size)
+		}
+	}
+	must(t, errors.Join(d.Cut(version, 0), d.Append(groupOf(version, 20))()))
+	if report, err := recovery(d.dir, version-1, new([]uint64)).Check(); err != nil || report.Version != version || report.TornBytes != 0 {
+		t.Errorf("after a cut: %+v, %v", report, err)
+	}
+	if must(t, d.Close()); fileSize(1) != d.newest().size {
+		t.Errorf("a closed log has %d bytes, of which %d are entries", fileSize(1), d.newest().size)
+	}
+}
+
 func TestEveryFlippedBitIsRefusedWithItsOffset(t *testing.T) {
 	d := logOf(t, 3, 20)
 	path, whole := segmentOf(t, d, 0)
-	for bit := range 8 * len(whole) {
-		flipped := slices.Clone(whole)
+	for i := range 2 * 8 * len(whole) {
+		bit, zerosAfter := i/2, i%2*4096
+		flipped := slices.Concat(whole, zeros[:zerosAfter])
 		flipped[bit/8] ^= 1 << (bit % 8)
 		must(t, os.WriteFile(path, flipped, 0o600))
 		entry := len(whole) / 3
@@ -192,7 +245,7 @@ func FuzzSegment(f *testing.F) {
 		if recovery("", 0, &replayed).checkSegment(&report, "segment", data, true) != nil {
 			return
 		}
-		if kept := data[:len(data)-int(report.TornBytes)]; !bytes.HasPrefix(whole, kept) && len(kept) <= len(whole) && len(replayed) > 0 && !bytes.Contains(kept, whole[1:len(whole)/3]) {
+		if kept := data[:report.segments[0].size]; !bytes.HasPrefix(whole, kept) && len(kept) <= len(whole) && len(replayed) > 0 && !bytes.Contains(kept, whole[1:len(whole)/3]) {
 			t.Fatalf("accepted %x, which was never written", kept)
 		}
 	})

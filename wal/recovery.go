@@ -85,9 +85,12 @@ func (r Recovery) checkSegment(report *Report, path string, data []byte, newest 
 	report.lastEntry = 0
 	for rest := data; len(rest) > 0; rest = data[s.size:] {
 		index, g, size, err := nextEntry(rest, r.Store)
-		if newest && (errors.Is(err, errShort) || errors.Is(err, errChecksum)) && torn(rest, s.size, r.Store) {
-			report.TornBytes = int64(len(rest))
-			break
+		if newest && (errors.Is(err, errShort) || errors.Is(err, errChecksum)) {
+			// Zeros may have been written ahead. No entry ends in one.
+			if written := bytes.TrimRight(rest, "\x00"); torn(written, s.size, r.Store) {
+				report.TornBytes = int64(len(written))
+				break
+			}
 		}
 		if err == nil && (index != report.nextIndex || g.First != report.Version+1) {
 			err = fmt.Errorf("entry %d with version %d stands where entry %d with version %d belongs", index, g.First, report.nextIndex, report.Version+1)
@@ -124,8 +127,8 @@ func torn(rest []byte, offset int64, id disk.StoreID) bool {
 	n = max(n, 0)
 	size, fits := entrySize(rest[n:])
 	switch {
-	case size >= headerSize+trailerSize && uint64(size) == length: // it says so twice
-		return !fits || allZero(rest[n+size:]) && lacksSector(rest[:n+size])
+	case size > headerSize+trailerSize && uint64(size) == length: // it says so twice
+		return !fits || n+size == len(rest) && lacksSector(rest)
 	case length == uint64(len(rest)-n) && length >= headerSize+trailerSize:
 		return lacksSector(rest)
 	}
@@ -141,7 +144,7 @@ func torn(rest []byte, offset int64, id disk.StoreID) bool {
 func allZero(b []byte) bool { return bytes.Count(b, []byte{0}) == len(b) }
 
 func lacksSector(entry []byte) bool {
-	return entry[len(entry)-1] == 0 || bytes.Contains(entry, make([]byte, sectorSize))
+	return bytes.Contains(entry, zeros[:sectorSize])
 }
 
 // findEntry returns the bounds of the first sound entry in b, or zeros.

@@ -82,8 +82,19 @@ func (s specimen) remove(paths ...string) {
 	}
 }
 
+// read returns a file, without the zeros that a killed server leaves ahead of its log's end.
+func (s specimen) read(path string) []byte {
+	if !slices.Contains(s.segments, path) {
+		return readFile(s.t, path)
+	}
+	return bytes.TrimRight(readFile(s.t, path), "\x00")
+}
+
+// edit changes what read returns, and keeps the zeros.
 func (s specimen) edit(path string, change func([]byte) []byte) {
-	must(s.t, os.WriteFile(path, change(readFile(s.t, path)), 0o600))
+	data := s.read(path)
+	zeros := readFile(s.t, path)[len(data):]
+	must(s.t, os.WriteFile(path, slices.Concat(change(data), zeros), 0o600))
 }
 
 func (s specimen) flip(path string, at int) {
@@ -100,7 +111,7 @@ func (s specimen) swapIn(dir, from string) {
 
 // entries returns the offsets of a segment's entries, and of its end.
 func (s specimen) entries(segment string) []int {
-	data, offsets := readFile(s.t, segment), []int{0}
+	data, offsets := s.read(segment), []int{0}
 	for at := 0; at < len(data); offsets = append(offsets, at) {
 		length, n := binary.Uvarint(data[at:])
 		at += n + int(length)
@@ -272,7 +283,7 @@ func TestWhatACrashLeavesIsClearedAway(t *testing.T) {
 			g, entries := connect(s.t, s.Server).Graph(quiet), s.entries(s.segments[3])
 			// Two entries of the same shape show how long the second must be to end one byte short of a sector.
 			must(s.t, g.AddNode(s.t.Context(), "a", padding(1000)))
-			end := len(readFile(s.t, s.segments[3]))
+			end := len(s.read(s.segments[3]))
 			overhead := end - entries[len(entries)-1] - 1000
 			must(s.t, g.AddNode(s.t.Context(), "b", padding(8*sectorSize-1-end-overhead)))
 			must(s.t, g.AddNode(s.t.Context(), "c", padding(1000)))
@@ -288,7 +299,7 @@ func TestWhatACrashLeavesIsClearedAway(t *testing.T) {
 		},
 		"the torn entry holds a copy of the log": func(s specimen) int {
 			s.Start()
-			copied := slices.Concat(readFile(s.t, s.segments[3]), bytes.Repeat([]byte{1}, 100))
+			copied := slices.Concat(s.read(s.segments[3]), bytes.Repeat([]byte{1}, 100))
 			must(s.t, connect(s.t, s.Server).Graph(busy).AddNode(s.t.Context(), "copy", map[string]any{"log": copied}))
 			s.Kill()
 			s.edit(s.segments[3], func(b []byte) []byte { return b[:len(b)-20] })

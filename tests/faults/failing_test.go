@@ -63,7 +63,7 @@ func failingSync(t *testing.T, s *testserver.Server, file string) fault {
 	must(t, errors.Join(os.Mkdir(sound, 0o700), os.Symlink(sound, s.Dir)))
 	s.Wrapper = []string{
 		"strace", "-D", "-f", "--seccomp-bpf", "-qq", "-o", os.DevNull, "-P", filepath.Join(failing, file),
-		"-e", "trace=fsync", "-e", "inject=fsync:error=EIO:delay_enter=100000",
+		"-e", "trace=fsync,fdatasync", "-e", "inject=fsync,fdatasync:error=EIO:delay_enter=100000",
 	}
 	move := func(from, to string) {
 		must(t, errors.Join(os.Rename(from, to), os.Remove(s.Dir), os.Symlink(to, s.Dir)))

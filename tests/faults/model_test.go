@@ -1,6 +1,7 @@
 package faults
 
 import (
+	"bytes"
 	"fmt"
 	"hash/maphash"
 	"iter"
@@ -22,6 +23,7 @@ type inode struct {
 
 	data, stored *content
 	dirty        [][2]int // byte ranges that the next sync stores
+	position     int      // where a write with no offset goes
 }
 
 // An edit changes a directory's names all at once. nil removes one.
@@ -92,13 +94,13 @@ func (root *inode) play(s step) {
 		}
 	case write:
 		if s.offset < 0 {
-			s.offset = len(n.data.bytes)
+			s.offset, n.position = n.position, n.position+len(s.data)
 		}
 		data := resized(n.data.bytes, max(len(n.data.bytes), s.offset+len(s.data)))
 		copy(data[s.offset:], s.data)
 		n.data, n.dirty = contentOf(data), append(n.dirty, [2]int{s.offset, s.offset + len(s.data)})
 	case truncate:
-		if s.offset != len(n.data.bytes) {
+		if n.position = s.offset; s.offset != len(n.data.bytes) {
 			n.data = contentOf(resized(n.data.bytes, s.offset))
 		}
 	case badSync: // Linux forgets that the pages were dirty
@@ -130,15 +132,16 @@ func (n *inode) tears() map[string][]byte {
 		return nil
 	}
 	whole := n.flushed()
-	from, end := min(n.dirty[0][0], len(whole)), len(whole)
-	middle, old := (from+end)/2, resized(n.stored.bytes, end)
+	// Zeros written ahead of a log's end look the same torn as whole.
+	from, end := min(n.dirty[0][0], len(whole)), len(bytes.TrimRight(whole, "\x00"))
+	middle, old := (from+end)/2, resized(n.stored.bytes, len(whole))
 	lacking := func(at int) []byte {
 		out, start := slices.Clone(whole), at/sectorSize*sectorSize
-		copy(out[start:], old[start:min(start+sectorSize, end)])
+		copy(out[start:], old[start:min(start+sectorSize, len(old))])
 		return out
 	}
 	return map[string][]byte{
-		"is cut short":            whole[:max(middle, min(len(n.stored.bytes), end))],
+		"is cut short":            whole[:max(middle, min(len(n.stored.bytes), len(whole)))],
 		"has only its new length": old,
 		"lacks its first sector":  lacking(from),
 		"lacks a middle sector":   lacking(middle),
