@@ -109,13 +109,14 @@ func New[Op any](config Config) *Coalescer[Op] {
 	}
 }
 
-// Submit queues s for g, or applies it before returning.
-func (c *Coalescer[Op]) Submit(caller *Caller, g Graph[Op], s *Submission[Op]) {
+// Submit queues s for g, or applies it before returning. It reports whether it
+// did so because no writer would take s.
+func (c *Coalescer[Op]) Submit(caller *Caller, g Graph[Op], s *Submission[Op]) (fellBack bool) {
 	if !c.config.Disabled {
 		s.caller = caller
 		// A writer of another incarnation must not get this write.
 		if w := c.writer(g); w != nil && w.graph == g && w.enqueue(s) {
-			return
+			return false
 		}
 		c.fallbacks.Add(1)
 		caller.Wait() // or s could overtake what the caller has queued
@@ -123,6 +124,7 @@ func (c *Coalescer[Op]) Submit(caller *Caller, g Graph[Op], s *Submission[Op]) {
 	g.Lock()
 	c.apply(g, []*Submission[Op]{s}, false)
 	s.Done()
+	return !c.config.Disabled
 }
 
 // TryApply applies s as a batch of its own, if nothing is queued for g and

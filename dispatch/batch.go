@@ -47,13 +47,13 @@ func extend[T any](list *[]*T) *T {
 	return (*list)[n]
 }
 
-const keptChunk = 16 << 10
+const keptChunk = 128 << 10
 
 // reserve returns size bytes of capacity that last as long as the batch.
 func (b *batch) reserve(size int) []byte {
 	b.weight += size
 	if cap(b.kept)-len(b.kept) < size {
-		b.kept = make([]byte, 0, max(size, min(4*cap(b.kept)+256, 8*keptChunk)))
+		b.kept = make([]byte, 0, max(size, min(4*cap(b.kept)+256, keptChunk)))
 	}
 	at := len(b.kept)
 	b.kept = b.kept[:at+size]
@@ -105,7 +105,9 @@ func (b *batch) submit() {
 		if r.shell.Window() == 0 {
 			r.permits[1] = d.permits.take()
 		}
-		b.term.writers.Submit(&b.session.caller, r.shell, &r.Submission)
+		if fellBack := b.term.writers.Submit(&b.session.caller, r.shell, &r.Submission); fellBack {
+			d.metrics.Fallbacks.Add(1)
+		}
 	}
 	d.metrics.Sequence.Observe(time.Since(b.opened), ops)
 	b.submitted = len(b.runs)

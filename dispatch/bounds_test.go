@@ -214,9 +214,13 @@ func TestAtTheMemoryLimitOnlyGrowthIsRefused(t *testing.T) {
 	r := newRig(t, nil)
 	r.fill(wire.DefaultGraph, "n", 3)
 	r.SetMemoryFull(wire.Errorf(wire.MemoryLimit, "full"))
-	for _, request := range []string{addNode(wire.DefaultGraph, "a"), `CreateGraph {"graph_name":"g"}`, `Transact {"operations":[{"op":"add_node","id":"a"}]}`} {
+	for _, request := range []string{
+		addNode(wire.DefaultGraph, "a"), `CreateGraph {"graph_name":"g"}`, `Transact {"operations":[{"op":"add_node","id":"a"}]}`,
+		`CreateIndex {"field":"f"}`, `TouchNodes {"node_ids":["n0"]}`, `DecaySweep`, `FromMsgpack {"msgpack":{"nodes":[],"edges":[]}}`,
+	} {
 		r.expect("memory_limit: full", "%s", request)
 	}
+	r.expect(`{...,"nodes_pruned":0,...}`, `DecaySweep {"prune":true,"floor":0.01}`)
 	r.expect(`{"errors":["op[0]: full"],...,"removed_nodes":1,...}`, `BatchUpdate {"operations":[{"op":"add_node","id":"a"},{"op":"remove_node","id":"n0"}]}`)
 	r.expect(ok, `RemoveNode {"node_id":"n1"}`)
 	r.expect(`["n2"]`, "NodeIds")

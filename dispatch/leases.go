@@ -15,9 +15,8 @@ const leaseTime = 5 * time.Minute
 
 // leases holds what clients open and may never close, bounded in number and time.
 type leases[T interface{ close() }] struct {
-	noun     string
-	limit    int
-	lifetime time.Duration
+	noun  string
+	limit int
 
 	mu   sync.Mutex
 	held map[string]*lease[T]
@@ -31,7 +30,7 @@ type lease[T any] struct {
 }
 
 func (l *leases[T]) init(noun string, limit int) {
-	l.noun, l.limit, l.lifetime, l.held = noun, limit, leaseTime, map[string]*lease[T]{}
+	l.noun, l.limit, l.held = noun, limit, map[string]*lease[T]{}
 }
 
 // open returns the id of a new lease. If there is no room it closes value.
@@ -43,7 +42,7 @@ func (l *leases[T]) open(value T) (string, error) {
 		return "", wire.Errorf(wire.Busy, "BUSY: %d %ss are already open, the limit", l.limit, l.noun)
 	}
 	id := rand.Text()
-	l.held[id] = &lease[T]{value: value, expiry: time.AfterFunc(l.lifetime, func() { _ = l.end(id) })}
+	l.held[id] = &lease[T]{value: value, expiry: time.AfterFunc(leaseTime, func() { _ = l.end(id) })}
 	return id, nil
 }
 
@@ -61,7 +60,7 @@ func (l *leases[T]) use(id string, fn func(T) (done bool, err error)) error {
 	}
 	done, err := fn(held.value)
 	if !done {
-		held.expiry.Reset(l.lifetime)
+		held.expiry.Reset(leaseTime)
 		return err
 	}
 	held.ended = true

@@ -1,6 +1,7 @@
 package dispatch
 
 import (
+	"slices"
 	"time"
 
 	"golang.org/x/sys/cpu"
@@ -23,6 +24,14 @@ type write struct {
 	policyVersion uint64
 }
 
+// grows reports whether the write can add elements. A function checks that itself.
+func (w *write) grows() bool {
+	if w.txn != nil {
+		return slices.ContainsFunc(w.txn.Ops, func(op state.Op) bool { return op.Grows() })
+	}
+	return w.custom == nil && w.op.Grows()
+}
+
 // permits is a counting semaphore that serves waiters in order.
 type permits chan struct{}
 
@@ -40,7 +49,6 @@ type shell struct {
 	permits  permits
 	counters *metrics.Graph
 	resolve  *metrics.Histogram
-	fellBack func()
 
 	_ cpu.CacheLinePad
 
@@ -57,10 +65,7 @@ func (d *Dispatcher) shellOf(t *term, g *state.Graph) *shell {
 		}
 		s := &shell{
 			graph: g, term: t, permits: make(permits, d.options.MaxInFlightPerGraph),
-			counters: d.metrics.Graph(g.Name), resolve: &d.metrics.Resolve, fellBack: func() {},
-		}
-		if !d.options.Coalescer.Disabled {
-			s.fellBack = func() { d.metrics.Fallbacks.Add(1) }
+			counters: d.metrics.Graph(g.Name), resolve: &d.metrics.Resolve,
 		}
 		if t != d.term.Load() || g.Attachment.CompareAndSwap(old, s) { // a past term must not displace the present
 			return s
@@ -136,7 +141,7 @@ var errGraphFull = wire.Errorf(wire.TooLarge, "the graph has reached the limit o
 func (s *shell) Apply(w *write) (ops int, heavy bool) {
 	g := s.graph
 	err := s.term.writable()
-	if max(g.NodeCount(), g.EdgeCount()) >= maxElements && w.custom == nil && w.op.Grows() {
+	if max(g.NodeCount(), g.EdgeCount()) >= maxElements && w.grows() {
 		err = errGraphFull
 	}
 	switch ops = 1; {
@@ -163,7 +168,5 @@ func (s *shell) Unlock(ops int, coalesced bool) {
 	if coalesced {
 		s.counters.Batches.Add(1)
 		s.counters.BatchedOps.Add(uint64(ops))
-	} else {
-		s.fellBack()
 	}
 }
