@@ -49,9 +49,12 @@ func hashValue(value []byte) uint64 {
 
 // index adds or removes a node in the label index and every field index.
 func (g *Graph) index(n Node, properties []byte, change func(*postings, uint64, Node)) {
-	for left, rest, _ := mp.AsMap(properties); left > 0; left-- {
-		var name, value []byte
-		name, value, rest = mp.NextField(rest)
+	left, body, _ := mp.AsMap(properties)
+	for start := 0; left > 0; left-- {
+		at, end := mp.FieldAt(body, start)
+		name, _ := mp.AsStr(body[start:at])
+		value := body[at:end]
+		start = end
 		eachLabel(name, value, func(label []byte) { change(&g.labels, maphash.Bytes(seed, label), n) })
 		for _, index := range g.indexes {
 			if name != nil && index.field == string(name) {

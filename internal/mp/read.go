@@ -24,19 +24,33 @@ func AsStr(v []byte) ([]byte, bool) {
 
 // NextField takes one pair off the body of a map. name is nil unless the key is a string.
 func NextField(body []byte) (name, value, rest []byte) {
-	at := 1 + int(body[0]&0x1f)
-	if body[0]&0xe0 == 0xa0 {
-		name = body[1:at]
-	} else {
-		at = walk(body)
-		name, _ = payload(body, Str)
-	}
-	end := at + Size(body[at:])
+	at, end := FieldAt(body, 0)
+	name, _ = AsStr(body)
 	return name, body[at:end:end], body[end:]
 }
 
+// FieldAt returns the bounds of the value of the pair that starts at b[start].
+func FieldAt(b []byte, start int) (at, end int) {
+	if at = start + int(fixedSizes[b[start]]); at == start {
+		at += walk(b[start:])
+	}
+	if end = at + int(fixedSizes[b[at]]); end == at {
+		if b[at] == 0xd9 || b[at] == 0xc4 {
+			return at, at + 2 + int(b[at+1])
+		}
+		end += walk(b[at:])
+	}
+	return at, end
+}
+
 // AsBin returns the bytes of a binary value.
-func AsBin(v []byte) ([]byte, bool) { return payload(v, Bin) }
+func AsBin(v []byte) ([]byte, bool) {
+	if len(v) > 1 && v[0] == 0xc4 {
+		end := 2 + int(v[1])
+		return v[2:end:end], true
+	}
+	return payload(v, Bin)
+}
 
 // AsExt returns the type and data of an extension.
 func AsExt(v []byte) (typ int8, data []byte, ok bool) {
@@ -134,7 +148,12 @@ func container(v []byte, want Kind) (n int, body []byte, ok bool) {
 func AsArray(v []byte) (n int, body []byte, ok bool) { return container(v, Array) }
 
 // AsMap returns a map's count of pairs, and its keys and values in turn.
-func AsMap(v []byte) (n int, body []byte, ok bool) { return container(v, Map) }
+func AsMap(v []byte) (n int, body []byte, ok bool) {
+	if len(v) > 0 && v[0]&0xf0 == 0x80 {
+		return int(v[0] & 0x0f), v[1:], true
+	}
+	return container(v, Map)
+}
 
 // Elements yields the index and encoding of each element. Only a list has any.
 func Elements(v []byte) iter.Seq2[int, []byte] {

@@ -109,26 +109,48 @@ func (e DepthError) Error() string {
 // Measure returns the size of the value that b starts with. It trusts no
 // length and does not recurse.
 func Measure(b []byte, maxDepth int) (int, error) {
+	at, owed := 0, 1
+	if len(b) > 0 && b[0]&0xf0 == 0x80 && maxDepth > 0 { // most maps are small and flat
+		at, owed = 1, 2*int(b[0]&0x0f)
+	}
+	if at, owed = skipSmall(b, at, owed); owed == 0 && at <= len(b) {
+		return at, nil
+	}
+	return measureNested(b, maxDepth)
+}
+
+// skipSmall passes up to count scalars and short strings, and returns how many
+// it left. The last one passed may reach beyond b.
+func skipSmall(b []byte, at, count int) (end, left int) {
+	for ; count > 0 && uint(at) < uint(len(b)); count-- {
+		size := int(fixedSizes[b[at]])
+		if size == 0 {
+			if code := b[at]; code != 0xd9 && code != 0xc4 || at+1 >= len(b) {
+				break
+			}
+			size = 2 + int(b[at+1])
+		}
+		at += size
+	}
+	return at, count
+}
+
+func measureNested(b []byte, maxDepth int) (int, error) {
 	var outer [MaxDepth]uint32 // values still owed to each enclosing container
 	at, depth, owed := 0, 0, 1
 	for {
-		for owed == 0 {
-			if at > len(b) {
-				return 0, ErrTruncated
-			} else if depth == 0 {
-				return at, nil
-			}
+		at, owed = skipSmall(b, at, owed)
+		switch {
+		case at > len(b) || owed > 0 && at == len(b):
+			return 0, ErrTruncated
+		case owed == 0 && depth == 0:
+			return at, nil
+		case owed == 0:
 			depth--
 			owed = int(outer[depth])
-		}
-		owed--
-		if at >= len(b) {
-			return 0, ErrTruncated
-		}
-		if n := fixedSizes[b[at]]; n != 0 {
-			at += int(n)
 			continue
 		}
+		owed--
 		f := formats[b[at]]
 		n := int(f.fixed)
 		if f.lenBytes != 0 {
@@ -219,28 +241,11 @@ func walk(b []byte) int {
 // CutField is NextField for untrusted bytes, which it checks in the same pass.
 // It returns the end of the pair, or 0 if Check would fail.
 func CutField(body []byte, maxDepth int) (name, value []byte, end int) {
-	at := measureQuickly(body, maxDepth)
-	if at == 0 {
-		return nil, nil, 0
-	}
-	size := measureQuickly(body[at:], maxDepth)
-	if size == 0 {
+	at, _ := Measure(body, maxDepth)
+	size, _ := Measure(body[at:], maxDepth)
+	if at == 0 || size == 0 {
 		return nil, nil, 0
 	}
 	name, _ = AsStr(body)
 	return name, body[at : at+size : at+size], at + size
-}
-
-func measureQuickly(b []byte, maxDepth int) int {
-	if len(b) > 1 {
-		size := int(fixedSizes[b[0]])
-		if b[0] == 0xd9 {
-			size = 2 + int(b[1])
-		}
-		if size != 0 && size <= len(b) {
-			return size
-		}
-	}
-	size, _ := Measure(b, maxDepth)
-	return size
 }

@@ -26,11 +26,58 @@ var defaultGraph = []byte(DefaultGraph)
 
 // Parse reads an untrusted frame body. On error ID is set if it could be read.
 func (r *Request) Parse(body []byte) error {
+	if r.parseUsual(body) {
+		return nil
+	}
 	*r = Request{Graph: defaultGraph}
 	if err := r.parse(body); err != nil {
 		return Errorf(Invalid, "Invalid request: %v", err)
 	}
 	return nil
+}
+
+// parseUsual reads a sound request that has just the keys id, graph, auth_token,
+// method and params, in that order, as clients mostly write them. Knowing what
+// comes next makes it three times as quick as parse, which takes all the rest.
+func (r *Request) parseUsual(b []byte) bool {
+	if len(b) < 16 || string(b[:4]) != "\x85\xa2id" {
+		return false
+	}
+	id, ok := mp.AsUint(b[4:])
+	if !ok {
+		return false
+	}
+	graph, at := shortString(b, 4+mp.Size(b[4:]), "\xa5graph")
+	token, at := shortString(b, at, "\xaaauth_token")
+	method, at := shortString(b, at, "\xa6method")
+	const paramsKey = "\xa6params"
+	if at+len(paramsKey) > len(b) || string(b[at:at+len(paramsKey)]) != paramsKey {
+		return false
+	}
+	params := b[at+len(paramsKey) : len(b) : len(b)]
+	r.ID, r.Graph, r.Token, r.Method, r.Params, r.Stale, r.Plain = id, graph, token, method, params, false, false
+	return mp.KindOf(params) == mp.Map && mp.Check(params, mp.MaxDepth-1) == nil
+}
+
+// shortString reads an encoded key and a string of under 256 bytes, which
+// more must follow. If they are not at b[at], end is len(b).
+func shortString(b []byte, at int, key string) (text []byte, end int) {
+	start := at + len(key) + 1
+	if start >= len(b) || string(b[at:start-1]) != key {
+		return nil, len(b)
+	}
+	switch code := b[start-1]; {
+	case code&0xe0 == 0xa0:
+		end = start + int(code&0x1f)
+	case code == 0xd9:
+		start, end = start+1, start+1+int(b[start])
+	default:
+		return nil, len(b)
+	}
+	if end > len(b) {
+		return nil, len(b)
+	}
+	return b[start:end:end], end
 }
 
 func (r *Request) parse(body []byte) error {

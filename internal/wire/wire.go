@@ -6,6 +6,7 @@ import (
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/binary"
+	"encoding/hex"
 	"hash"
 	"os"
 	"path/filepath"
@@ -52,19 +53,21 @@ func NewSigner(secret string) *Signer {
 	return &Signer{mac: hmac.New(sha256.New, []byte(secret))}
 }
 
-// Token returns the token for a request id. It is valid until the next call.
-func (s *Signer) Token(id uint64) []byte {
+func (s *Signer) sign(id uint64) {
 	s.mac.Reset()
 	s.mac.Write(strconv.AppendUint(s.digits[:0], id, 10))
-	sum := s.mac.Sum(s.sum[:0])
-	for i := range sha256.Size / 4 {
-		binary.BigEndian.PutUint64(s.token[8*i:], hexDigits(binary.BigEndian.Uint32(sum[4*i:])))
-	}
+	s.mac.Sum(s.sum[:0])
+}
+
+// Token returns the token for a request id. It is valid until the next call.
+func (s *Signer) Token(id uint64) []byte {
+	s.sign(id)
+	hex.Encode(s.token[:], s.sum[:])
 	return s.token[:]
 }
 
 // hexDigits spells v as eight lowercase digits at once. Done a byte at a time, this
-// and the comparison below cost as much as the hashing itself.
+// and the comparison below would cost as much as the hashing itself.
 func hexDigits(v uint32) uint64 {
 	const ones = 0x0101010101010101
 	x := uint64(v)
@@ -77,13 +80,13 @@ func hexDigits(v uint32) uint64 {
 
 // Verify reports, in constant time, whether token signs id.
 func (s *Signer) Verify(id uint64, token []byte) bool {
-	want := s.Token(id)
-	if len(token) != len(want) {
+	if len(token) != len(s.token) {
 		return false
 	}
-	var differs uint64
-	for i := 0; i < len(want); i += 8 {
-		differs |= binary.LittleEndian.Uint64(want[i:]) ^ binary.LittleEndian.Uint64(token[i:])
+	s.sign(id)
+	got, differs := (*[len(s.token)]byte)(token), uint64(0)
+	for i := 0; i < len(s.sum); i += 4 {
+		differs |= hexDigits(binary.BigEndian.Uint32(s.sum[i:i+4])) ^ binary.BigEndian.Uint64(got[2*i:2*i+8])
 	}
 	return differs == 0
 }
