@@ -28,7 +28,7 @@ type pendingReads struct {
 }
 
 // More would push the first ones out of the nearest cache.
-const maxPendingReads = 32
+const maxPendingReads = 64
 
 func (p *pointRead) handle(c *call) error {
 	id := c.text("node_id")

@@ -6,7 +6,7 @@ import (
 )
 
 const (
-	pageBits = 10
+	pageBits = 12
 	pageSize = 1 << pageBits
 	pageMask = pageSize - 1
 )

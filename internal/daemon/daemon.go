@@ -65,6 +65,7 @@ func Run(ctx context.Context, config *Config, logger *slog.Logger) error {
 	}
 	d.assemble(shutDown)
 	background.Go(func() { memory.Govern(ctx, d.memoryLimit(), d.dispatcher.SetMemoryFull) })
+	background.Go(func() { memory.MergePages(ctx) })
 
 	started := time.Now()
 	host, err := d.startHost(ctx)
