@@ -24,7 +24,7 @@ const (
 //
 // Asking for the whole heap would also make its gaps resident, and would stall
 // whichever request touched a page first. Here only this goroutine waits.
-// Merging copies the memory, so it holds off while an ingest grows the heap fast.
+// Merging copies the memory, so it waits for a lull in writing, or for recheckPeriod.
 func MergePages(ctx context.Context) {
 	const settings = "/sys/kernel/mm/transparent_hugepage/"
 	if !strings.Contains(contents(settings+"enabled"), "[madvise]") || contents(settings+"hpage_pmd_size") != fmt.Sprintln(hugePage) {
@@ -33,20 +33,21 @@ func MergePages(ctx context.Context) {
 	ticker := time.NewTicker(mergePeriod)
 	defer ticker.Stop()
 	m, checked := merger{}, time.Now()
-	for size, mergedSize := uint64(0), uint64(0); ; {
+	for allocated, mergedSize := uint64(0), uint64(0); ; {
 		select {
 		case <-ticker.C:
 		case <-ctx.Done():
 			return
 		}
+		before, size := allocated, InUse()
+		allocated = read("/gc/heap/allocs:bytes")
 		if time.Since(checked) > recheckPeriod {
-			m, checked, mergedSize = merger{}, time.Now(), 0
+			m, checked = merger{}, time.Now()
+		} else if lull := allocated-before < hugePage/2; !lull || size < mergedSize+hugePage {
+			continue
 		}
-		before := size
-		if size = InUse(); size < before+hugePage/2 && size >= mergedSize+hugePage {
-			mergedSize = size
-			m.merge(ctx)
-		}
+		m.merge(ctx)
+		mergedSize = size
 	}
 }
 
