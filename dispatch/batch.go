@@ -161,7 +161,7 @@ func (b *batch) conclude(s *slot) {
 	}
 	if s.err = s.write.outcome.Err; s.err == nil {
 		r := &b.building
-		r.b, r.start, r.limit = b.out, len(b.out), unlimited
+		r.appendTo(b.out, unlimited, false)
 		s.err = s.method.answer(s, b.term, r)
 		b.out, s.from, s.to = r.b, r.start, len(r.b)
 	}

@@ -25,6 +25,8 @@ type call struct {
 	deferred  bool
 }
 
+var errReloading = wire.Errorf(wire.Unavailable, "the log has failed, and the durable data is being reloaded; try again")
+
 // serve runs a request on this server.
 func (s *Session) serve(t *term, m *method, request *wire.Request) {
 	c := &s.call
@@ -50,13 +52,15 @@ func (s *Session) serve(t *term, m *method, request *wire.Request) {
 	if m.traits&queued != 0 {
 		encoded = append(b.reserve(len(encoded)), encoded...)
 	}
-	c.params = params{fields: c.fields[:0], batch: b}
-	c.load(encoded)
-	c.result = result{b: b.out, start: len(b.out), limit: s.dispatcher.replyLimit(), plain: request.Plain}
+	c.load(encoded, b)
+	c.appendTo(b.out, s.dispatcher.replyLimit(), request.Plain)
 
 	var err error
 	if m.traits&mutates != 0 {
 		err = t.writable()
+	}
+	if err == nil && t.blank && m.traits&local == 0 {
+		err = errReloading
 	}
 	if err == nil {
 		err = m.handle(c)

@@ -80,7 +80,7 @@ type Dispatcher struct {
 type term struct {
 	state     *state.State
 	log       *wal.Log // nil on a follower
-	blank     bool     // the state is a stand-in, so even stale reads are forwarded
+	blank     bool     // the state is a stand-in, so even stale reads are forwarded or refused
 	leaderID  string
 	writers   *coalescer.Coalescer[*write]
 	conflicts *atomic.Uint64
@@ -128,6 +128,12 @@ func (d *Dispatcher) Follow(s *state.State) {
 	} else {
 		d.begin(&term{state: s})
 	}
+}
+
+// Suspend lets go of the state of a log that has failed. Until the next Lead,
+// every request that needs a state is refused.
+func (d *Dispatcher) Suspend(failed *wal.Log) {
+	d.begin(&term{state: state.New(), log: failed, blank: true})
 }
 
 func formatLeader(leader uint64) string { return fmt.Sprintf("%016x", leader) }

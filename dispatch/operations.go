@@ -101,8 +101,7 @@ func operationKind(name []byte) state.OpKind {
 // lasts until the next call.
 func (c *call) element(encoded []byte) *params {
 	p := &c.inner
-	p.err, p.batch = nil, c.batch
-	if p.load(encoded); mp.KindOf(encoded) != mp.Map {
+	if p.load(encoded, c.batch); mp.KindOf(encoded) != mp.Map {
 		p.fail("it must be a map, not %v", mp.KindOf(encoded))
 	}
 	return p

@@ -25,8 +25,8 @@ type field struct{ name, value []byte }
 // maxFields bounds what is kept of a map that is mostly unknown keys.
 const maxFields = 256
 
-func (p *params) load(encoded []byte) {
-	p.fields = p.fields[:0]
+func (p *params) load(encoded []byte, lender *batch) {
+	p.fields, p.err, p.batch = p.fields[:0], nil, lender
 	n, body, _ := mp.AsMap(encoded)
 	if n > maxFields {
 		p.failWith(wire.TooLarge, "a map of parameters has %d keys; the limit is %d", n, maxFields)
@@ -244,9 +244,11 @@ func (p *params) bytes(name string, value []byte) []byte {
 func (p *params) unchecked(name string) []byte {
 	value := p.raw(name)
 	if value == nil {
-		if plain := p.raw(strings.TrimSuffix(name, "_msgpack")); plain != nil {
+		short := strings.TrimSuffix(name, "_msgpack")
+		if plain := p.raw(short); plain != nil {
 			return plain
 		}
+		p.fail("'%s' is missing, and so is its plain form '%s'", name, short)
 	}
 	return p.bytes(name, value)
 }

@@ -76,7 +76,7 @@ func (b *batch) answerSome(s *shell, reads []pendingRead) (rest []pendingRead) {
 	seen, r, done := s.evidence(), &b.building, 0
 	for stop := b.weight + batchWeight; done < len(reads) && b.weight < stop; done++ {
 		p := &reads[done]
-		*r = result{b: b.out, start: len(b.out), limit: limit, plain: p.plain}
+		r.appendTo(b.out, limit, p.plain)
 		var err error
 		switch n := g.Find(p.id); {
 		case n != 0:

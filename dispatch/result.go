@@ -18,6 +18,11 @@ type result struct {
 	plain bool // the client wants values in place of bin and ints
 }
 
+// appendTo starts a new value on the end of b.
+func (r *result) appendTo(b []byte, limit int, plain bool) {
+	r.b, r.start, r.limit, r.plain = b, len(b), limit, plain
+}
+
 func (r *result) overflowed() bool { return len(r.b)-r.start > r.limit }
 
 func (r *result) putNil()            { r.b = mp.AppendNil(r.b) }

@@ -155,6 +155,6 @@ func (d *daemon) startHost(ctx context.Context) (io.Closer, error) {
 func (d *daemon) engineOptions() engine.Options {
 	return engine.Options{
 		Interval: seconds(d.CheckpointInterval), LogBytes: int64(d.CheckpointBytes), Retention: int64(d.LogRetention),
-		Metrics: d.metrics, Logger: d.logger,
+		MaxMemory: d.memoryLimit(), Metrics: d.metrics, Logger: d.logger,
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -15,6 +16,7 @@ import (
 	"github.com/graphd/graphd/checkpoint"
 	"github.com/graphd/graphd/dispatch"
 	"github.com/graphd/graphd/internal/disk"
+	"github.com/graphd/graphd/internal/memory"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/metrics"
 	"github.com/graphd/graphd/wal"
@@ -45,6 +47,7 @@ type Options struct {
 	Interval  time.Duration // 0: not by time
 	LogBytes  int64         // or the last checkpoint's size, if that is more
 	Retention int64
+	MaxMemory uint64 // 0: no limit
 	Metrics   *metrics.Metrics
 	Logger    *slog.Logger
 }
@@ -171,7 +174,8 @@ func (e *Engine) save() (int, error) {
 }
 
 // fallBack replaces the state, which may hold writes that were never persisted,
-// with what is durable. Until then, reads of the graphs concerned are refused.
+// with what is durable. Until then, reads of the graphs concerned are refused,
+// or of all graphs if there is no memory for both copies.
 func (e *Engine) fallBack(ctx context.Context) {
 	e.options.Logger.Error("the log has failed: writes are refused until a restart", "error", e.log.Err())
 	for {
@@ -191,6 +195,11 @@ func (e *Engine) fallBack(ctx context.Context) {
 func (e *Engine) reload() error {
 	e.mu.Lock()
 	defer e.mu.Unlock()
+	if limit := e.options.MaxMemory; limit > 0 && 2*memory.InUse() > limit {
+		e.dispatcher.Suspend(e.log)
+		e.storage.State = nil
+		runtime.GC()
+	}
 	_, durable, err := checkpoint.Load(e.storage.Files, e.storage.ID)
 	if err != nil {
 		return err

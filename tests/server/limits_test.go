@@ -5,8 +5,11 @@
 package server_test
 
 import (
+	"errors"
 	"fmt"
 	"io/fs"
+	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -183,6 +186,36 @@ func TestAtScaleTheMemoryLimitRefusesGrowthUntilDataIsRemoved(t *testing.T) {
 	}
 	c.mustStream(added, func(i int) (string, any) { return "RemoveNode", object{"node_id": fmt.Sprint(i)} })
 	eventually(t, "writes are taken again", func() bool { return add() == nil })
+}
+
+func TestAtScaleAFailedLogIsReloadedWithinTheMemoryLimit(t *testing.T) {
+	const limit, nodes, size = 256 << 20, 1800, 100_000
+	s := testserver.Start(t, "--max-memory", fmt.Sprint(limit))
+	c := dial(t, s)
+	c.mustStream(nodes, func(i int) (string, any) { return addNode(fmt.Sprint(i), make([]byte, size)) })
+	if output, err := exec.Command("prlimit", "--pid", fmt.Sprint(s.Pid()), "--fsize=1").CombinedOutput(); errors.Is(err, exec.ErrNotFound) {
+		t.Skip("this needs prlimit, from the package util-linux")
+	} else if err != nil {
+		t.Fatalf("%v: %s", err, output)
+	}
+	if err := c.try("RemoveNode", object{"node_id": "0"}, nil); wire.CodeOf(err) != wire.OutcomeUnknown {
+		t.Fatalf("a write that could not be stored: %v", err)
+	}
+	eventually(t, "reads are answered again", func() bool {
+		var count int
+		err := c.try("NodeCount", nil, &count)
+		if err == nil && count != nodes || err != nil && wire.CodeOf(err) != wire.Unavailable {
+			t.Fatalf("%d nodes, %v", count, err)
+		}
+		return err == nil
+	})
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.Pid()))
+	must(t, err)
+	var peakKiB int
+	_, rest, _ := strings.Cut(string(status), "VmHWM:")
+	if _, err := fmt.Sscan(rest, &peakKiB); err != nil || peakKiB<<10 > limit+32<<20 { // the program itself is resident too
+		t.Errorf("the peak was %d MiB: %v", peakKiB>>10, err)
+	}
 }
 
 // liveBytes returns heap and stacks after a collection. The server needs --pprof.
