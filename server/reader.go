@@ -3,7 +3,9 @@ package server
 import (
 	"encoding/binary"
 	"errors"
+	"io"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/graphd/graphd/internal/wire"
@@ -25,6 +27,13 @@ var (
 	errHangUp          = errors.New("the server ends the connection")
 )
 
+const notHTTP = "HTTP/1.0 400 Bad Request\r\nContent-Type: text/plain\r\n\r\n" +
+	"This port speaks graphd's MessagePack protocol. HTTP and the console are on --http-addr.\n"
+
+func looksLikeHTTP(start []byte) bool {
+	return slices.Contains([]string{"GET ", "HEAD", "POST", "PUT ", "DELE", "PATC", "OPTI"}, string(start[:wire.HeaderSize]))
+}
+
 type reader struct {
 	*connection
 	session Session
@@ -35,6 +44,7 @@ type reader struct {
 	start      int
 	borrowed   int64 // of the server's budget for large frames
 	discarding int   // bytes still to drop of a refused frame
+	answered   bool  // some frame has been, so the connection's writer may be at work
 	refused    bool  // the frame at start has had its answer
 	deadline   bool  // one is set on the socket
 }
@@ -139,12 +149,16 @@ func (r *reader) handleFrames() error {
 		size := wire.HeaderSize + int(binary.BigEndian.Uint32(pending))
 		switch {
 		case size-wire.HeaderSize > r.server.MaxFrame:
+			if !r.answered && looksLikeHTTP(pending) {
+				_, _ = io.WriteString(r.socket, notHTTP) // a courtesy
+				return errHangUp
+			}
 			if waiting, err := r.refuseOversized(size); waiting || err != nil {
 				return err
 			}
 		case size <= len(pending):
 			r.handle(pending[wire.HeaderSize:size])
-			r.start += size
+			r.start, r.answered = r.start+size, true
 		case len(pending) == cap(r.buffer) && len(pending) >= readBuffer:
 			if err := r.growFor(size); err != nil || r.discarding == 0 {
 				return err
@@ -192,7 +206,7 @@ func (r *reader) verify(id uint64, token []byte) bool {
 // connection usable, but only for a client that has the secret.
 func (r *reader) refuseOversized(size int) (waiting bool, err error) {
 	id, token := wire.Credentials(r.pending()[wire.HeaderSize:])
-	if !r.refused {
+	if r.answered = true; !r.refused {
 		r.session.Refuse(id, wire.Errorf(wire.TooLarge, "Invalid request: the frame has %d bytes; the limit is %d (--max-frame-bytes)", size-wire.HeaderSize, r.server.MaxFrame))
 	}
 	switch {
@@ -222,7 +236,7 @@ func (r *reader) growFor(size int) error {
 	grown := min(2*cap(r.buffer), size)
 	if !r.server.largeFrames.TryAcquire(int64(grown) - r.borrowed) {
 		r.session.Refuse(r.pendingID(), errFramesBusy)
-		r.discarding = size
+		r.discarding, r.answered = size, true
 		return nil
 	}
 	r.borrowed = int64(grown)

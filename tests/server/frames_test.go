@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"io"
 	"net"
+	"net/http"
 	"slices"
 	"testing"
 
@@ -37,6 +38,14 @@ func TestBadFramesGetAnErrorAndChangeNothing(t *testing.T) {
 		c.send(c.frame(nil, "Nonsense", nil))
 		c.expectRefusal(1, "'Nonsense'")
 		must(t, c.try("Ping", nil, nil))
+	})
+	t.Run("HTTP", func(t *testing.T) {
+		response, err := http.Get("http://" + s.Addr + "/healthz")
+		must(t, err)
+		defer response.Body.Close()
+		if body, err := io.ReadAll(response.Body); err != nil || response.StatusCode != http.StatusBadRequest || !bytes.Contains(body, []byte("--http-addr")) {
+			t.Errorf("%s: %s, %v", response.Status, body, err)
+		}
 	})
 	t.Run("a wrong token", func(t *testing.T) {
 		c := dial(t, s)
