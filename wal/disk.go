@@ -323,11 +323,11 @@ func (d *Disk) forgetSegments() error {
 func (d *Disk) Close() error {
 	d.writing.Lock()
 	defer d.writing.Unlock()
-	var err error
+	err := d.writer.Close()
 	if d.failure == nil {
-		err = d.tail.trim(d.newest().size)
+		err = errors.Join(err, d.tail.trim(d.newest().size))
 	}
 	d.failure = ErrClosed
-	_ = d.tail.file.Close() // all of it is synced, and a failed roll may have closed it
-	return errors.Join(err, d.writer.Close())
+	_ = d.tail.file.Close() // its entries are synced, and a failed roll may have closed it
+	return err
 }

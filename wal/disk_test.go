@@ -145,10 +145,10 @@ func TestEveryFlippedBitIsRefusedWithItsOffset(t *testing.T) {
 		bit, zerosAfter := i/2, i%2*4096
 		flipped := slices.Concat(whole, zeros[:zerosAfter])
 		flipped[bit/8] ^= 1 << (bit % 8)
-		must(t, os.WriteFile(path, flipped, 0o600))
 		entry := len(whole) / 3
-		if offset := wantDamage(t, recovery(d.dir, 0, new([]uint64)), path, "offset"); offset != int64(bit/8/entry*entry) {
-			t.Fatalf("bit %d: offset %d", bit, offset)
+		err := recovery(d.dir, 0, new([]uint64)).checkSegment(&Report{nextIndex: 1}, path, flipped, true)
+		if damage, ok := errors.AsType[*disk.Damage](err); !ok || damage.File != path || damage.Offset != int64(bit/8/entry*entry) {
+			t.Fatalf("bit %d, with %d zeros after: %v", bit, zerosAfter, err)
 		}
 	}
 }

@@ -111,7 +111,7 @@ func (r Recovery) checkSegment(report *Report, path string, data []byte, newest 
 
 func (r Recovery) advice(sound uint64) string {
 	if sound < r.Checkpoint {
-		return "if later segments continue from the checkpoint, deleting this one and those before it loses only change-stream history; otherwise restore a backup"
+		return "if later segments continue from the checkpoint, deleting this one and those before it loses only change-stream history; otherwise restore a backup, or see 'Damage' in docs/operations.md"
 	}
 	return fmt.Sprintf("the log is sound up to version %d; put the right file back, restore a backup, or see 'Damage' in docs/operations.md to give up what follows", sound)
 }

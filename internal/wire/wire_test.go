@@ -10,15 +10,30 @@ import (
 
 var sample = Request{ID: 300, Graph: []byte("g"), Token: []byte("t"), Method: []byte("Ping"), Params: []byte("\x81\xa1k\x01"), Stale: true, Plain: true}
 
+var usualSample = Request{ID: 300, Graph: []byte("g"), Token: NewSigner("s").Token(300), Method: []byte("HasNode"), Params: []byte("\x81\xa7node_id\xa1a")}
+
+func TestWhatOurClientsWriteTakesTheShortPath(t *testing.T) {
+	got := Request{Stale: true, Plain: true}
+	if !got.parseUsual(usualSample.Append(nil)[HeaderSize:]) || !reflect.DeepEqual(got, usualSample) {
+		t.Errorf("%+v", got)
+	}
+}
+
 func FuzzRequest(f *testing.F) {
-	body := sample.Append(nil)[HeaderSize:]
-	for cut := range len(body) + 1 {
-		f.Add(body[:cut])
+	for _, request := range []Request{sample, usualSample} {
+		body := request.Append(nil)[HeaderSize:]
+		for cut := range len(body) + 1 {
+			f.Add(body[:cut])
+		}
 	}
 	f.Add([]byte("\xdf\xff\xff\xff\xff\xa2id\x07"))
 	f.Fuzz(func(t *testing.T, body []byte) {
 		Credentials(body)
 		_, _ = ParseReply(body)
+		usual, general := Request{}, Request{Graph: defaultGraph}
+		if usual.parseUsual(body) && (general.parse(body) != nil || !reflect.DeepEqual(usual, general)) {
+			t.Fatalf("the two parsers differ: %+v and %+v", usual, general)
+		}
 		var first, second Request
 		if err := first.Parse(body); err == nil && mp.Check(body, mp.MaxDepth) != nil {
 			t.Fatal("malformed bytes were accepted")

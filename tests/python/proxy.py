@@ -16,7 +16,11 @@ def read_frame(file):
     header = file.read(4)
     if len(header) < 4:
         raise ConnectionError("closed")
-    return header + file.read(int.from_bytes(header, "big"))
+    size = int.from_bytes(header, "big")
+    body = file.read(size)
+    if len(body) < size:
+        raise ConnectionError("closed inside a frame")
+    return header + body
 
 
 def frame(value):
