@@ -3,7 +3,6 @@ package dispatch
 import (
 	"github.com/graphd/graphd/internal/analytics"
 	"github.com/graphd/graphd/internal/state"
-	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/metrics"
 )
 
@@ -34,12 +33,6 @@ type method struct {
 	// answer makes the reply of a call that was enqueued, unless its write failed.
 	answer  func(*slot, *term, *result) error
 	latency *metrics.Histogram
-}
-
-// forwards reports whether a request must go to the leader.
-func (t *term) forwards(m *method, request *wire.Request) bool {
-	stale := request.Stale && !t.blank && m.traits&(mutates|leaderOnly) == 0
-	return t.log == nil && m.traits&local == 0 && !stale
 }
 
 // methodTable lists every method, for every transport.

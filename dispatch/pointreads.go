@@ -119,6 +119,10 @@ var (
 	}}
 
 	getNeighbors = &pointRead{use: graph.ToListOut | graph.ToListIn, put: func(r *result, v *graph.View, n graph.Node) {
-		r.putIDs(v, neighbors(v, n))
+		all := neighbors(v, n)
+		r.putList(len(all))
+		for _, neighbor := range all {
+			r.putText(v.ID(neighbor))
+		}
 	}}
 )

@@ -125,13 +125,6 @@ func neighbors(v *graph.View, n graph.Node) []graph.Node {
 	return retrieval.Neighbors(work.Unmetered(), v, n, retrieval.Both)
 }
 
-func (r *result) putIDs(v *graph.View, nodes []graph.Node) {
-	r.putList(len(nodes))
-	for _, n := range nodes {
-		r.putText(v.ID(n))
-	}
-}
-
 func getSubgraph(c *call) error {
 	ids := c.texts("node_ids")
 	return c.ask(withAdjacency, func(g *graph.Graph) question {

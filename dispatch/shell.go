@@ -1,7 +1,6 @@
 package dispatch
 
 import (
-	"slices"
 	"time"
 
 	"golang.org/x/sys/cpu"
@@ -10,36 +9,6 @@ import (
 	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/metrics"
 )
-
-// A write is one trip through a graph's lock: an op, a transaction, or a function.
-type write struct {
-	op     state.Op
-	txn    *state.Transaction
-	custom func(*state.Graph) state.Outcome
-	strict bool // waits for durability even in an async namespace
-
-	outcome state.Outcome
-	relaxed bool // may be answered before it is durable
-	// That is only so once the policy that says so is durable itself.
-	policyVersion uint64
-}
-
-// grows reports whether the write can add elements. A function checks that itself.
-func (w *write) grows() bool {
-	if w.txn != nil {
-		return slices.ContainsFunc(w.txn.Ops, func(op state.Op) bool { return op.Grows() })
-	}
-	return w.custom == nil && w.op.Grows()
-}
-
-// permits is a counting semaphore that serves waiters in order.
-type permits chan struct{}
-
-// take returns p; receiving from it gives the permit back.
-func (p permits) take() permits {
-	p <- struct{}{}
-	return p
-}
 
 // A shell wraps a graph for the coalescer. Queued and inline writes both go
 // through it, so they are journaled and counted alike.
@@ -121,16 +90,6 @@ func (s *shell) Expect(writes []*write) {
 		}
 	}
 	g.Warm()
-}
-
-// evidence is what a read of the graph rests on. It needs the read lock.
-func (s *shell) evidence() evidence {
-	g := s.graph
-	if g.Policy().Async && !g.Deleted() {
-		required := max(g.Created(), s.term.state.PolicyVersion())
-		return evidence{version: max(g.Version(), required), required: required}
-	}
-	return evidence{version: g.Version(), required: g.Version(), observed: true}
 }
 
 // maxElements keeps node and edge numbers within 31 bits, with room for a transaction.

@@ -1,38 +1,10 @@
 package dispatch
 
 import (
+	"slices"
+
 	"github.com/graphd/graphd/internal/state"
-	"github.com/graphd/graphd/wal"
 )
-
-// evidence is what an answer rests on.
-type evidence struct {
-	version  uint64 // the highest it saw or made
-	required uint64 // the highest that must be durable first
-	changed  bool   // it made a version
-	idle     bool   // it is a write that changed nothing, and so proved nothing
-	observed bool   // it holds only if this server still leads
-}
-
-func (e *evidence) add(other evidence) {
-	e.version, e.required = max(e.version, other.version), max(e.required, other.required)
-	e.changed, e.observed = e.changed || other.changed, e.observed || other.observed
-	e.idle = e.idle || other.idle
-}
-
-// needsProof reports whether the log must first show that its store is still ours.
-func (e *evidence) needsProof(log *wal.Log) bool {
-	pacing := log.Pacing()
-	return e.observed && pacing.Confirm || e.idle && pacing.ConfirmWrites
-}
-
-func (w *write) evidence() evidence {
-	e := evidence{version: max(w.outcome.Version, w.policyVersion), changed: w.outcome.Changed, required: w.policyVersion}
-	if !w.relaxed {
-		e.required, e.observed, e.idle = e.version, !e.changed, !e.changed
-	}
-	return e
-}
 
 // A slot is one request on its way to a reply.
 type slot struct {
@@ -47,6 +19,27 @@ type slot struct {
 	queued bool
 	write  write
 	many   *composite // for BatchUpdate and Transact; kept for reuse
+}
+
+// A write is one trip through a graph's lock: an op, a transaction, or a function.
+type write struct {
+	op     state.Op
+	txn    *state.Transaction
+	custom func(*state.Graph) state.Outcome
+	strict bool // waits for durability even in an async namespace
+
+	outcome state.Outcome
+	relaxed bool // may be answered before it is durable
+	// That is only so once the policy that says so is durable itself.
+	policyVersion uint64
+}
+
+// grows reports whether the write can add elements. A function checks that itself.
+func (w *write) grows() bool {
+	if w.txn != nil {
+		return slices.ContainsFunc(w.txn.Ops, func(op state.Op) bool { return op.Grows() })
+	}
+	return w.custom == nil && w.op.Grows()
 }
 
 // A composite is what a request of many operations needs besides. Most need

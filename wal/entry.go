@@ -71,3 +71,12 @@ func nextEntry(segment []byte, id disk.StoreID) (index uint64, g Group, size int
 	index, g, err = ParseEntry(segment[n:size], id)
 	return index, g, size, err
 }
+
+// framedSize is the size of an entry with its length.
+func framedSize(entry int) int64 {
+	size := int64(entry) + 1
+	for ; entry >= 0x80; entry >>= 7 {
+		size++
+	}
+	return size
+}
