@@ -5,8 +5,10 @@ VENV := .cache/venv
 BENCH_VENV := .cache/bench/venv
 PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
 FUZZTIME := 30s
+# Compiling is most of a first run, and goes quicker with fewer collections. Tests must not inherit this.
+GO_TOOL := GOGC=400 go
 
-.PHONY: build run demo cluster test test-go test-scale test-python test-long fuzz lint bench profile dist
+.PHONY: build run demo cluster test test-go test-scale test-python test-long fuzz lint lint-go lint-python bench profile dist
 
 build:
 	go build -o bin/graphd ./cmd/graphd
@@ -25,7 +27,7 @@ test: test-go
 
 # Tests skip the profile-guided build, which compiles every dependency once more.
 test-go: $(VENV)/ready
-	go build -pgo=off -race -o .cache/race/graphd ./cmd/graphd
+	$(GO_TOOL) build -pgo=off -race -o .cache/race/graphd ./cmd/graphd
 	GRAPHD_TEST_BINARY=$(CURDIR)/.cache/race/graphd GRAPHD_TEST_MOTO=$(CURDIR)/$(VENV)/bin/moto_server \
 		GORACE=atexit_sleep_ms=0 go test -pgo=off -race -vet=off -count=1 ./...
 
@@ -45,9 +47,13 @@ test-long:
 fuzz:
 	scripts/fuzz.sh $(FUZZTIME)
 
-lint: $(GOLANGCI) $(VENV)/ready
-	go vet ./...
+lint: lint-go lint-python
+
+lint-go: $(GOLANGCI)
+	$(GO_TOOL) vet ./...
 	$(GOLANGCI) run
+
+lint-python: $(VENV)/ready
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	cd sdk/python && ../../$(VENV)/bin/mypy
@@ -68,8 +74,10 @@ dist:
 	done
 	cd dist && { command -v sha256sum >/dev/null && sha256sum graphd-* || shasum -a 256 graphd-*; } >SHA256SUMS
 
+# Most of its code is linters that we do not run, so optimising it would be time lost.
 $(GOLANGCI):
-	GOBIN=$(CURDIR)/$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
+	GOBIN=$(CURDIR)/$(@D) $(GO_TOOL) install -gcflags='github.com/...=-N -l -dwarf=false' -ldflags='-s -w' \
+		github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
 
 $(VENV)/ready: sdk/python/requirements-dev.txt tests/s3/requirements.txt sdk/python/pyproject.toml
 $(BENCH_VENV)/ready: bench/requirements.txt
