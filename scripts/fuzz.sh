@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# Runs each fuzz target for the given time.
+# Runs each fuzz target for the given time. Minimising is capped, or it would use all of that on large inputs.
 set -euo pipefail
 git grep -E '^func Fuzz' -- '*_test.go' | sed -E 's/^([^:]*):func (\w+).*/\1 \2/' | while read -r file target; do
   echo "$target"
-  go test "./$(dirname "$file")" -run '^$' -fuzz "^$target\$" -fuzztime "${1:-30s}" -fuzzminimizetime 2s | tail -n 20 | grep -v '^fuzz: '
+  go test "./$(dirname "$file")" -run '^$' -fuzz "^$target\$" -fuzztime "${1:-30s}" -fuzzminimizetime 50x | tail -n 20 | awk '/^fuzz: / { last = $0; next } last { print last; last = "" } 1'
 done
