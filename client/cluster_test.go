@@ -31,11 +31,11 @@ func startCluster(t *testing.T) (nodes map[string]*testserver.Server, addrs stri
 
 func awaitHealth(t *testing.T, s *testserver.Server) {
 	c := connect(t, s.Addr)
-	eventually(t, "the node is ready", func() bool { return must(c.Health(t.Context())).Status == "ok" })
+	testserver.Eventually(t, "the node is ready", func() bool { return must(c.Health(t.Context())).Status == "ok" })
 }
 
 func leaderOf(t *testing.T, addrs string) (id string) {
-	eventually(t, "a new client reaches the leader", func() bool {
+	testserver.Eventually(t, "a new client reaches the leader", func() bool {
 		c := connect(t, addrs)
 		defer c.Close()
 		status := must(c.ClusterStatus(t.Context()))
@@ -87,7 +87,7 @@ func TestAFollowerSettlesWritesAndServesStaleReads(t *testing.T) {
 	shows(t, unknown, "0")
 
 	edges := must(g.EdgeCount(ctx))
-	eventually(t, "the node has caught up", func() bool { return must(g.Stale().EdgeCount(ctx)) == edges })
+	testserver.Eventually(t, "the node has caught up", func() bool { return must(g.Stale().EdgeCount(ctx)) == edges })
 	for id, s := range nodes {
 		if id != follower {
 			s.Kill()

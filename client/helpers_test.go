@@ -71,15 +71,6 @@ func collect[T any](items iter.Seq2[T, error]) (all []T) {
 	return all
 }
 
-func eventually(t testing.TB, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
-}
-
 // background runs work, and returns what waits for its error.
 func background(work func() error) (wait func() error) {
 	done := make(chan error, 1)

@@ -87,7 +87,7 @@ func streamNumbers(t *testing.T, g *client.Graph) *numbered {
 func (n *numbered) advance(t *testing.T, by int64) {
 	t.Helper()
 	target := n.reported.Load() + by
-	eventually(t, "more writes are answered", func() bool { return n.reported.Load() >= target })
+	testserver.Eventually(t, "more writes are answered", func() bool { return n.reported.Load() >= target })
 }
 
 // check holds every outcome against the graph, and counts the failures.

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/graphd/graphd/internal/testserver"
 	"github.com/graphd/graphd/internal/wire"
 )
 
@@ -118,7 +119,7 @@ func (p *proxy) startHoldingRequests() { p.with(func() { p.holdRequests = true }
 // await returns once n frames are lost or held.
 func (p *proxy) await(n int) {
 	p.t.Helper()
-	eventually(p.t, "the frames have come", func() (enough bool) {
+	testserver.Eventually(p.t, "the frames have come", func() (enough bool) {
 		p.with(func() { enough = p.lost+len(p.held) >= n })
 		return enough
 	})

@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/graphd/graphd/internal/testserver"
 )
 
 // hookedSnapshots lets a test hold up a snapshot.
@@ -45,7 +47,7 @@ func TestOwnSnapshotCannotFinishAfterAnInstalledOne(t *testing.T) {
 		}
 	}
 	f.append(2, founding, founding, own, own)
-	eventually(t, "the entries are applied", func() bool { return f.index.Load() == own })
+	testserver.Eventually(t, "the entries are applied", func() bool { return f.index.Load() == own })
 
 	taken, sent := make(chan error), make(chan struct{})
 	go func() {
@@ -58,7 +60,7 @@ func TestOwnSnapshotCannotFinishAfterAnInstalledOne(t *testing.T) {
 		f.sendSnapshot(2, installed)
 	}()
 	newest := func() string { return f.raft.Stats()["last_snapshot_index"] }
-	eventually(t, "the leader's snapshot is installed, or waits", func() bool { return newest() == "20" || awaitsLock("(*machine).answer") })
+	testserver.Eventually(t, "the leader's snapshot is installed, or waits", func() bool { return newest() == "20" || awaitsLock("(*machine).answer") })
 	close(resume)
 	check(t, <-taken)
 	if <-sent; newest() != "20" {

@@ -29,7 +29,7 @@ func TestOnACluster(t *testing.T) {
 	// An election may come at any time on a busy machine, so each step is tried until it works.
 	var leader, follower *site
 	var feed events
-	eventually(t, "a follower streams a write that it passed on", func() bool {
+	testserver.Eventually(t, "a follower streams a write that it passed on", func() bool {
 		leader, follower = nil, nil
 		for _, node := range nodes {
 			if state := node.readiness(); strings.Contains(state, `"ready","role":"leader","term":`) {
@@ -53,7 +53,7 @@ func TestOnACluster(t *testing.T) {
 			t.Fatalf("the stream ended without saying why: %v", err)
 		}
 	}
-	eventually(t, "the stream resumes under a new leader", func() bool {
+	testserver.Eventually(t, "the stream resumes under a new leader", func() bool {
 		_, ok := follower.writeAndFollow("second", "after=1")
 		return ok
 	})

@@ -157,15 +157,6 @@ func (s *site) metric(name string) float64 {
 	return value
 }
 
-func eventually(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(testPatience); !holds(); time.Sleep(10 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
-}
-
 // An event is one block of a stream. A heartbeat has only an id.
 type event struct{ name, id, data string }
 

@@ -9,6 +9,8 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/graphd/graphd/internal/testserver"
 )
 
 func TestNoBodyIsAwaitedWithoutTheSecret(t *testing.T) {
@@ -82,7 +84,7 @@ func TestBodiesShareABudget(t *testing.T) {
 		fmt.Fprint(conn, large)
 		return readResponse(t, conn).StatusCode
 	}
-	eventually(t, "a large body is refused", func() bool {
+	testserver.Eventually(t, "a large body is refused", func() bool {
 		if status() == http.StatusTooManyRequests {
 			return true
 		}
@@ -96,7 +98,7 @@ func TestBodiesShareABudget(t *testing.T) {
 	for _, conn := range stalled {
 		conn.Close()
 	}
-	eventually(t, "the budget is free again", func() bool { return status() == http.StatusOK })
+	testserver.Eventually(t, "the budget is free again", func() bool { return status() == http.StatusOK })
 }
 
 // The replies are larger than what the kernel buffers for a socket.

@@ -155,7 +155,7 @@ func TestAFailedLogWriteIsFinalAndNeverShown(t *testing.T) {
 			t.Fatal("no write met the fault")
 		}
 
-		eventually(t, "the durable data is served", func() bool { _, err := c.Graph(busy).NodeCount(ctx); return err == nil })
+		testserver.Eventually(t, "the durable data is served", func() bool { _, err := c.Graph(busy).NodeCount(ctx); return err == nil })
 		if stopReading(); mostSeen > acknowledged {
 			t.Errorf("a reader saw %d nodes, but only %d are durable", mostSeen, acknowledged)
 		}
@@ -223,10 +223,10 @@ func TestAFailedCheckpointHarmsNothingAndIsRetried(t *testing.T) {
 				t.Errorf("a failed checkpoint cost a file: %v", err)
 			}
 		}
-		eventually(t, "no half-written checkpoint is left", func() bool { return len(glob(t, s.Dir, "checkpoints/*.tmp")) == 0 })
+		testserver.Eventually(t, "no half-written checkpoint is left", func() bool { return len(glob(t, s.Dir, "checkpoints/*.tmp")) == 0 })
 
 		f.end()
-		eventually(t, "a retry succeeds", func() bool { return healthOf(t, c).Status == "ok" })
+		testserver.Eventually(t, "a retry succeeds", func() bool { return healthOf(t, c).Status == "ok" })
 		if _, err := os.Stat(segments[0]); err == nil {
 			t.Error("the retry did not cut the log")
 		}

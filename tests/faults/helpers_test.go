@@ -47,15 +47,6 @@ func wantText(t testing.TB, got string, wanted ...string) {
 	}
 }
 
-func eventually(t testing.TB, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
-}
-
 // newServer checkpoints only when asked, and then cuts all the log it can.
 func newServer(t testing.TB) *testserver.Server {
 	s := testserver.New(t, "--checkpoint-interval", "0", "--log-retention", "0")

@@ -144,7 +144,7 @@ func (p *peer) meet(t *testing.T, s *testserver.Server, addr string) *session {
 }
 
 func (s *session) await(what string, holds func(hello) bool) {
-	eventually(s.t, what, func() bool {
+	testserver.Eventually(s.t, what, func() bool {
 		news, err := s.news(string(s.addr))
 		must(s.t, err)
 		return holds(news)

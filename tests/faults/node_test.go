@@ -142,7 +142,7 @@ func founded(t *testing.T) history {
 	h, w := history{name: "a founder's life"}, new(workload)
 	h = h.live(t, s, clientReplies(t), func() {
 		// Any sooner, it would forward to itself, and the trace would show each reply twice.
-		eventually(t, "the node leads", func() bool { return strings.Contains(s.Log(), "leading") })
+		testserver.Eventually(t, "the node leads", func() bool { return strings.Contains(s.Log(), "leading") })
 		w = resume(t, connect(t, s), versions{empty.digest})
 		w.createGraph(quiet)
 		w.add(busy, 10, 3000)

@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/testserver"
 	"github.com/graphd/graphd/internal/wire"
 )
 
@@ -87,7 +88,7 @@ func clientReplies(t testing.TB) listener {
 func readTrace(t testing.TB, file string, pid int, home string, hear listener) []step {
 	t.Helper()
 	var text []byte
-	eventually(t, "strace has finished", func() bool {
+	testserver.Eventually(t, "strace has finished", func() bool {
 		text = readFile(t, file)
 		last := strings.Fields(string(text[bytes.LastIndexByte(bytes.TrimSpace(text), '\n')+1:]))
 		return len(last) > 1 && last[0] == strconv.Itoa(pid) && last[1] == "+++"

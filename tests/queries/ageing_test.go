@@ -14,15 +14,6 @@ import (
 // Long enough that the test's own running time does not show in a confidence.
 const halfLife = 1e7
 
-func eventually(t *testing.T, what string, condition func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !condition(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting until %s", what)
-		}
-	}
-}
-
 func swept(nodes, edges, nodesPruned, edgesPruned int) map[string]int {
 	return map[string]int{"nodes_decayed": nodes, "edges_decayed": edges, "nodes_pruned": nodesPruned, "edges_pruned": edgesPruned}
 }
@@ -133,6 +124,6 @@ func TestDecayFlagsSweepEveryGraph(t *testing.T) {
 	g, now := remote{connect(t, s).Graph("other"), t}, time.Now().Unix()
 	g.do("CreateGraph", object{"graph_name": "other"})
 	g.apply(addNode("kept", object{"created_at": now - halfLife}), addNode("stale", object{"created_at": now - 2*halfLife}))
-	eventually(t, "the stale node is pruned", func() bool { return get[int](g, "NodeCount", nil) == 1 })
+	testserver.Eventually(t, "the stale node is pruned", func() bool { return get[int](g, "NodeCount", nil) == 1 })
 	expectStamp(t, g.properties("kept"), 0.5, now)
 }

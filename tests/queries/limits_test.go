@@ -120,7 +120,7 @@ func TestQueriesAreBoundedAndStopWithTheirClients(t *testing.T) {
 	for _, c := range clients {
 		_ = c.Close()
 	}
-	eventually(t, "a query runs again", func() bool { return g.Call(t.Context(), "ConnectedComponents", nil, nil) == nil })
+	testserver.Eventually(t, "a query runs again", func() bool { return g.Call(t.Context(), "ConnectedComponents", nil, nil) == nil })
 }
 
 func TestShutdownEndsAQuery(t *testing.T) {

@@ -31,7 +31,7 @@ func startMoto(t *testing.T) (endpoint string) {
 		_ = moto.Process.Kill()
 		_ = moto.Wait()
 	})
-	eventually(t, "moto has a bucket", func() bool {
+	testserver.Eventually(t, "moto has a bucket", func() bool {
 		request, _ := http.NewRequest(http.MethodPut, endpoint+"/"+s3test.Bucket, nil)
 		reply, err := http.DefaultClient.Do(request)
 		return err == nil && reply.Body.Close() == nil && reply.StatusCode == http.StatusOK

@@ -14,6 +14,7 @@ import (
 
 	"github.com/graphd/graphd/client"
 	"github.com/graphd/graphd/internal/s3test"
+	"github.com/graphd/graphd/internal/testserver"
 )
 
 // chaos delays, and so reorders, every request; and fails some before or after they take effect.
@@ -73,7 +74,7 @@ func TestNoAcknowledgedWriteIsLost(t *testing.T) {
 			writer := s.connect()
 			writers.Go(func() { pour(writer, graph, len(authors[g]), &acknowledged[g]) })
 		}
-		eventually(t, "writes are acknowledged", func() bool { return acknowledged[round%len(graphs)].Load() > 200 })
+		testserver.Eventually(t, "writes are acknowledged", func() bool { return acknowledged[round%len(graphs)].Load() > 200 })
 		old := s
 		if round%2 == 0 {
 			old.Kill()

@@ -157,7 +157,7 @@ func (s *server) metric(name string) int {
 
 func (s *server) awaitMetric(name string, want int) {
 	s.t.Helper()
-	eventually(s.t, fmt.Sprint(name, " is ", want), func() bool { return s.metric(name) == want })
+	testserver.Eventually(s.t, fmt.Sprint(name, " is ", want), func() bool { return s.metric(name) == want })
 }
 
 func logKey(epoch, version int) string { return fmt.Sprintf("db/log/%010d/%020d", epoch, version) }
@@ -218,18 +218,9 @@ func deaf(r *s3test.Request) {
 	}
 }
 
-func eventually(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("it never came true that %s", what)
-		}
-	}
-}
-
 func awaitObject(t *testing.T, bucket *s3test.Server, key string) {
 	t.Helper()
-	eventually(t, key+" exists", func() bool { return len(bucket.Keys(key)) > 0 })
+	testserver.Eventually(t, key+" exists", func() bool { return len(bucket.Keys(key)) > 0 })
 }
 
 func must(t *testing.T, err error) {

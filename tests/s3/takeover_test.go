@@ -10,13 +10,14 @@ import (
 
 	"github.com/graphd/graphd/client"
 	"github.com/graphd/graphd/internal/s3test"
+	"github.com/graphd/graphd/internal/testserver"
 )
 
 const keepNoLog = "--log-retention=0"
 
 func (s *server) awaitFenced() {
 	s.t.Helper()
-	eventually(s.t, "the server knows it is fenced", func() bool { return strings.Contains(s.trouble(), "fenced") })
+	testserver.Eventually(s.t, "the server knows it is fenced", func() bool { return strings.Contains(s.trouble(), "fenced") })
 }
 
 func TestAnIdleServerLearnsThatItIsFenced(t *testing.T) {
@@ -246,7 +247,7 @@ func TestAFencedServerShowsNothingOfItsSuccessor(t *testing.T) {
 	next.add("c")
 	next.checkpoint()
 	wantText(t, old.tryAdd("late"), "fenced")
-	eventually(t, "the old server tries to reload", func() bool { return reloads.Load() > 0 })
+	testserver.Eventually(t, "the old server tries to reload", func() bool { return reloads.Load() > 0 })
 	// What it would need is deleted, and its memory holds a write that was lost.
 	want(t, "refused", errors.Is(old.db.Call(old.ctx(), "NodeIds", nil, nil), client.ErrUnavailable), true)
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/graphd/graphd/client"
 	"github.com/graphd/graphd/internal/s3test"
+	"github.com/graphd/graphd/internal/testserver"
 )
 
 func TestAGroupLeavesAtOnceOrWhenFull(t *testing.T) {
@@ -70,7 +71,7 @@ func TestTheInFlightLimitPushesBack(t *testing.T) {
 		last = s.db.Graph("").Start("AddNode", params{"node_id": fmt.Sprint(i), "properties": properties})
 	}
 	applied := 0
-	eventually(t, "the server stops taking writes", func() bool {
+	testserver.Eventually(t, "the server stops taking writes", func() bool {
 		time.Sleep(200 * time.Millisecond)
 		before := applied
 		applied = s.metric("applied_version")
@@ -199,7 +200,7 @@ func TestWritesStopWhenRetriesRunOut(t *testing.T) {
 // awaitReads returns when a server whose log has failed has fallen back to its durable data.
 func (s *server) awaitReads() {
 	s.t.Helper()
-	eventually(s.t, "reads work", func() bool { return s.db.Call(s.ctx(), "NodeIds", nil, nil) == nil })
+	testserver.Eventually(s.t, "reads work", func() bool { return s.db.Call(s.ctx(), "NodeIds", nil, nil) == nil })
 }
 
 func TestConnectionsArePooledAndReplaced(t *testing.T) {
@@ -236,7 +237,7 @@ func TestShutdownDrainsUploads(t *testing.T) {
 	}
 	s.awaitMetric("applied_version", 3)
 	s.Signal(syscall.SIGTERM)
-	eventually(t, "the server is stopping", func() bool { return s.logged("shutting down") })
+	testserver.Eventually(t, "the server is stopping", func() bool { return s.logged("shutting down") })
 	uploads.open()
 	for _, write := range writes {
 		must(t, write.Wait(s.ctx(), nil))

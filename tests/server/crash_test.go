@@ -64,7 +64,7 @@ func TestKillsUnderLoadAndMidCheckpointLoseNothingAcknowledged(t *testing.T) {
 	counts := make([]int, 4)
 	for round, caught := 0, 0; round < 4 || caught == 0; round++ {
 		finish, start := flood(t, s, counts), metric(t, s, "durable_version")
-		eventually(t, "more writes", func() bool { return metric(t, s, "durable_version") > start+2000 })
+		testserver.Eventually(t, "more writes", func() bool { return metric(t, s, "durable_version") > start+2000 })
 		for deadline := time.Now().Add(time.Second); round%2 == 1 && !halfWritten() && time.Now().Before(deadline); {
 			time.Sleep(100 * time.Microsecond)
 		}
@@ -87,7 +87,7 @@ func TestKillsUnderLoadAndMidCheckpointLoseNothingAcknowledged(t *testing.T) {
 func TestACleanStopAnswersEveryoneAndCheckpoints(t *testing.T) {
 	s := testserver.Start(t)
 	finish := flood(t, s, make([]int, 40))
-	eventually(t, "some writes", func() bool { return metric(t, s, "durable_version") > 5000 })
+	testserver.Eventually(t, "some writes", func() bool { return metric(t, s, "durable_version") > 5000 })
 	s.Signal(syscall.SIGTERM)
 	acknowledged := finish()
 	if _, err := os.Stat(s.Socket); s.Wait() != 0 || !strings.Contains(s.Log(), "checkpoint written") {
@@ -103,7 +103,7 @@ func TestTheLogsSizeStartsACheckpointAndItIsCut(t *testing.T) {
 	s := testserver.Start(t, "--checkpoint-interval", "0", "--checkpoint-bytes", "1MiB", "--log-retention", "0")
 	c := dial(t, s)
 	c.mustStream(200, func(i int) (string, any) { return addNode("a", bytes.Repeat([]byte{byte(i)}, 30_000)) })
-	eventually(t, "the first segment is deleted", func() bool {
+	testserver.Eventually(t, "the first segment is deleted", func() bool {
 		_, err := os.Stat(filepath.Join(s.Dir, "wal", "00000000000000000001"))
 		return err != nil
 	})

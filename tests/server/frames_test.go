@@ -110,7 +110,7 @@ func TestRequestsBeforeAHalfCloseAreAnswered(t *testing.T) {
 
 func TestStrangersCannotKeepOutThoseWithTheSecret(t *testing.T) {
 	s := testserver.Start(t, "--max-connections", "2")
-	eventually(t, "the probe has left", func() bool { return metric(t, s, "connections") == 0 })
+	testserver.Eventually(t, "the probe has left", func() bool { return metric(t, s, "connections") == 0 })
 	stranger := dial(t, s)
 	for range 2 {
 		must(t, dial(t, s).try("Ping", nil, nil))

@@ -71,7 +71,7 @@ func TestAtScaleTenThousandSmallGraphsStaySmall(t *testing.T) {
 	if reply := ask[string](c, "Checkpoint", nil); reply != "checkpoint_complete:10000" {
 		t.Error(reply)
 	}
-	eventually(t, "the writers retire", func() bool { return number(t, get(t, s, "/metrics"), "go_goroutines") < 50 })
+	testserver.Eventually(t, "the writers retire", func() bool { return number(t, get(t, s, "/metrics"), "go_goroutines") < 50 })
 	each, labels := (liveBytes(t, s)-before)/graphs, strings.Count(get(t, s, "/metrics"), "\nepistemic_graph_graph_nodes{")
 	files, _ := onDisk(t, s.Dir)
 	if t.Logf("%d bytes a graph, %d files, %d labels", each, files, labels); each > 12_000 || files > 20 || labels != 129 {
@@ -159,7 +159,7 @@ func TestAtScaleStalledConnectionsCostLittleAndDelayNobody(t *testing.T) {
 		must(t, stalled.SetWriteDeadline(time.Now().Add(50*time.Millisecond)))
 		_, _ = stalled.Write(requests) // the server may stop reading first
 	}
-	eventually(t, "all are accepted", func() bool { return metric(t, s, "connections") > idle+greedy })
+	testserver.Eventually(t, "all are accepted", func() bool { return metric(t, s, "connections") > idle+greedy })
 	c.mustStream(2000, func(i int) (string, any) { return addNode(fmt.Sprint(i), nil) })
 	grown := liveBytes(t, s) - before
 	if t.Logf("%d KB more", grown>>10); grown > idle*24<<10+greedy*2<<20 {
@@ -185,7 +185,7 @@ func TestAtScaleTheMemoryLimitRefusesGrowthUntilDataIsRemoved(t *testing.T) {
 		t.Errorf("%d nodes of %d", count, added)
 	}
 	c.mustStream(added, func(i int) (string, any) { return "RemoveNode", object{"node_id": fmt.Sprint(i)} })
-	eventually(t, "writes are taken again", func() bool { return add() == nil })
+	testserver.Eventually(t, "writes are taken again", func() bool { return add() == nil })
 }
 
 func TestAtScaleAFailedLogIsReloadedWithinTheMemoryLimit(t *testing.T) {
@@ -201,7 +201,7 @@ func TestAtScaleAFailedLogIsReloadedWithinTheMemoryLimit(t *testing.T) {
 	if err := c.try("RemoveNode", object{"node_id": "0"}, nil); wire.CodeOf(err) != wire.OutcomeUnknown {
 		t.Fatalf("a write that could not be stored: %v", err)
 	}
-	eventually(t, "reads are answered again", func() bool {
+	testserver.Eventually(t, "reads are answered again", func() bool {
 		var count int
 		err := c.try("NodeCount", nil, &count)
 		if err == nil && count != nodes || err != nil && wire.CodeOf(err) != wire.Unavailable {

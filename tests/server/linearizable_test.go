@@ -100,7 +100,7 @@ func withKills(t *testing.T, s *testserver.Server, clients int, steps int64, wor
 				}
 			})
 		}
-		eventually(t, "enough steps", func() bool { return taken.Load() > steps || t.Failed() })
+		testserver.Eventually(t, "enough steps", func() bool { return taken.Load() > steps || t.Failed() })
 		s.Kill()
 		all.Wait()
 		s.Start()

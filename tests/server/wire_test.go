@@ -31,15 +31,6 @@ func must(t testing.TB, err error) {
 	}
 }
 
-func eventually(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatal("never happened: " + what)
-		}
-	}
-}
-
 // A conn is a bare connection, which hides nothing and retries nothing.
 type conn struct {
 	net.Conn
