@@ -19,6 +19,7 @@ var jsonCases = []parseCase{
 		want: "0 {\"labels\":[\"A\"],\"type\":\"t\",\"n\":null}\n0>0 {\"type\":\"R\",\"original_type\":\"x\"}"},
 	{name: "APOC, only relationships", text: `{"type":"relationship","label":"R","start":{"id":"0","labels":["A"],"properties":{"n":1}},"end":{"id":"1"}}`,
 		want: "0 {\"n\":1,\"labels\":[\"A\"]}\n0>1 {\"type\":\"R\"}"},
+	{name: "an empty first record", text: "{}\n{\"id\":\"a\"}", want: "bad 1: it has no id, nor a source and a target; --id-column, or --source-column and --target-column, name other keys\na {}"},
 	{name: "flat lines", text: "{\"id\":\"a\",\"links\":[1]}\r\n\r\n{\"from\":\"a\",\"to\":7,\"relation\":\"r\"}\r\n", want: "a {\"links\":[1]}\na>7 {\"type\":\"r\",\"relation\":\"r\"}"},
 	{name: "bad lines", text: `{"id":"a",` + "\n" + `{"id":"b","n":18446744073709551616}
 {"name":"c"}

@@ -19,9 +19,9 @@ type objectReader struct {
 	names      []string
 	keys       [][]byte
 	values     [][]byte // nil once used
-	roles      roles
-	rolesFor   string // the section that roles were found for; reset when names change
-	idKey      string // of the file's first node
+	roles      *roles   // nil until found for these names
+	rolesFor   string   // the section that they were found for
+	idKey      string   // of the file's first node
 	id, target []byte
 	properties builder
 	typer      typer
@@ -38,7 +38,7 @@ func (o *objectReader) load(object []byte) (changed bool) {
 		o.keys, o.values = append(o.keys, key), append(o.values, value)
 	}
 	if changed = changed || len(o.names) != len(o.keys); changed {
-		o.names, o.rolesFor = o.names[:len(o.keys)], "none"
+		o.names, o.roles = o.names[:len(o.keys)], nil
 	}
 	return changed
 }
@@ -219,8 +219,8 @@ func (j *jsonFile) classify(section string) (_ string, relation []byte) {
 func (j *jsonFile) fillForeign(r *Record, section, filedUnder string) (err error) {
 	o := &j.object
 	section, relation := j.classify(section)
-	if o.rolesFor != section {
-		o.roles, o.rolesFor = findRoles(o.names, section, j.options), section
+	if o.roles == nil || o.rolesFor != section {
+		o.roles, o.rolesFor = new(findRoles(o.names, section, j.options)), section
 	}
 	switch found := o.roles; {
 	case found.source >= 0:
