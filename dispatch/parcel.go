@@ -7,13 +7,15 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/internal/wire"
+	"github.com/graphd/graphd/wal"
 )
 
 // A parcel is a batch's answers, held until the log releases them together.
 // It is compact, because it waits long and then passes to another core.
 type parcel struct {
 	session  *Session
-	term     *term
+	term     *term    // until it awaits the log: an unread reply must not keep a replaced state alive
+	log      *wal.Log // from then on
 	opened   time.Time
 	weight   int          // memory charged to the session
 	borrowed atomic.Int64 // of the budget for large replies
@@ -60,9 +62,10 @@ var errRoleChanged = errors.New("this server's role changed during the read")
 
 // await arranges for Release to be called once all that the answers rest on is durable.
 func (p *parcel) await(all evidence) {
-	log := p.term.log
+	t, log := p.term, p.term.log
+	p.term, p.log = nil, log
 	switch early := all.changed && all.version > all.required; {
-	case log == nil && p.session.dispatcher.term.Load() != p.term:
+	case log == nil && p.session.dispatcher.term.Load() != t:
 		p.Release(errRoleChanged) // its state may now hold uncommitted writes
 		return
 	case log == nil:
@@ -119,7 +122,7 @@ func (p *parcel) deliver(send func(wire.Reply)) {
 
 // lost says what the parcel's failure means for one answer, if anything.
 func (p *parcel) lost(e evidence) error {
-	switch log := p.term.log; {
+	switch log := p.log; {
 	case log == nil && e.version == 0, log != nil && e.version <= log.Durable() && !e.needsProof(log):
 		return nil
 	case e.changed:

@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,7 +15,6 @@ import (
 	"github.com/graphd/graphd/checkpoint"
 	"github.com/graphd/graphd/dispatch"
 	"github.com/graphd/graphd/internal/disk"
-	"github.com/graphd/graphd/internal/memory"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/metrics"
 	"github.com/graphd/graphd/wal"
@@ -93,8 +91,7 @@ func (e *Engine) Trouble() error {
 }
 
 const (
-	tendPeriod  = 100 * time.Millisecond
-	reloadPause = 5 * time.Second
+	tendPeriod = 100 * time.Millisecond
 	// The pause after a failed checkpoint doubles, since each attempt may write a lot.
 	firstRetry = time.Second
 	lastRetry  = time.Minute
@@ -171,45 +168,6 @@ func (e *Engine) save() (int, error) {
 	e.options.Metrics.CheckpointTime.Observe(time.Since(start), 1)
 	e.options.Logger.Info("checkpoint written", "version", keeper.Version(), "graphs", changed, "bytes", keeper.LastSize(), "took", time.Since(start).Round(time.Millisecond))
 	return changed, e.storage.Log.Cut(keeper.Version(), e.options.Retention)
-}
-
-// fallBack replaces the state, which may hold writes that were never persisted,
-// with what is durable. Until then, reads of the graphs concerned are refused,
-// or of all graphs if there is no memory for both copies.
-func (e *Engine) fallBack(ctx context.Context) {
-	e.options.Logger.Error("the log has failed: writes are refused until a restart", "error", e.log.Err())
-	for {
-		err := e.reload()
-		if err == nil {
-			return
-		}
-		e.options.Logger.Error("cannot reload the durable data", "error", err)
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(reloadPause):
-		}
-	}
-}
-
-func (e *Engine) reload() error {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	if limit := e.options.MaxMemory; limit > 0 && 2*memory.InUse() > limit {
-		e.dispatcher.Suspend(e.log)
-		e.storage.State = nil
-		runtime.GC()
-	}
-	_, durable, err := checkpoint.Load(e.storage.Files, e.storage.ID)
-	if err != nil {
-		return err
-	}
-	if err := e.storage.Log.Read(durable.Version()+1, e.log.Durable(), durable.Replay); err != nil {
-		return err
-	}
-	e.storage.State = durable
-	e.dispatcher.Lead(durable, e.log)
-	return nil
 }
 
 // Close commits what is left and takes a last checkpoint. No request may be running.

@@ -32,8 +32,8 @@ func InUse() uint64 {
 	return read("/memory/classes/total:bytes") - read("/memory/classes/heap/released:bytes")
 }
 
-// live returns the bytes that the last collection found in use.
-func live() uint64 {
+// Live returns the bytes that the last collection found in use.
+func Live() uint64 {
 	return read("/gc/heap/live:bytes") + read("/memory/classes/heap/stacks:bytes")
 }
 
@@ -51,7 +51,7 @@ func Govern(ctx context.Context, limit uint64, full func(error)) {
 	defer ticker.Stop()
 	percent, collected := 0, time.Now()
 	for {
-		used := live()
+		used := Live()
 		if want := int(max(headroomPercent, 100*minHeadroom/max(used, 4<<20))); want != percent && !userTuned {
 			percent = want
 			debug.SetGCPercent(percent)

@@ -189,18 +189,34 @@ func TestAtScaleTheMemoryLimitRefusesGrowthUntilDataIsRemoved(t *testing.T) {
 }
 
 func TestAtScaleAFailedLogIsReloadedWithinTheMemoryLimit(t *testing.T) {
-	const limit, nodes, size = 256 << 20, 1800, 100_000
+	const limit, nodes, size = 256 << 20, 1450, 100_000
 	s := testserver.Start(t, "--max-memory", fmt.Sprint(limit))
 	c := dial(t, s)
 	c.mustStream(nodes, func(i int) (string, any) { return addNode(fmt.Sprint(i), make([]byte, size)) })
-	if output, err := exec.Command("prlimit", "--pid", fmt.Sprint(s.Pid()), "--fsize=1").CombinedOutput(); errors.Is(err, exec.ErrNotFound) {
+	must(t, c.try("Checkpoint", nil, nil))
+	stalled, reads := dial(t, s), []byte{}
+	for range 400 {
+		reads = stalled.frame(reads, "GetNodeProperties", object{"node_id": "1"})
+	}
+	stalled.send(reads)
+	_, err := stalled.receive() // and no more, so that its other replies wait
+	must(t, err)
+	must(t, c.try("CreateGraph", object{"graph_name": "untouched"}, nil))
+	checkpoints := filepath.Join(s.Dir, "checkpoints")
+	must(t, os.Rename(checkpoints, checkpoints+".away"))
+	if output, err := exec.Command("prlimit", "--pid", fmt.Sprint(s.Pid()), fmt.Sprint("--fsize=", size/2)).CombinedOutput(); errors.Is(err, exec.ErrNotFound) {
 		t.Skip("this needs prlimit, from the package util-linux")
 	} else if err != nil {
 		t.Fatalf("%v: %s", err, output)
 	}
-	if err := c.try("RemoveNode", object{"node_id": "0"}, nil); wire.CodeOf(err) != wire.OutcomeUnknown {
+	if err := c.try("AddNode", object{"node_id": "lost", "properties": make([]byte, size)}, nil); wire.CodeOf(err) != wire.OutcomeUnknown {
 		t.Fatalf("a write that could not be stored: %v", err)
 	}
+	c.graph = "untouched"
+	testserver.Eventually(t, "the reload has failed", func() bool { return strings.Contains(s.Log(), "cannot reload") })
+	must(t, c.try("NodeCount", nil, nil))
+	must(t, os.Rename(checkpoints+".away", checkpoints))
+	c.graph = wire.DefaultGraph
 	testserver.Eventually(t, "reads are answered again", func() bool {
 		var count int
 		err := c.try("NodeCount", nil, &count)
