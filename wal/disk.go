@@ -86,7 +86,7 @@ func OpenDisk(r Recovery) (*Disk, Report, error) {
 	if err := d.markTail(report.markedTail, tail.index); err != nil {
 		return nil, report, err
 	}
-	if d.tail, err = openTail(d.path(tail)); err != nil {
+	if err := d.tail.open(d.path(tail)); err != nil {
 		return nil, report, err
 	}
 	return d, report, d.openWriter()
@@ -174,13 +174,13 @@ func (d *Disk) writeEntry(g Group) error {
 }
 
 // roll catches up with the library, which has synced a full segment and created the next.
-func (d *Disk) roll(full, next segment) (err error) {
+func (d *Disk) roll(full, next segment) error {
 	d.replaceNewest(full, next)
 	lendBuffer(d.writer, d.mirror)
 	if err := d.tail.file.Close(); err != nil {
 		return err
 	}
-	if d.tail, err = openTail(d.path(next)); err != nil {
+	if err := d.tail.open(d.path(next)); err != nil {
 		return err
 	}
 	return d.markTail(full.index, next.index)

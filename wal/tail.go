@@ -3,10 +3,10 @@ package wal
 import "os"
 
 // A sync that grows a file must also store its new size and blocks, which takes
-// about as long again as the data. So small entries go over zeros written
-// earlier. For large ones, writing everything twice would cost more than that saves.
+// about as long again as the data. So while entries are small, they go over zeros
+// written earlier. For large ones, writing everything twice would cost more than that saves.
 const (
-	smallEntry = 64 << 10
+	smallEntry = 32 << 10
 	zerosAhead = 256 << 10
 )
 
@@ -16,16 +16,20 @@ var zeros [zerosAhead]byte
 type tailFile struct {
 	file   *os.File
 	zeroed int64 // how far zeros were written
+	usual  int64 // a moving mean of entry sizes
 }
 
-func openTail(path string) (tailFile, error) {
-	f, err := os.OpenFile(path, os.O_WRONLY, 0)
-	return tailFile{file: f}, err
+// open moves on to a segment that has no zeros.
+func (t *tailFile) open(path string) (err error) {
+	t.zeroed = 0
+	t.file, err = os.OpenFile(path, os.O_WRONLY, 0)
+	return err
 }
 
 // sync makes the entry that was just written durable. It has size bytes, and ends at end.
 func (t *tailFile) sync(end, size int64) error {
-	if end > t.zeroed && size <= smallEntry {
+	t.usual += (size - t.usual) / 8
+	if end > t.zeroed && max(size, t.usual) <= smallEntry {
 		// Zeros stop at segmentBytes, so that a finished segment holds only entries.
 		t.zeroed = min(end+zerosAhead, segmentBytes)
 		_, _ = t.file.WriteAt(zeros[:t.zeroed-end], end) // a disk too full for them may have room for entries
