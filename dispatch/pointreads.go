@@ -1,6 +1,8 @@
 package dispatch
 
 import (
+	"sync"
+
 	"github.com/graphd/graphd/graph"
 	"github.com/graphd/graphd/internal/state"
 )
@@ -10,6 +12,8 @@ import (
 type pointRead struct {
 	use graph.Use
 	put func(r *result, v *graph.View, n graph.Node)
+	// isEnds says that the answer is just the ids that use lists.
+	isEnds bool
 	// ifAbsent is the encoded answer for a node that is not there; nil means an error.
 	ifAbsent []byte
 }
@@ -27,7 +31,7 @@ type pendingReads struct {
 	reads []pendingRead
 }
 
-// More would push the first ones out of the nearest cache.
+// More would push the first ones out of the nearer caches.
 const maxPendingReads = 64
 
 func (p *pointRead) handle(c *call) error {
@@ -58,27 +62,35 @@ func (b *batch) answerReads() {
 	fitting := len(all) * batchWeight / (b.weight - before + 1)
 	b.session.readRun = min(2*b.session.readRun+1, fitting, maxPendingReads-1)
 	clear(all)
-	b.pending = pendingReads{reads: all[:0]}
+	b.pending.shell, b.pending.reads = nil, all[:0]
 }
+
+var lookups = sync.Pool{New: func() any { return new(graph.Lookups) }}
 
 // answerSome lets go of the lock early if the answers are long.
 func (b *batch) answerSome(s *shell, reads []pendingRead) (rest []pendingRead) {
 	g, limit := s.graph, b.session.dispatcher.replyLimit()
+	found := lookups.Get().(*graph.Lookups)
+	defer lookups.Put(found)
+	defer found.Reset()
+	for i := range reads {
+		found.Add(reads[i].id, reads[i].read.use)
+	}
 	g.RLock()
 	defer g.RUnlock()
-	if len(reads) > 1 && g.WorthWarming() {
-		var warmer graph.Warmer
-		for _, p := range reads {
-			warmer.Add(p.id, p.read.use)
-		}
-		g.Graph.Warm(&warmer)
-	}
+	g.LookUp(found)
 	seen, r, done := s.evidence(), &b.building, 0
 	for stop := b.weight + batchWeight; done < len(reads) && b.weight < stop; done++ {
 		p := &reads[done]
 		r.appendTo(b.out, limit, p.plain)
 		var err error
-		switch n := g.Find(p.id); {
+		ends, listed := found.Ends(done)
+		switch n := found.Node(done); {
+		case listed && p.read.isEnds:
+			r.putList(len(ends))
+			for _, id := range ends {
+				r.putText(id)
+			}
 		case n != 0:
 			p.read.put(r, &g.View, n)
 		case g.Deleted():
@@ -104,14 +116,14 @@ var (
 	inDegree  = &pointRead{put: func(r *result, v *graph.View, n graph.Node) { r.putInt(v.InDegree(n)) }}
 	outDegree = &pointRead{put: func(r *result, v *graph.View, n graph.Node) { r.putInt(v.OutDegree(n)) }}
 
-	getSuccessors = &pointRead{use: graph.ToListOut, put: func(r *result, v *graph.View, n graph.Node) {
+	getSuccessors = &pointRead{use: graph.ToListOut, isEnds: true, put: func(r *result, v *graph.View, n graph.Node) {
 		r.putList(v.OutDegree(n))
 		for _, target := range v.Out(n) {
 			r.putText(v.ID(target))
 		}
 	}}
 
-	getPredecessors = &pointRead{use: graph.ToListIn, put: func(r *result, v *graph.View, n graph.Node) {
+	getPredecessors = &pointRead{use: graph.ToListIn, isEnds: true, put: func(r *result, v *graph.View, n graph.Node) {
 		r.putList(v.InDegree(n))
 		for _, source := range v.In(n) {
 			r.putText(v.ID(source))

@@ -23,7 +23,7 @@ const (
 	ToAddOut  Use = 1 << iota // add an edge from it
 	ToAddIn                   // add an edge to it
 	ToWalkOut                 // look through its outgoing edges
-	ToListOut                 // also read the ids at their far ends
+	ToListOut                 // also read the ids at their far ends; see Lookups
 	ToListIn
 )
 
@@ -33,27 +33,36 @@ type Warmer struct {
 	hashes [WarmBatch]uint32
 	uses   [WarmBatch]Use
 	nodes  [WarmBatch]Node
+	loads  loads
+}
 
-	// Addresses are worked out first and loaded afterwards, so that the loop of
-	// loads is short enough for the processor to have dozens under way.
+// loads holds addresses that are worked out first and loaded afterwards, so that
+// the loop of loads is short enough for the processor to have dozens under way.
+type loads struct {
 	wanted  [WarmBatch]*byte
 	waiting int
 	sink    byte // keeps the compiler from dropping the loads
 }
 
-func want[T any](w *Warmer, item *T) {
+func want[T any](w *loads, item *T) {
 	w.wanted[w.waiting] = (*byte)(unsafe.Pointer(item))
 	if w.waiting++; w.waiting == len(w.wanted) {
 		w.load()
 	}
 }
 
-func (w *Warmer) load() {
+func (w *loads) load() {
 	sink := w.sink
 	for _, address := range w.wanted[:w.waiting] {
 		sink += *address
 	}
 	w.sink, w.waiting = sink, 0
+}
+
+// finish also lets go of the addresses, which would keep a graph's memory alive.
+func (w *loads) finish() {
+	w.load()
+	clear(w.wanted[:])
 }
 
 // WorthWarming reports whether the graph is large enough for Warm to pay.
@@ -74,12 +83,11 @@ func (g *Graph) Warm(w *Warmer) {
 	if w.count = 0; count < 2 || g.ids.directory == nil {
 		return
 	}
-	defer clear(w.wanted[:])
+	defer w.loads.finish()
 	for _, hash := range w.hashes[:count] {
-		entries := g.ids.bucket(hash).entries
-		want(w, &entries[hash&uint32(len(entries)-1)])
+		g.wantBucket(&w.loads, hash)
 	}
-	w.load()
+	w.loads.load()
 	found, all := 0, Use(0)
 	for i, hash := range w.hashes[:count] {
 		if n := g.ids.guess(hash); n != 0 {
@@ -89,30 +97,39 @@ func (g *Graph) Warm(w *Warmer) {
 	}
 	nodes := w.nodes[:found]
 	for _, n := range nodes {
-		want(w, g.adjacency.at(uint32(n)))
+		want(&w.loads, g.adjacency.at(uint32(n)))
 	}
-	g.warmIDs(w, nodes)
+	g.warmIDs(&w.loads, nodes)
 	if all&(ToAddOut|ToWalkOut|ToListOut) != 0 {
 		g.warmRings(w, nodes, true)
 	}
 	if all&(ToAddIn|ToListIn) != 0 {
 		g.warmRings(w, nodes, false)
 	}
-	w.load()
+}
+
+func (g *Graph) wantBucket(w *loads, hash uint32) {
+	entries := g.ids.bucket(hash).entries
+	want(w, &entries[hash&uint32(len(entries)-1)])
+}
+
+// wantID needs the node's place to be in the cache.
+func (g *Graph) wantID(w *loads, n Node) {
+	const idEnd = 23 // a guess, as reading the length would wait for the miss
+	p := g.nodes.at(uint32(n))
+	chunk := g.nodeBytes.chunks[p.chunk]
+	want(w, &chunk[p.offset])
+	want(w, &chunk[min(int(p.offset)+idEnd, len(chunk)-1)])
 }
 
 // warmIDs leaves its last loads to the caller, who may have more to join them.
-func (g *Graph) warmIDs(w *Warmer, nodes []Node) {
+func (g *Graph) warmIDs(w *loads, nodes []Node) {
 	for _, n := range nodes {
 		want(w, g.nodes.at(uint32(n)))
 	}
 	w.load()
 	for _, n := range nodes {
-		const idEnd = 23 // a guess, as reading the length would wait for the miss
-		p := g.nodes.at(uint32(n))
-		chunk := g.nodeBytes.chunks[p.chunk]
-		want(w, &chunk[p.offset])
-		want(w, &chunk[min(int(p.offset)+idEnd, len(chunk)-1)])
+		g.wantID(w, n)
 	}
 }
 
@@ -120,18 +137,18 @@ func (g *Graph) warmIDs(w *Warmer, nodes []Node) {
 func (g *Graph) warmRings(w *Warmer, nodes []Node, outward bool) {
 	var cursors [WarmBatch]struct {
 		at   Edge
-		left int
+		left int32
 	}
-	ring, add, walk, list := &g.in, ToAddIn, ToListIn, ToListIn
+	ring, add, walk := g.ring(outward), ToAddIn, ToListIn
 	if outward {
-		ring, add, walk, list = &g.out, ToAddOut, ToWalkOut|ToListOut, ToListOut
+		add, walk = ToAddOut, ToWalkOut|ToListOut
 	}
 	active, uses := 0, Use(0)
 	for i, n := range nodes {
 		a, use := g.adjacency.at(uint32(n)), w.uses[i]
 		c := &cursors[active]
-		if c.at, c.left = a.newestIn, int(a.in); outward {
-			c.at, c.left = a.newestOut, int(a.out&^hubFlag)
+		if c.at, c.left = a.newestIn, int32(a.in); outward {
+			c.at, c.left = a.newestOut, int32(a.out&^hubFlag)
 		}
 		if c.left = min(c.left, warmEdges); use&walk == 0 {
 			c.left = min(c.left, 2) // adding touches the newest and the oldest
@@ -140,30 +157,19 @@ func (g *Graph) warmRings(w *Warmer, nodes []Node, outward bool) {
 			active, uses = active+1, uses|use
 		}
 	}
-
-	var seen [WarmBatch * warmEdges]Node
-	count := 0
 	for active > 0 {
 		for _, c := range cursors[:active] {
-			if want(w, ring.at(uint32(c.at))); uses&walk != 0 {
-				want(w, &g.edges.at(uint32(c.at)).target)
+			if want(&w.loads, ring.at(uint32(c.at))); uses&walk != 0 {
+				want(&w.loads, &g.edges.at(uint32(c.at)).target)
 			}
 		}
-		w.load()
+		w.loads.load()
 		still := 0
 		for _, c := range cursors[:active] {
-			if uses&list != 0 {
-				r := g.edges.at(uint32(c.at))
-				if seen[count] = r.source; outward {
-					seen[count] = r.target
-				}
-				count++
-			}
 			if c.at, c.left = ring.at(uint32(c.at)).next, c.left-1; c.left > 0 {
 				cursors[still], still = c, still+1
 			}
 		}
 		active = still
 	}
-	g.warmIDs(w, seen[:count])
 }

@@ -1,0 +1,160 @@
+package graph
+
+import (
+	"bytes"
+	"slices"
+)
+
+// maxListed is the most edges of one node whose far ends LookUp gathers.
+const maxListed = 32
+
+// Lookups finds many nodes together, and the ids at the far ends of their edges.
+// It overlaps cache misses as a Warmer does, but keeps what it finds, since a
+// read has little else to do. The zero value is empty, and its memory is reused.
+type Lookups struct {
+	loads   loads
+	asked   []lookup
+	cursors []listCursor
+	ends    []Node
+	endIDs  [][]byte
+}
+
+type lookup struct {
+	id       []byte
+	hash     uint32
+	use      Use
+	node     Node
+	listed   bool
+	from, to int // its part of ends
+}
+
+// A listCursor fills ends[from:to] backwards, from a ring's newest edge.
+type listCursor struct {
+	at       Edge
+	outward  bool
+	from, to int
+}
+
+// Add asks for an id. Of the uses, only ToListOut and ToListIn matter.
+func (l *Lookups) Add(id []byte, use Use) {
+	a := grow(&l.asked)
+	a.id, a.hash, a.use, a.node, a.listed = id, hashID(id), use, 0, false
+}
+
+func grow[T any](list *[]T) *T {
+	*list = slices.Grow(*list, 1)[:len(*list)+1]
+	return &(*list)[len(*list)-1]
+}
+
+// Node returns the node with the i-th id, or 0.
+func (l *Lookups) Node(i int) Node { return l.asked[i].node }
+
+// Ends returns the ids that were asked of the i-th node: its targets and then its
+// sources, each oldest first. If it has many edges, listed is false.
+func (l *Lookups) Ends(i int) (ids [][]byte, listed bool) {
+	if a := &l.asked[i]; a.listed {
+		return l.endIDs[a.from:a.to], true
+	}
+	return nil, false
+}
+
+// Reset forgets the ids and their answers.
+func (l *Lookups) Reset() {
+	clear(l.asked)
+	clear(l.endIDs)
+	l.asked, l.ends, l.endIDs = l.asked[:0], l.ends[:0], l.endIDs[:0]
+}
+
+// LookUp answers what was added to l since its last Reset. The read lock is
+// enough, and the answers last as long as it is held.
+func (g *Graph) LookUp(l *Lookups) {
+	if g.ids.directory == nil {
+		return
+	}
+	w := &l.loads
+	defer w.finish()
+	for i := range l.asked {
+		g.wantBucket(w, l.asked[i].hash)
+	}
+	w.load()
+	for i := range l.asked {
+		a := &l.asked[i]
+		if a.node = g.ids.guess(a.hash); a.node != 0 {
+			want(w, g.nodes.at(uint32(a.node)))
+			want(w, g.adjacency.at(uint32(a.node)))
+		}
+	}
+	w.load()
+	for i := range l.asked {
+		if a := &l.asked[i]; a.node != 0 {
+			g.wantID(w, a.node)
+			g.planLists(l, a)
+		}
+	}
+	w.load()
+	for i := range l.asked {
+		if a := &l.asked[i]; a.node != 0 && !bytes.Equal(g.ID(a.node), a.id) { // another id has its hash
+			a.node, a.listed = g.Find(a.id), false
+		}
+	}
+	g.walkLists(l)
+	g.warmIDs(w, l.ends)
+	w.load()
+	for _, n := range l.ends {
+		l.endIDs = append(l.endIDs, g.ID(n))
+	}
+}
+
+func (g *Graph) planLists(l *Lookups, a *lookup) {
+	edges, out, in := g.adjacency.at(uint32(a.node)), 0, 0
+	if a.use&ToListOut != 0 {
+		out = int(edges.out &^ hubFlag)
+	}
+	if a.use&ToListIn != 0 {
+		in = int(edges.in)
+	}
+	if out+in > maxListed {
+		return
+	}
+	a.listed, a.from, a.to = true, len(l.ends), len(l.ends)+out+in
+	l.ends = slices.Grow(l.ends, out+in)[:a.to]
+	if out > 0 {
+		l.cursors = append(l.cursors, listCursor{edges.newestOut, true, a.from, a.from + out})
+	}
+	if in > 0 {
+		l.cursors = append(l.cursors, listCursor{edges.newestIn, false, a.from + out, a.to})
+	}
+}
+
+// walkLists moves every cursor a step at a time, until none is left.
+func (g *Graph) walkLists(l *Lookups) {
+	for len(l.cursors) > 0 {
+		for i := range l.cursors {
+			c := &l.cursors[i]
+			if want(&l.loads, &g.edges.at(uint32(c.at)).target); c.to-c.from > 1 {
+				want(&l.loads, g.ring(c.outward).at(uint32(c.at)))
+			}
+		}
+		l.loads.load()
+		still := l.cursors[:0]
+		for _, c := range l.cursors {
+			r := g.edges.at(uint32(c.at))
+			c.to--
+			if l.ends[c.to] = r.source; c.outward {
+				l.ends[c.to] = r.target
+			}
+			if c.to > c.from {
+				c.at = g.ring(c.outward).at(uint32(c.at)).previous
+				still = append(still, c)
+			}
+		}
+		l.cursors = still
+	}
+}
+
+func (g *Graph) ring(outward bool) *rings {
+	if outward {
+		return &g.out
+	}
+	return &g.in
+}
