@@ -119,7 +119,7 @@ func TestFullDiskIsFinalForOneNodeOnly(t *testing.T) {
 func TestLeaderWithAHungDiskIsReplaced(t *testing.T) {
 	c := startCluster(t, 3)
 	hung := leaderOf(c.nodes...)
-	tracer := exec.Command("strace", "-f", "-p", fmt.Sprint(hung.Pid()), "-o", os.DevNull, "-e", "trace=fsync", "-e", "inject=fsync:delay_enter=100s")
+	tracer := exec.Command("strace", "-f", "-p", fmt.Sprint(hung.Pid()), "-o", os.DevNull, "-e", "trace=fsync,fdatasync", "-e", "inject=fsync,fdatasync:delay_enter=100s")
 	said, _ := tracer.StderrPipe() // fails only after Start
 	if err := tracer.Start(); err != nil {
 		t.Skip("needs strace:", err)
