@@ -8,7 +8,7 @@ FUZZTIME := 30s
 # Compiling is most of a first run, and goes quicker with fewer collections. Tests must not inherit this.
 GO_TOOL := GOGC=400 go
 
-.PHONY: build run demo cluster test test-go test-scale test-python test-long fuzz lint lint-go lint-python bench profile dist
+.PHONY: build run demo cluster test test-go test-unraced test-scale test-python test-long fuzz lint lint-go lint-python bench profile dist
 
 build:
 	go build -o bin/graphd ./cmd/graphd
@@ -22,17 +22,24 @@ demo: build
 cluster: build
 	scripts/cluster.sh
 
-test: test-go
-	$(MAKE) -j2 test-scale test-python
+# Both halves wait a good deal, so they run side by side.
+test: $(VENV)/ready
+	$(MAKE) -j2 test-go test-unraced
+
+# The race detector would make these several times slower.
+HEAVY := ^(TestAtScale|TestPowerLoss)
 
 # Tests skip the profile-guided build, which compiles every dependency once more.
 test-go: $(VENV)/ready
 	$(GO_TOOL) build -pgo=off -race -o .cache/race/graphd ./cmd/graphd
 	GRAPHD_TEST_BINARY=$(CURDIR)/.cache/race/graphd GRAPHD_TEST_MOTO=$(CURDIR)/$(VENV)/bin/moto_server \
-		GORACE=atexit_sleep_ms=0 go test -pgo=off -race -vet=off -count=1 ./...
+		GORACE=atexit_sleep_ms=0 go test -pgo=off -race -vet=off -count=1 -skip '$(HEAVY)' ./...
+
+test-unraced: test-scale
+	$(MAKE) test-python
 
 test-scale:
-	go test -vet=off -count=1 -run '^TestAtScale' ./tests/server
+	go test -vet=off -count=1 -p 1 -run '$(HEAVY)' ./tests/server ./tests/faults
 
 test-python: $(VENV)/ready
 	go build -pgo=off -o .cache/python/graphd ./cmd/graphd
@@ -70,7 +77,7 @@ profile: $(BENCH_VENV)/ready
 dist:
 	rm -rf dist
 	for platform in $(PLATFORMS); do \
-		CGO_ENABLED=0 GOOS=$${platform%-*} GOARCH=$${platform#*-} go build -trimpath -ldflags=-s -o dist/graphd-$$platform ./cmd/graphd || exit; \
+		CGO_ENABLED=0 GOOS=$${platform%-*} GOARCH=$${platform#*-} $(GO_TOOL) build -trimpath -ldflags=-s -o dist/graphd-$$platform ./cmd/graphd || exit; \
 	done
 	cd dist && { command -v sha256sum >/dev/null && sha256sum graphd-* || shasum -a 256 graphd-*; } >SHA256SUMS
 
