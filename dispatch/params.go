@@ -106,7 +106,7 @@ func (p *params) checkName(name string, text []byte, limit int) []byte {
 	return text
 }
 
-// shortASCII settles most ids in a fifth of the time that utf8.Valid takes.
+// shortASCII settles most ids in fewer steps than utf8.Valid takes.
 func shortASCII(text []byte) bool {
 	if len(text) < 8 || len(text) > 64 {
 		return false

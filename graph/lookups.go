@@ -37,13 +37,7 @@ type listCursor struct {
 
 // Add asks for an id. Of the uses, only ToListOut and ToListIn matter.
 func (l *Lookups) Add(id []byte, use Use) {
-	a := grow(&l.asked)
-	a.id, a.hash, a.use, a.node, a.listed = id, hashID(id), use, 0, false
-}
-
-func grow[T any](list *[]T) *T {
-	*list = slices.Grow(*list, 1)[:len(*list)+1]
-	return &(*list)[len(*list)-1]
+	l.asked = append(l.asked, lookup{id: id, hash: hashID(id), use: use})
 }
 
 // Node returns the node with the i-th id, or 0.
@@ -108,10 +102,10 @@ func (g *Graph) LookUp(l *Lookups) {
 func (g *Graph) planLists(l *Lookups, a *lookup) {
 	edges, out, in := g.adjacency.at(uint32(a.node)), 0, 0
 	if a.use&ToListOut != 0 {
-		out = int(edges.out &^ hubFlag)
+		out = g.OutDegree(a.node)
 	}
 	if a.use&ToListIn != 0 {
-		in = int(edges.in)
+		in = g.InDegree(a.node)
 	}
 	if out+in > maxListed {
 		return

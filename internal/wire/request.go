@@ -38,7 +38,7 @@ func (r *Request) Parse(body []byte) error {
 
 // parseUsual reads a sound request that has just the keys id, graph, auth_token,
 // method and params, in that order, as clients mostly write them. Knowing what
-// comes next makes it three times as quick as parse, which takes all the rest.
+// comes next makes it quicker than parse, which takes all the rest.
 func (r *Request) parseUsual(b []byte) bool {
 	if len(b) < 16 || string(b[:4]) != "\x85\xa2id" {
 		return false
