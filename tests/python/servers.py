@@ -34,7 +34,7 @@ def graphd_binary():
 def free_addr():
     """Its port is below the ephemeral range, so no outgoing connection takes it while a server is down."""
     for _ in range(100):
-        port = _ports.randrange(12000, 32000)
+        port = _ports.randrange(10000, 12000)  # the Go tests, which run alongside, take those above
         if port not in _handed_out:
             _handed_out.add(port)
             with socket.socket() as probe, contextlib.suppress(OSError):
