@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/codec/effect"
+	"github.com/graphd/graphd/internal/codec/mp"
 	"github.com/graphd/graphd/internal/disk"
-	"github.com/graphd/graphd/internal/effect"
-	"github.com/graphd/graphd/internal/mp"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
 )

@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/codec/effect"
 	"github.com/graphd/graphd/internal/disk"
-	"github.com/graphd/graphd/internal/effect"
 	"github.com/graphd/graphd/internal/state"
 )
 

@@ -6,7 +6,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/mp"
 )
 
 // Ping makes one round trip.

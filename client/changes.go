@@ -6,7 +6,7 @@ import (
 	"iter"
 	"time"
 
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/mp"
 )
 
 // pollTime is how long a subscription's request waits for a change.

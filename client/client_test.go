@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 func TestConnect(t *testing.T) {
@@ -170,7 +170,7 @@ func TestAnotherModuleCanImportTheClient(t *testing.T) {
 	}
 	shows(t, run("run", "."), "ada was born in 1815 and knew [charles]\n")
 	for path := range strings.FieldsSeq(run("list", "-deps", "-f", "{{if not .Standard}}{{.ImportPath}}{{end}}", module+"/client")) {
-		light := strings.HasPrefix(path, "github.com/vmihailenco/") || path == module+"/client" || path == module+"/internal/mp" || path == module+"/internal/wire"
+		light := strings.HasPrefix(path, "github.com/vmihailenco/") || path == module+"/client" || path == module+"/internal/codec/mp" || path == module+"/internal/wire"
 		if !light {
 			t.Errorf("the client makes its users build %s", path)
 		}

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 func startCluster(t *testing.T) (nodes map[string]*testserver.Server, addrs string) {

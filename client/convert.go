@@ -1,6 +1,6 @@
 package client
 
-import "github.com/graphd/graphd/internal/mp"
+import "github.com/graphd/graphd/internal/codec/mp"
 
 // These read the parts of a reply that has been checked. A part of the wrong type gives zero.
 

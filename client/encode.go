@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/mp"
 )
 
 // A mapBuilder appends a map of at most 15 pairs, counting them as they come.

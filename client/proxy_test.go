@@ -7,7 +7,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 	"github.com/graphd/graphd/internal/wire"
 )
 

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/mp"
 )
 
 // A Direction says which edges of a node count. The zero value is the method's default.

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/mp"
 	"github.com/graphd/graphd/internal/wire"
 )
 

@@ -5,7 +5,7 @@ import (
 	"io"
 	"iter"
 
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/mp"
 )
 
 // ScanOptions configures a scan. The zero value works.

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 func TestShards(t *testing.T) {

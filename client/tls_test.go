@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 // makeCertificate returns the files of a certificate for 127.0.0.1, and a config that trusts it.

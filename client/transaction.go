@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/mp"
 	"github.com/graphd/graphd/internal/wire"
 )
 

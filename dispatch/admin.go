@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/graphd/graphd/internal/buildinfo"
-	"github.com/graphd/graphd/internal/memory"
+	"github.com/graphd/graphd/internal/sys/buildinfo"
+	"github.com/graphd/graphd/internal/sys/memory"
 	"github.com/graphd/graphd/internal/wire"
 )
 

@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/graph"
-	"github.com/graphd/graphd/internal/ageing"
+	"github.com/graphd/graphd/internal/query/ageing"
+	"github.com/graphd/graphd/internal/query/work"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
-	"github.com/graphd/graphd/internal/work"
 )
 
 func touchNodes(c *call) error {

@@ -7,12 +7,12 @@ import (
 	"slices"
 
 	"github.com/graphd/graphd/graph"
-	"github.com/graphd/graphd/internal/analytics"
-	"github.com/graphd/graphd/internal/mp"
-	"github.com/graphd/graphd/internal/retrieval"
+	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/query/analytics"
+	"github.com/graphd/graphd/internal/query/retrieval"
+	"github.com/graphd/graphd/internal/query/work"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
-	"github.com/graphd/graphd/internal/work"
 )
 
 // A study is an answer about a whole graph, which it has in flat form.

@@ -5,7 +5,7 @@ import (
 	"io"
 
 	"github.com/graphd/graphd/checkpoint"
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/mp"
 )
 
 const maxBackups = 4

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/graphd/graphd/internal/effect"
+	"github.com/graphd/graphd/internal/codec/effect"
 	"github.com/graphd/graphd/internal/feed"
 	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/wal"

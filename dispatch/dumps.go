@@ -3,8 +3,8 @@ package dispatch
 import (
 	"cmp"
 
-	"github.com/graphd/graphd/internal/dump"
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/query/dump"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
 )

@@ -6,7 +6,7 @@ import (
 	"strconv"
 
 	"github.com/graphd/graphd/graph"
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/mp"
 	"github.com/graphd/graphd/internal/state"
 )
 

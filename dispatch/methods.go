@@ -1,7 +1,7 @@
 package dispatch
 
 import (
-	"github.com/graphd/graphd/internal/analytics"
+	"github.com/graphd/graphd/internal/query/analytics"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/metrics"
 )

@@ -5,9 +5,9 @@ import (
 	"runtime"
 
 	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/query/work"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
-	"github.com/graphd/graphd/internal/work"
 )
 
 const (

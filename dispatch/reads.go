@@ -4,9 +4,9 @@ import (
 	"slices"
 
 	"github.com/graphd/graphd/graph"
-	"github.com/graphd/graphd/internal/retrieval"
+	"github.com/graphd/graphd/internal/query/retrieval"
+	"github.com/graphd/graphd/internal/query/work"
 	"github.com/graphd/graphd/internal/state"
-	"github.com/graphd/graphd/internal/work"
 )
 
 // look is read for a function that cannot fail.

@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/graphd/graphd/graph"
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/mp"
 )
 
 const unlimited = math.MaxInt32

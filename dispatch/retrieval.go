@@ -4,8 +4,8 @@ import (
 	"bytes"
 
 	"github.com/graphd/graphd/graph"
-	"github.com/graphd/graphd/internal/mp"
-	"github.com/graphd/graphd/internal/retrieval"
+	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/query/retrieval"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
 )

@@ -14,8 +14,8 @@ import (
 
 	"github.com/graphd/graphd/checkpoint"
 	"github.com/graphd/graphd/coalescer"
+	"github.com/graphd/graphd/internal/codec/jsonpack"
 	"github.com/graphd/graphd/internal/disk"
-	"github.com/graphd/graphd/internal/jsonpack"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/metrics"

@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 
-	"github.com/graphd/graphd/internal/effect"
+	"github.com/graphd/graphd/internal/codec/effect"
 	"github.com/graphd/graphd/internal/feed"
 	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/wal"

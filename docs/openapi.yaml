@@ -1,1 +1,1 @@
-../internal/httpapi/openapi.yaml
+../internal/frontend/httpapi/openapi.yaml

@@ -5,7 +5,7 @@ import (
 	"hash/maphash"
 	"slices"
 
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/mp"
 )
 
 // A fieldIndex finds nodes by the value of one top-level field.

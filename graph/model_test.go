@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/mp"
 )
 
 // A model is a graph as plain lists, oldest first.

@@ -14,7 +14,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/graphd/graphd/internal/effect"
+	"github.com/graphd/graphd/internal/codec/effect"
 )
 
 // A Group is consecutive records that become durable together.

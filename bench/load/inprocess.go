@@ -7,7 +7,7 @@ import (
 
 	"github.com/graphd/graphd/coalescer"
 	"github.com/graphd/graphd/dispatch"
-	"github.com/graphd/graphd/internal/load"
+	"github.com/graphd/graphd/internal/loadgen"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/metrics"
@@ -16,14 +16,14 @@ import (
 
 // runInProcess has c.Conns pipelined producers add c.N nodes to one graph
 // through dispatch, journaled to memory. Each submits c.Window writes at a time.
-func runInProcess(c load.Config) map[string]float64 {
+func runInProcess(c loadgen.Config) map[string]float64 {
 	m, writers := metrics.New(), coalescer.DefaultConfig()
 	d := dispatch.New(dispatch.Options{Metrics: m, Coalescer: writers, MaxInFlight: 1024, MaxInFlightPerGraph: 256, MaxFrame: wire.DefaultMaxFrame})
 	d.Lead(state.New(), wal.New(wal.NewMemory(0), 0, wal.Pacing{}, &m.Log))
 	defer d.Stop()
 	shares := make([][]wire.Request, c.Conns)
 	for i := range c.N {
-		shares[i%c.Conns] = append(shares[i%c.Conns], load.Request{Op: "node", Graph: wire.DefaultGraph, From: i}.Wire())
+		shares[i%c.Conns] = append(shares[i%c.Conns], loadgen.Request{Op: "node", Graph: wire.DefaultGraph, From: i}.Wire())
 	}
 
 	var all sync.WaitGroup

@@ -12,20 +12,20 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/graphd/graphd/internal/load"
+	"github.com/graphd/graphd/internal/loadgen"
 	"github.com/graphd/graphd/internal/wire"
 )
 
 type flags struct {
-	load.Config `embed:""`
-	Port        int    `help:"Loopback port."`
-	Socket      string `help:"Unix socket to use instead."`
-	Proto       string `default:"graphd" enum:"graphd,redis,falkor"`
-	Secret      string `default:"s"`
-	Graph       string `default:"__commons__"`
-	Graphs      int    `help:"Spread over graphs g0, g1 and so on instead."`
-	Floor       string `help:"Be the floor server instead, logging to this file."`
-	InProcess   bool   `help:"Run the coalescing experiment instead, with no socket or disk."`
+	loadgen.Config `embed:""`
+	Port           int    `help:"Loopback port."`
+	Socket         string `help:"Unix socket to use instead."`
+	Proto          string `default:"graphd" enum:"graphd,redis,falkor"`
+	Secret         string `default:"s"`
+	Graph          string `default:"__commons__"`
+	Graphs         int    `help:"Spread over graphs g0, g1 and so on instead."`
+	Floor          string `help:"Be the floor server instead, logging to this file."`
+	InProcess      bool   `help:"Run the coalescing experiment instead, with no socket or disk."`
 }
 
 func main() {
@@ -43,9 +43,9 @@ func main() {
 	if f.Socket != "" {
 		network, addr = "unix", f.Socket
 	}
-	target := load.Target{
+	target := loadgen.Target{
 		Dial:    func() (net.Conn, error) { return net.Dial(network, addr) },
-		Dialect: map[string]load.Dialect{"graphd": load.Graphd{Signer: wire.NewSigner(f.Secret)}, "redis": redis{}, "falkor": falkor{}}[f.Proto],
+		Dialect: map[string]loadgen.Dialect{"graphd": loadgen.Graphd{Signer: wire.NewSigner(f.Secret)}, "redis": redis{}, "falkor": falkor{}}[f.Proto],
 	}
 	for i := range f.Graphs {
 		target.Graphs = append(target.Graphs, fmt.Sprint("g", i))
@@ -53,7 +53,7 @@ func main() {
 	if f.Graphs == 0 {
 		target.Graphs = []string{f.Graph}
 	}
-	result, err := load.Run(context.Background(), f.Config, target)
+	result, err := loadgen.Run(context.Background(), f.Config, target)
 	check(err)
 	check(json.NewEncoder(os.Stdout).Encode(result))
 }

@@ -5,21 +5,21 @@ import (
 	"fmt"
 	"strconv"
 
-	"github.com/graphd/graphd/internal/load"
+	"github.com/graphd/graphd/internal/loadgen"
 )
 
 // redis stores a node as a hash and an edge as one field of its source's hash:
 // less work than a graph does (no endpoint check, no reverse edge).
 type redis struct{}
 
-func (redis) Encode(_ int, o load.Request) []byte {
+func (redis) Encode(_ int, o loadgen.Request) []byte {
 	switch o.Op {
 	case "node":
-		return command("HSET", load.NodeID(o.From), "type", "Entity", "name", load.NodeName(o.From), "rank", strconv.Itoa(o.From))
+		return command("HSET", loadgen.NodeID(o.From), "type", "Entity", "name", loadgen.NodeName(o.From), "rank", strconv.Itoa(o.From))
 	case "edge":
-		return command("HSET", "out:"+load.NodeID(o.From), load.NodeID(o.To), fmt.Sprint("RELATES ", o.To%100))
+		return command("HSET", "out:"+loadgen.NodeID(o.From), loadgen.NodeID(o.To), fmt.Sprint("RELATES ", o.To%100))
 	}
-	return command("HKEYS", "out:"+load.NodeID(o.From))
+	return command("HKEYS", "out:"+loadgen.NodeID(o.From))
 }
 
 func (redis) ReadReply(r *bufio.Reader) (string, error) {
@@ -48,15 +48,15 @@ func (redis) ReadReply(r *bufio.Reader) (string, error) {
 // falkor sends parameterised Cypher; it needs an index on Entity.id.
 type falkor struct{ redis }
 
-func (falkor) Encode(_ int, o load.Request) []byte {
+func (falkor) Encode(_ int, o loadgen.Request) []byte {
 	verb, query := "GRAPH.QUERY", ""
 	switch o.Op {
 	case "node":
-		query = fmt.Sprintf("CYPHER i=%q n=%q r=%d CREATE (:Entity {id:$i, name:$n, rank:$r})", load.NodeID(o.From), load.NodeName(o.From), o.From)
+		query = fmt.Sprintf("CYPHER i=%q n=%q r=%d CREATE (:Entity {id:$i, name:$n, rank:$r})", loadgen.NodeID(o.From), loadgen.NodeName(o.From), o.From)
 	case "edge":
-		query = fmt.Sprintf("CYPHER a=%q b=%q w=%d MATCH (a:Entity {id:$a}), (b:Entity {id:$b}) CREATE (a)-[:RELATES {weight:$w}]->(b)", load.NodeID(o.From), load.NodeID(o.To), o.To%100)
+		query = fmt.Sprintf("CYPHER a=%q b=%q w=%d MATCH (a:Entity {id:$a}), (b:Entity {id:$b}) CREATE (a)-[:RELATES {weight:$w}]->(b)", loadgen.NodeID(o.From), loadgen.NodeID(o.To), o.To%100)
 	default:
-		verb, query = "GRAPH.RO_QUERY", fmt.Sprintf("CYPHER a=%q MATCH (:Entity {id:$a})-->(b) RETURN b.id", load.NodeID(o.From))
+		verb, query = "GRAPH.RO_QUERY", fmt.Sprintf("CYPHER a=%q MATCH (:Entity {id:$a})-->(b) RETURN b.id", loadgen.NodeID(o.From))
 	}
 	return command(verb, o.Graph, query, "--compact")
 }

@@ -9,7 +9,7 @@ import (
 	"os"
 	"time"
 
-	"github.com/graphd/graphd/internal/s3test"
+	"github.com/graphd/graphd/internal/testutil/s3test"
 )
 
 func main() {

@@ -8,8 +8,8 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/graphd/graphd/internal/backup"
-	"github.com/graphd/graphd/internal/s3store"
+	"github.com/graphd/graphd/internal/store/s3"
+	"github.com/graphd/graphd/internal/transfer/backup"
 )
 
 func init() {
@@ -22,7 +22,7 @@ func init() {
 type backupCommand struct {
 	File         string `arg:"" help:"The file to write, an s3:// URL, or '-' for standard output."`
 	connectFlags `embed:""`
-	S3           s3store.Access `embed:"" group:"S3"`
+	S3           s3.Access `embed:"" group:"S3"`
 }
 
 func (c *backupCommand) Run(e *env) error {
@@ -40,8 +40,8 @@ func (c *backupCommand) Run(e *env) error {
 		return err
 	}
 	summary := e.stdout
-	if s3store.IsURL(c.File) {
-		err = s3store.PutObject(e.ctx, c.S3, c.File, take)
+	if s3.IsURL(c.File) {
+		err = s3.PutObject(e.ctx, c.S3, c.File, take)
 	} else {
 		summary, err = writeOutput(e, c.File, take)
 	}

@@ -13,7 +13,7 @@ import (
 	"strings"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/load"
+	"github.com/graphd/graphd/internal/loadgen"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
 )
@@ -23,10 +23,10 @@ func init() {
 }
 
 type benchCommand struct {
-	load.Config  `embed:""`
-	Graph        string `short:"g" placeholder:"NAME" help:"An existing graph to load, which keeps what is written. Default: a scratch graph, deleted afterwards."`
-	JSON         bool   `name:"json" help:"Print one JSON object."`
-	connectFlags `embed:""`
+	loadgen.Config `embed:""`
+	Graph          string `short:"g" placeholder:"NAME" help:"An existing graph to load, which keeps what is written. Default: a scratch graph, deleted afterwards."`
+	JSON           bool   `name:"json" help:"Print one JSON object."`
+	connectFlags   `embed:""`
 }
 
 func (*benchCommand) Help() string {
@@ -38,7 +38,7 @@ func (*benchCommand) Help() string {
 }
 
 type benchReport struct {
-	load.Result
+	loadgen.Result
 	OpsPerLock float64 `json:"ops_per_lock"`
 	OpsPerSync float64 `json:"ops_per_sync"`
 	Durability string  `json:"durability"`
@@ -87,7 +87,7 @@ func (c *benchCommand) Run(e *env) (err error) {
 	return c.print(e, report)
 }
 
-func (c *benchCommand) target(graph string) (load.Target, error) {
+func (c *benchCommand) target(graph string) (loadgen.Target, error) {
 	secret, err := c.secret()
 	first, _, _ := strings.Cut(cmp.Or(c.Addr, c.SocketPath, os.Getenv("GRAPHD_ADDR"), wire.DefaultSocketPath()), ",")
 	first = strings.TrimSpace(first)
@@ -99,20 +99,20 @@ func (c *benchCommand) target(graph string) (load.Target, error) {
 		config, err = c.tlsConfig()
 		dial = func() (net.Conn, error) { return tls.Dial("tcp", first, config) }
 	}
-	return load.Target{Dial: dial, Dialect: load.Graphd{Signer: wire.NewSigner(secret)}, Graphs: []string{graph}}, err
+	return loadgen.Target{Dial: dial, Dialect: loadgen.Graphd{Signer: wire.NewSigner(secret)}, Graphs: []string{graph}}, err
 }
 
 // seed gives a scratch graph the nodes that edges need, and the edges that reads do.
-func (c *benchCommand) seed(ctx context.Context, target load.Target) error {
+func (c *benchCommand) seed(ctx context.Context, target loadgen.Target) error {
 	for _, op := range map[string][]string{"edge": {"node"}, "read": {"node", "edge"}}[c.Op] {
-		if _, err := load.Run(ctx, load.Config{Op: op, N: c.Nodes, Nodes: c.Nodes, Conns: 8, Window: 512, For: 100 * c.For}, target); err != nil {
+		if _, err := loadgen.Run(ctx, loadgen.Config{Op: op, N: c.Nodes, Nodes: c.Nodes, Conns: 8, Window: 512, For: 100 * c.For}, target); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (c *benchCommand) measure(ctx context.Context, db *client.Client, target load.Target) (report benchReport, err error) {
+func (c *benchCommand) measure(ctx context.Context, db *client.Client, target loadgen.Target) (report benchReport, err error) {
 	var before, after benchCounters
 	var policies map[string]struct {
 		Durability string `msgpack:"durability"`
@@ -120,7 +120,7 @@ func (c *benchCommand) measure(ctx context.Context, db *client.Client, target lo
 	if err := errors.Join(db.Call(ctx, "Stats", nil, &before), db.Call(ctx, "GetPolicies", nil, &policies)); err != nil {
 		return report, err
 	}
-	if report.Result, err = load.Run(ctx, c.Config, target); err != nil {
+	if report.Result, err = loadgen.Run(ctx, c.Config, target); err != nil {
 		return report, err
 	}
 	err = db.Call(ctx, "Stats", nil, &after)

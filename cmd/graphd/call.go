@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/jsonpack"
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/jsonpack"
+	"github.com/graphd/graphd/internal/codec/mp"
 )
 
 func init() {

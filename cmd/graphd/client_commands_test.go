@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 // A terminal runs client commands against one server.

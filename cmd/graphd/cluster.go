@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/cluster"
+	"github.com/graphd/graphd/internal/store/raft"
 )
 
 func init() {
@@ -41,8 +41,8 @@ func (*clusterAddCommand) Help() string {
 }
 
 func (c *clusterAddCommand) Run(e *env) error {
-	return c.askCluster(e, "ClusterAdd", map[string]string{"node_id": c.NodeID, "raft_addr": c.RaftAddr}, func(_, s cluster.Status) bool {
-		return slices.ContainsFunc(s.Members, func(m cluster.Member) bool { return m.ID == c.NodeID && m.RaftAddr == c.RaftAddr && m.Voter })
+	return c.askCluster(e, "ClusterAdd", map[string]string{"node_id": c.NodeID, "raft_addr": c.RaftAddr}, func(_, s raft.Status) bool {
+		return slices.ContainsFunc(s.Members, func(m raft.Member) bool { return m.ID == c.NodeID && m.RaftAddr == c.RaftAddr && m.Voter })
 	})
 }
 
@@ -52,8 +52,8 @@ type clusterRemoveCommand struct {
 }
 
 func (c *clusterRemoveCommand) Run(e *env) error {
-	return c.askCluster(e, "ClusterRemove", map[string]string{"node_id": c.NodeID}, func(_, s cluster.Status) bool {
-		return s.NodeID == c.NodeID || !slices.ContainsFunc(s.Members, func(m cluster.Member) bool { return m.ID == c.NodeID })
+	return c.askCluster(e, "ClusterRemove", map[string]string{"node_id": c.NodeID}, func(_, s raft.Status) bool {
+		return s.NodeID == c.NodeID || !slices.ContainsFunc(s.Members, func(m raft.Member) bool { return m.ID == c.NodeID })
 	})
 }
 
@@ -63,19 +63,19 @@ type clusterTransferCommand struct {
 }
 
 func (c *clusterTransferCommand) Run(e *env) error {
-	return c.askCluster(e, "ClusterTransfer", map[string]string{"node_id": c.NodeID}, func(before, s cluster.Status) bool {
+	return c.askCluster(e, "ClusterTransfer", map[string]string{"node_id": c.NodeID}, func(before, s raft.Status) bool {
 		return s.Leader != "" && (s.Leader == c.NodeID || s.Term > before.Term && s.Leader != before.Leader || s.Term > before.Term+1)
 	})
 }
 
 // askCluster calls a method, if given one, and prints the status once it shows the change.
-func (f *connectFlags) askCluster(e *env, method string, params any, shown func(before, now cluster.Status) bool) error {
+func (f *connectFlags) askCluster(e *env, method string, params any, shown func(before, now raft.Status) bool) error {
 	db, err := f.connect(e.ctx)
 	if err != nil {
 		return err
 	}
 	defer db.Close()
-	var before cluster.Status
+	var before raft.Status
 	if err := db.Call(e.ctx, "ClusterStatus", nil, &before); err != nil {
 		return err
 	} else if shown == nil {
@@ -84,7 +84,7 @@ func (f *connectFlags) askCluster(e *env, method string, params any, shown func(
 		return err
 	}
 	for {
-		var status cluster.Status
+		var status raft.Status
 		if err := db.Call(e.ctx, "ClusterStatus", nil, &status); err != nil {
 			return err
 		} else if shown(before, status) {
@@ -94,7 +94,7 @@ func (f *connectFlags) askCluster(e *env, method string, params any, shown func(
 	}
 }
 
-func printCluster(e *env, db *client.Client, s cluster.Status) error {
+func printCluster(e *env, db *client.Client, s raft.Status) error {
 	if !s.Enabled {
 		_, err := fmt.Fprintln(e.stdout, "This is a single server, not part of a cluster.")
 		return err

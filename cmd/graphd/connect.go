@@ -12,7 +12,7 @@ import (
 	"syscall"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/datadir"
+	"github.com/graphd/graphd/internal/store/local"
 )
 
 // connectFlags say how a client command reaches its server. Embed them with `embed:""`.
@@ -41,7 +41,7 @@ func (f *connectFlags) secret() (string, error) {
 	if dir == "" || f.PersistDir == "" && inherited != "" {
 		return inherited, nil
 	}
-	secret, err := datadir.ReadSecret(dir)
+	secret, err := local.ReadSecret(dir)
 	if errors.Is(err, fs.ErrNotExist) { // its server was given a secret, or needs none
 		return inherited, nil
 	} else if err != nil {

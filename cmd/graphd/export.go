@@ -7,7 +7,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/dustin/go-humanize/english"
 
-	"github.com/graphd/graphd/internal/exporter"
+	"github.com/graphd/graphd/internal/transfer/exporter"
 )
 
 func init() {

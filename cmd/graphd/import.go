@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/graphd/graphd/internal/importer"
+	"github.com/graphd/graphd/internal/transfer/importer"
 )
 
 func init() {

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/graphd/graphd/internal/buildinfo"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/sys/buildinfo"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 func TestAskingForHelpOrTheVersion(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/jsonpack"
+	"github.com/graphd/graphd/internal/codec/jsonpack"
 )
 
 func init() {

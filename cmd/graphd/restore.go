@@ -6,8 +6,8 @@ import (
 	"os"
 	"syscall"
 
-	"github.com/graphd/graphd/internal/backup"
-	"github.com/graphd/graphd/internal/s3store"
+	"github.com/graphd/graphd/internal/store/s3"
+	"github.com/graphd/graphd/internal/transfer/backup"
 )
 
 func init() {
@@ -18,17 +18,17 @@ func init() {
 }
 
 type restoreCommand struct {
-	File       string         `arg:"" help:"The backup: a file, an s3:// URL, or '-' for standard input."`
-	PersistDir string         `required:"" env:"GRAPH_SERVICE_PERSIST_DIR" placeholder:"DIR" help:"The directory to fill. It must be absent or empty."`
-	S3         s3store.Access `embed:"" group:"S3"`
+	File       string    `arg:"" help:"The backup: a file, an s3:// URL, or '-' for standard input."`
+	PersistDir string    `required:"" env:"GRAPH_SERVICE_PERSIST_DIR" placeholder:"DIR" help:"The directory to fill. It must be absent or empty."`
+	S3         s3.Access `embed:"" group:"S3"`
 }
 
-func openBackup(e *env, name string, access s3store.Access) (io.ReadCloser, error) {
+func openBackup(e *env, name string, access s3.Access) (io.ReadCloser, error) {
 	switch {
 	case name == "-":
 		return io.NopCloser(e.stdin), nil
-	case s3store.IsURL(name):
-		return s3store.OpenObject(e.ctx, access, name)
+	case s3.IsURL(name):
+		return s3.OpenObject(e.ctx, access, name)
 	}
 	return os.Open(name)
 }

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/graphd/graphd/internal/backup"
-	"github.com/graphd/graphd/internal/s3store"
+	"github.com/graphd/graphd/internal/store/s3"
+	"github.com/graphd/graphd/internal/transfer/backup"
 )
 
 func init() {
@@ -18,9 +18,9 @@ func init() {
 }
 
 type verifyCommand struct {
-	File       string         `arg:"" optional:"" help:"A backup: a file, an s3:// URL, or '-' for standard input."`
-	PersistDir string         `placeholder:"DIR" help:"The directory to check ($$GRAPH_SERVICE_PERSIST_DIR)."`
-	S3         s3store.Access `embed:"" group:"S3"`
+	File       string    `arg:"" optional:"" help:"A backup: a file, an s3:// URL, or '-' for standard input."`
+	PersistDir string    `placeholder:"DIR" help:"The directory to check ($$GRAPH_SERVICE_PERSIST_DIR)."`
+	S3         s3.Access `embed:"" group:"S3"`
 }
 
 func (c *verifyCommand) Run(e *env) error {

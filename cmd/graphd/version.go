@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"runtime"
 
-	"github.com/graphd/graphd/internal/buildinfo"
+	"github.com/graphd/graphd/internal/sys/buildinfo"
 )
 
 func init() {

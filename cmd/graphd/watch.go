@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/jsonpack"
+	"github.com/graphd/graphd/internal/codec/jsonpack"
 )
 
 func init() {

@@ -8,8 +8,8 @@ import (
 	"net"
 	"time"
 
-	"github.com/graphd/graphd/internal/cluster"
-	"github.com/graphd/graphd/internal/datadir"
+	"github.com/graphd/graphd/internal/store/local"
+	"github.com/graphd/graphd/internal/store/raft"
 	"github.com/graphd/graphd/internal/wire"
 )
 
@@ -40,11 +40,11 @@ func (c *ClusterConfig) check(all *Config) error {
 			problems = append(problems, fmt.Errorf("%s: %w", flag, err))
 		}
 	}
-	peers, err := cluster.ParsePeers(c.Peers)
+	peers, err := raft.ParsePeers(c.Peers)
 	note("--peers", err)
-	note("--node-id", cluster.CheckID(c.NodeID))
+	note("--node-id", raft.CheckID(c.NodeID))
 	if c.AdvertiseAddr != "" {
-		note("--advertise-addr", cluster.CheckAddr(c.AdvertiseAddr))
+		note("--advertise-addr", raft.CheckAddr(c.AdvertiseAddr))
 	}
 	if err == nil && c.SeedFrom != "" && peers[c.NodeID] == "" {
 		note("--seed-from", errors.New("the node that founds a cluster must be among its --peers"))
@@ -58,7 +58,7 @@ func (c *ClusterConfig) check(all *Config) error {
 	if all.IdleShutdownSecs > 0 {
 		note("--idle-shutdown-secs", errors.New("a cluster node is needed even while it has no clients"))
 	}
-	if _, err := datadir.ReadSecret(all.PersistDir); err != nil && all.AuthSecret == "" && !all.AllowInsecure {
+	if _, err := local.ReadSecret(all.PersistDir); err != nil && all.AuthSecret == "" && !all.AllowInsecure {
 		note("--auth-secret", errors.New("a cluster's nodes need the same secret: give it here, in GRAPH_SERVICE_AUTH_SECRET, or in the file 'secret' of the persist directory"))
 	}
 	return errors.Join(problems...)
@@ -66,7 +66,7 @@ func (c *ClusterConfig) check(all *Config) error {
 
 func (d *daemon) joinCluster(ctx context.Context) (io.Closer, error) {
 	c := &d.Cluster
-	peers, err := cluster.ParsePeers(c.Peers)
+	peers, err := raft.ParsePeers(c.Peers)
 	if err != nil {
 		return nil, err
 	}
@@ -77,7 +77,7 @@ func (d *daemon) joinCluster(ctx context.Context) (io.Closer, error) {
 	if d.tls == nil && !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
 		d.logger.Warn("the Raft port is beyond loopback without TLS: anyone on the path can read and alter the data; use --tls-cert and --tls-key", "addr", c.RaftAddr)
 	}
-	node, err := cluster.Start(ctx, cluster.Options{
+	node, err := raft.Start(ctx, raft.Options{
 		ID: c.NodeID, Peers: peers, Listener: listener, ClientAddr: d.clientAddr(peers[c.NodeID]), SeedFrom: c.SeedFrom,
 		Secret: d.secret, TLS: d.tls, ElectionTimeout: c.ElectionTimeout, EntryOps: c.RaftEntryOps,
 		Dir: d.dir, Snapshots: d.engineOptions(), Dispatcher: d.dispatcher, Serving: d.server.Options, Metrics: d.metrics, Logger: d.logger,
@@ -96,7 +96,7 @@ func (d *daemon) clientAddr(raftAddr string) string {
 	}
 	_, port, _ := net.SplitHostPort(d.tcp.Addr().String())
 	for _, addr := range []string{d.TCPAddr, raftAddr, d.Cluster.RaftAddr} {
-		if host, _, _ := net.SplitHostPort(addr); cluster.CheckAddr(net.JoinHostPort(host, port)) == nil {
+		if host, _, _ := net.SplitHostPort(addr); raft.CheckAddr(net.JoinHostPort(host, port)) == nil {
 			return net.JoinHostPort(host, port)
 		}
 	}

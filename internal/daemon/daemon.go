@@ -17,10 +17,9 @@ import (
 
 	"github.com/graphd/graphd/coalescer"
 	"github.com/graphd/graphd/dispatch"
-	"github.com/graphd/graphd/internal/buildinfo"
-	"github.com/graphd/graphd/internal/datadir"
-	"github.com/graphd/graphd/internal/engine"
-	"github.com/graphd/graphd/internal/memory"
+	"github.com/graphd/graphd/internal/store/local"
+	"github.com/graphd/graphd/internal/sys/buildinfo"
+	"github.com/graphd/graphd/internal/sys/memory"
 	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/metrics"
 	"github.com/graphd/graphd/server"
@@ -30,7 +29,7 @@ import (
 type daemon struct {
 	*Config
 	logger     *slog.Logger
-	dir        *datadir.Dir // nil without --persist-dir
+	dir        *local.Dir // nil without --persist-dir
 	secret     string
 	tls        *tls.Config // nil without --tls-cert
 	metrics    *metrics.Metrics
@@ -53,7 +52,7 @@ func Run(ctx context.Context, config *Config, logger *slog.Logger) error {
 	d.SocketPath = cmp.Or(d.SocketPath, wire.DefaultSocketPath())
 	if d.PersistDir != "" {
 		var err error
-		if d.dir, err = datadir.Open(d.PersistDir); err != nil {
+		if d.dir, err = local.Open(d.PersistDir); err != nil {
 			return err
 		}
 		defer d.dir.Close()
@@ -133,7 +132,7 @@ func (d *daemon) assemble(shutDown func()) {
 
 // startHost recovers the data and gives it to the dispatcher.
 func (d *daemon) startHost(ctx context.Context) (io.Closer, error) {
-	var storage engine.Storage
+	var storage local.Storage
 	var err error
 	switch {
 	case d.Cluster.enabled():
@@ -144,16 +143,16 @@ func (d *daemon) startHost(ctx context.Context) (io.Closer, error) {
 		storage, err = d.dir.Recover(d.logger)
 	default:
 		d.logger.Warn("no --persist-dir: data is in memory only, and is lost when the server stops")
-		storage = engine.InMemory(int64(d.LogRetention))
+		storage = local.InMemory(int64(d.LogRetention))
 	}
 	if err != nil {
 		return nil, err
 	}
-	return engine.Start(d.dispatcher, storage, d.engineOptions()), nil
+	return local.Start(d.dispatcher, storage, d.engineOptions()), nil
 }
 
-func (d *daemon) engineOptions() engine.Options {
-	return engine.Options{
+func (d *daemon) engineOptions() local.Options {
+	return local.Options{
 		Interval: seconds(d.CheckpointInterval), LogBytes: int64(d.CheckpointBytes), Retention: int64(d.LogRetention),
 		MaxMemory: d.memoryLimit(), Metrics: d.metrics, Logger: d.logger,
 	}

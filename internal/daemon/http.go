@@ -4,8 +4,8 @@ import (
 	"context"
 	"net/http"
 
-	"github.com/graphd/graphd/internal/console"
-	"github.com/graphd/graphd/internal/httpapi"
+	"github.com/graphd/graphd/internal/frontend/console"
+	"github.com/graphd/graphd/internal/frontend/httpapi"
 )
 
 // httpHandler serves --http-addr. ctx ends when a shutdown starts.

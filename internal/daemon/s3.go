@@ -9,10 +9,9 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/checkpoint"
-	"github.com/graphd/graphd/internal/datadir"
-	"github.com/graphd/graphd/internal/engine"
-	"github.com/graphd/graphd/internal/s3store"
 	"github.com/graphd/graphd/internal/state"
+	"github.com/graphd/graphd/internal/store/local"
+	"github.com/graphd/graphd/internal/store/s3"
 	"github.com/graphd/graphd/wal"
 )
 
@@ -23,9 +22,9 @@ const (
 
 // S3Config is the flags of a server on object storage.
 type S3Config struct {
-	URL    string         `name:"s3-url" placeholder:"s3://BUCKET/PREFIX" help:"Keep the log and checkpoints here. A server that already does is fenced."`
-	Access s3store.Access `embed:""`
-	Seed   string         `name:"s3-seed" placeholder:"BACKUP" help:"Start an empty prefix from this backup, a file or an s3:// URL."`
+	URL    string    `name:"s3-url" placeholder:"s3://BUCKET/PREFIX" help:"Keep the log and checkpoints here. A server that already does is fenced."`
+	Access s3.Access `embed:""`
+	Seed   string    `name:"s3-seed" placeholder:"BACKUP" help:"Start an empty prefix from this backup, a file or an s3:// URL."`
 
 	BatchTimeoutMS      float64       `name:"s3-batch-timeout-ms" aliases:"batch-timeout-ms" default:"5" help:"How long a group collects writes while others are in flight."`
 	BatchSizeThreshold  int           `name:"s3-batch-size-threshold" aliases:"batch-size-threshold" default:"10000" help:"Writes at which a group is sent without waiting."`
@@ -54,7 +53,7 @@ func (c *S3Config) check(*Config) error {
 		}
 	}
 	milliseconds := func(ms float64) bool { return ms > 0 && ms <= 60_000 }
-	badURL := s3store.CheckURL(c.URL)
+	badURL := s3.CheckURL(c.URL)
 	require(!c.enabled() || badURL == nil, "--s3-url: %w", badURL)
 	require(c.enabled() || c.Seed == "", "--s3-seed needs --s3-url")
 	require(milliseconds(c.BatchTimeoutMS), "--s3-batch-timeout-ms must be above 0, and at most 60000")
@@ -70,8 +69,8 @@ func (c *S3Config) check(*Config) error {
 func (c *S3Config) readSeed(ctx context.Context) (*state.State, error) {
 	var backup io.ReadCloser
 	var err error
-	if s3store.IsURL(c.Seed) {
-		backup, err = s3store.OpenObject(ctx, c.Access, c.Seed)
+	if s3.IsURL(c.Seed) {
+		backup, err = s3.OpenObject(ctx, c.Access, c.Seed)
 	} else {
 		backup, err = os.Open(c.Seed)
 	}
@@ -83,11 +82,11 @@ func (c *S3Config) readSeed(ctx context.Context) (*state.State, error) {
 	return seed, err
 }
 
-func (d *daemon) openBucket(ctx context.Context) (store *s3store.Store, recovered s3store.Recovered, err error) {
+func (d *daemon) openBucket(ctx context.Context) (store *s3.Store, recovered s3.Recovered, err error) {
 	c := &d.S3
-	options := s3store.Options{
+	options := s3.Options{
 		URL: c.URL, Access: c.Access, Pool: c.poolSize(), InFlight: c.MaxInFlightRequests, Watch: successorWatch,
-		Patience: s3store.Patience{Timeout: c.RequestTimeout, Retries: c.MaxRetryAttempts, BaseDelay: seconds(c.RetryBaseDelayMS / 1000)},
+		Patience: s3.Patience{Timeout: c.RequestTimeout, Retries: c.MaxRetryAttempts, BaseDelay: seconds(c.RetryBaseDelayMS / 1000)},
 	}
 	if options.Pool > 2*options.InFlight {
 		d.logger.Warn("--s3-target-pool-size is more than twice --s3-max-in-flight-requests: writes will not use the extra connections")
@@ -97,32 +96,32 @@ func (d *daemon) openBucket(ctx context.Context) (store *s3store.Store, recovere
 			return nil, recovered, fmt.Errorf("--s3-seed: %w", err)
 		}
 	}
-	return s3store.Open(ctx, options)
+	return s3.Open(ctx, options)
 }
 
 // markDirectory keeps a server that forgot --s3-url from starting empty in the same directory.
-func (d *daemon) markDirectory(store *s3store.Store) error {
+func (d *daemon) markDirectory(store *s3.Store) error {
 	if d.dir == nil {
 		return nil
 	}
 	if was := d.dir.Identity; was != nil && was.Store != store.ID() {
 		d.logger.Warn("the persist directory was last used with another store: check --s3-url", "then", was.Store, "now", store.ID())
 	}
-	return d.dir.SetIdentity(datadir.Identity{Store: store.ID(), Mode: datadir.S3})
+	return d.dir.SetIdentity(local.Identity{Store: store.ID(), Mode: local.S3})
 }
 
-func (d *daemon) recoverFromS3(ctx context.Context) (engine.Storage, error) {
+func (d *daemon) recoverFromS3(ctx context.Context) (local.Storage, error) {
 	if d.dir != nil {
-		if err := d.dir.CheckMode(datadir.S3); err != nil {
-			return engine.Storage{}, err
+		if err := d.dir.CheckMode(local.S3); err != nil {
+			return local.Storage{}, err
 		}
 	}
 	store, recovered, err := d.openBucket(ctx)
 	if err != nil {
-		return engine.Storage{}, err
+		return local.Storage{}, err
 	}
 	if err := d.markDirectory(store); err != nil {
-		return engine.Storage{}, errors.Join(err, store.Close())
+		return local.Storage{}, errors.Join(err, store.Close())
 	}
 	if recovered.Dropped > 0 {
 		d.logger.Warn("dropped log objects beyond a gap; they were never acknowledged", "objects", recovered.Dropped)
@@ -130,7 +129,7 @@ func (d *daemon) recoverFromS3(ctx context.Context) (engine.Storage, error) {
 	c := &d.S3
 	d.logger.Info("writing to the bucket", "url", c.URL, "epoch", store.Epoch(), "checkpoint", recovered.Keeper.Version(), "durable", recovered.State.Version())
 	d.registry.MustRegister(store.Collectors()...)
-	return engine.Storage{
+	return local.Storage{
 		ID: store.ID(), State: recovered.State, Keeper: recovered.Keeper, LogBytes: recovered.LogBytes,
 		Log: store, Files: store.Files(), Lost: store.Lost(), Close: store.Close,
 		Pacing: wal.Pacing{InFlight: c.MaxInFlightRequests, Timeout: seconds(c.BatchTimeoutMS / 1000), MaxOps: c.BatchSizeThreshold, Confirm: c.ConfirmReads, ConfirmWrites: true},

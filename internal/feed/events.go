@@ -4,8 +4,8 @@ import (
 	"errors"
 	"sort"
 
-	"github.com/graphd/graphd/internal/effect"
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/effect"
+	"github.com/graphd/graphd/internal/codec/mp"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/wal"
 )

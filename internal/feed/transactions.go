@@ -5,8 +5,8 @@ package feed
 import (
 	"time"
 
-	"github.com/graphd/graphd/internal/effect"
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/effect"
+	"github.com/graphd/graphd/internal/codec/mp"
 )
 
 // A shape names an effect's operation, and the keys its fields go under.

@@ -6,8 +6,8 @@ import (
 	"sync"
 
 	"github.com/graphd/graphd/graph"
-	"github.com/graphd/graphd/internal/effect"
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/effect"
+	"github.com/graphd/graphd/internal/codec/mp"
 )
 
 // A Change edits a graph and writes down each effect, for one version. Its

@@ -2,8 +2,8 @@ package state
 
 import (
 	"github.com/graphd/graphd/graph"
-	"github.com/graphd/graphd/internal/effect"
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/effect"
+	"github.com/graphd/graphd/internal/codec/mp"
 	"github.com/graphd/graphd/internal/wire"
 )
 

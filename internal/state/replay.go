@@ -6,8 +6,8 @@ import (
 	"math"
 
 	"github.com/graphd/graphd/graph"
-	"github.com/graphd/graphd/internal/effect"
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/effect"
+	"github.com/graphd/graphd/internal/codec/mp"
 	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/wal"
 )

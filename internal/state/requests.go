@@ -6,7 +6,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/graphd/graphd/internal/effect"
+	"github.com/graphd/graphd/internal/codec/effect"
 )
 
 // requestsKept is the size of a generation of committed ids, and of bans.

@@ -21,7 +21,7 @@ import (
 	"github.com/puzpuzpuz/xsync/v3"
 
 	"github.com/graphd/graphd/graph"
-	"github.com/graphd/graphd/internal/effect"
+	"github.com/graphd/graphd/internal/codec/effect"
 	"github.com/graphd/graphd/internal/wire"
 )
 

@@ -2,7 +2,7 @@ package state
 
 import (
 	"github.com/graphd/graphd/graph"
-	"github.com/graphd/graphd/internal/effect"
+	"github.com/graphd/graphd/internal/codec/effect"
 )
 
 // WarmOps is how many ops one call of Warm should cover; each names up to two nodes.

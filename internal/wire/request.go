@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/mp"
 )
 
 // HeaderSize is the size of the length that starts a frame.

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/mp"
 )
 
 var sample = Request{ID: 300, Graph: []byte("g"), Token: []byte("t"), Method: []byte("Ping"), Params: []byte("\x81\xa1k\x01"), Stale: true, Plain: true}

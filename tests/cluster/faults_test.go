@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/graphd/graphd/internal/cluster"
-	"github.com/graphd/graphd/internal/datadir"
+	"github.com/graphd/graphd/internal/store/local"
+	"github.com/graphd/graphd/internal/store/raft"
 )
 
 // A fault breaks a cluster, and returns how to mend it. One that names the leader lasts until there is another.
@@ -132,12 +132,12 @@ func TestFaults(t *testing.T) {
 }
 
 func inspect(n *node) (version uint64, err error) {
-	dir, err := datadir.Open(n.Dir)
+	dir, err := local.Open(n.Dir)
 	if err != nil {
 		return 0, err
 	}
 	defer dir.Close()
-	_, report, err := cluster.Inspect(dir)
+	_, report, err := raft.Inspect(dir)
 	return report.Version, err
 }
 

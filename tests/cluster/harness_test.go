@@ -15,8 +15,8 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/cluster"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/store/raft"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 const (
@@ -178,7 +178,7 @@ func (n *node) must(method string, params, result any) {
 	})
 }
 
-func (n *node) status() (s cluster.Status) {
+func (n *node) status() (s raft.Status) {
 	n.t.Helper()
 	n.must("ClusterStatus", nil, &s)
 	return s

@@ -15,7 +15,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 // certificate returns a new PEM file that holds a certificate and its key.

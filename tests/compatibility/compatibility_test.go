@@ -18,10 +18,10 @@ import (
 	"testing"
 
 	"github.com/graphd/graphd/client"
+	"github.com/graphd/graphd/internal/codec/jsonpack"
 	"github.com/graphd/graphd/internal/disk"
-	"github.com/graphd/graphd/internal/jsonpack"
-	"github.com/graphd/graphd/internal/s3test"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/s3test"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 // checkAnswers asks what a file lists, but for the lines that start with one of skipped.

@@ -14,7 +14,7 @@ import (
 	"testing"
 
 	"github.com/graphd/graphd/internal/disk"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 const (

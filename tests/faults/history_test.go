@@ -12,7 +12,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 var thorough = os.Getenv("GRAPHD_FAULTS_THOROUGH") != ""

@@ -19,10 +19,10 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/graphd/graphd/checkpoint"
+	"github.com/graphd/graphd/internal/codec/effect"
 	"github.com/graphd/graphd/internal/disk"
-	"github.com/graphd/graphd/internal/effect"
 	"github.com/graphd/graphd/internal/state"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 	"github.com/graphd/graphd/wal"
 )
 

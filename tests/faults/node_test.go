@@ -16,10 +16,10 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/dispatch"
-	"github.com/graphd/graphd/internal/cluster"
-	"github.com/graphd/graphd/internal/datadir"
 	"github.com/graphd/graphd/internal/disk"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/store/local"
+	"github.com/graphd/graphd/internal/store/raft"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 	"github.com/graphd/graphd/metrics"
 )
 
@@ -155,7 +155,7 @@ func founded(t *testing.T) history {
 // startNode starts and stops a node on a directory, and then reads what that holds.
 // A node that had not joined a cluster yet must be able to found one.
 func (p *peer) startNode(path string) (o outcome) {
-	dir, err := datadir.Open(path)
+	dir, err := local.Open(path)
 	if err != nil {
 		return outcome{err: err}
 	}
@@ -165,7 +165,7 @@ func (p *peer) startNode(path string) (o outcome) {
 	if err != nil {
 		return outcome{err: err}
 	}
-	s, _, err := cluster.Inspect(dir)
+	s, _, err := raft.Inspect(dir)
 	if err != nil {
 		return outcome{err: err}
 	}
@@ -180,7 +180,7 @@ func (p *peer) startNode(path string) (o outcome) {
 	return o
 }
 
-func (p *peer) runNode(dir *datadir.Dir) (news hello, err error) {
+func (p *peer) runNode(dir *local.Dir) (news hello, err error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return news, err
@@ -188,7 +188,7 @@ func (p *peer) runNode(dir *datadir.Dir) (news hello, err error) {
 	ctx, giveUp := context.WithTimeout(context.Background(), patience)
 	defer giveUp()
 	counters := metrics.New()
-	node, err := cluster.Start(ctx, cluster.Options{
+	node, err := raft.Start(ctx, raft.Options{
 		ID: nodeName, Peers: map[string]string{nodeName: listener.Addr().String()}, Listener: listener, Secret: testserver.Secret, ElectionTimeout: time.Hour,
 		Dir: dir, Dispatcher: dispatch.New(dispatch.Options{Metrics: counters, Shutdown: giveUp}), Metrics: counters, Logger: slog.New(slog.DiscardHandler),
 	})

@@ -13,9 +13,9 @@ import (
 	"testing"
 
 	"github.com/graphd/graphd/checkpoint"
-	"github.com/graphd/graphd/internal/backup"
-	"github.com/graphd/graphd/internal/datadir"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/store/local"
+	"github.com/graphd/graphd/internal/testutil/testserver"
+	"github.com/graphd/graphd/internal/transfer/backup"
 )
 
 // An outcome is what recovery made of an image.
@@ -69,7 +69,7 @@ func (j *judge) recover(im image, restoring *content) outcome {
 
 // startServer recovers a directory as a single server does.
 func startServer(path string) outcome {
-	dir, err := datadir.Open(path)
+	dir, err := local.Open(path)
 	if err != nil {
 		return outcome{err: err}
 	}

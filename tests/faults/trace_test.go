@@ -13,8 +13,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/graphd/graphd/internal/mp"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 	"github.com/graphd/graphd/internal/wire"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/mp"
 	"github.com/graphd/graphd/internal/state"
 )
 

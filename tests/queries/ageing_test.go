@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 // Long enough that the test's own running time does not show in a confidence.

@@ -15,7 +15,7 @@ import (
 	"gonum.org/v1/gonum/graph/topo"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 // An oracle is a model in gonum's forms, which have no loops or parallel edges.

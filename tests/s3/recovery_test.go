@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/s3test"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/s3test"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 // chaos delays, and so reorders, every request; and fails some before or after they take effect.

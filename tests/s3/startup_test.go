@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/graphd/graphd/internal/s3test"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/s3test"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 func TestBadFlagsAreNamed(t *testing.T) {

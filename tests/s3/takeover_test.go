@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/s3test"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/s3test"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 const keepNoLog = "--log-retention=0"

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/s3test"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/s3test"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 func TestAGroupLeavesAtOnceOrWhenFull(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 	"github.com/graphd/graphd/internal/wire"
 )
 

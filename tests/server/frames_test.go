@@ -9,7 +9,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 	"github.com/graphd/graphd/internal/wire"
 )
 

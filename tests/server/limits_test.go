@@ -18,8 +18,8 @@ import (
 
 	"github.com/vmihailenco/msgpack/v5"
 
-	"github.com/graphd/graphd/internal/mp"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 	"github.com/graphd/graphd/internal/wire"
 )
 

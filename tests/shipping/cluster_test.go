@@ -13,7 +13,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 // freeBasePort keeps below the ports that testserver hands out.

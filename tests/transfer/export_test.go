@@ -13,8 +13,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/graphd/graphd/internal/exporter"
-	"github.com/graphd/graphd/internal/importer"
+	"github.com/graphd/graphd/internal/transfer/exporter"
+	"github.com/graphd/graphd/internal/transfer/importer"
 )
 
 // TestMain makes the property tests repeatable. -rapid.seed=0 draws a new seed.

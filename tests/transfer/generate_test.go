@@ -9,8 +9,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/jsonpack"
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/jsonpack"
+	"github.com/graphd/graphd/internal/codec/mp"
 )
 
 // Text that means something to one of the formats, to a spreadsheet, or to the importer's guesses.

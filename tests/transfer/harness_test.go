@@ -12,9 +12,9 @@ import (
 	"testing"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/jsonpack"
-	"github.com/graphd/graphd/internal/mp"
-	"github.com/graphd/graphd/internal/testserver"
+	"github.com/graphd/graphd/internal/codec/jsonpack"
+	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
 // A bench is a server, a client of it, and a directory to run commands in.

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/graphd/graphd/internal/mp"
+	"github.com/graphd/graphd/internal/codec/mp"
 )
 
 const resumeEdges = 30_000

@@ -1,0 +1,114 @@
+package httpapi
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net/http"
+	"os"
+	"time"
+
+	"github.com/graphd/graphd/internal/codec/jsonpack"
+	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/wire"
+)
+
+const (
+	// A body's buffer starts at this size at most, and grows only as bytes arrive.
+	firstBuffer = 16 << 10
+	// lingerTime is how long net/http may wait for the rest of an unwanted body.
+	lingerTime = time.Second
+)
+
+var errBodiesBusy = wire.Errorf(wire.Busy, "BUSY: too many large requests are arriving at once; try again")
+
+// ignoreBody arranges for the reply not to wait for a body that nobody reads.
+// It holds until readBody has read one whole.
+func (x *exchange) ignoreBody() {
+	if x.request.ContentLength != 0 {
+		x.w.Header().Set("Connection", "close")
+		_ = x.control.SetReadDeadline(time.Now().Add(lingerTime)) // fails only once the client has gone
+	}
+}
+
+// params returns the body, a JSON object or nothing, as MessagePack.
+func (x *exchange) params() ([]byte, error) {
+	body, err := x.readBody()
+	if err != nil {
+		x.ignoreBody()
+		return nil, err
+	}
+	x.w.Header().Del("Connection")
+	if len(bytes.TrimSpace(body)) == 0 {
+		return nil, nil
+	}
+	params, err := jsonpack.Parse(make([]byte, 0, len(body)), body)
+	switch {
+	case err != nil:
+		return nil, invalid("%v", err)
+	case mp.KindOf(params) != mp.Map:
+		return nil, invalid("the body must be a JSON object, not %v", mp.KindOf(params))
+	case len(params) > x.MaxBody:
+		return nil, x.tooLarge("the body, as MessagePack,")
+	}
+	return params, x.borrow(len(params))
+}
+
+func (x *exchange) tooLarge(what string) error {
+	return wire.Errorf(wire.TooLarge, "Invalid request: %s is over the limit of %d bytes (--max-frame-bytes)", what, x.MaxBody)
+}
+
+func (x *exchange) readBody() ([]byte, error) {
+	declared := x.request.ContentLength
+	switch {
+	case declared == 0:
+		return nil, nil
+	case declared > int64(x.MaxBody):
+		return nil, x.tooLarge("the body")
+	case declared < 0:
+		declared = int64(x.MaxBody)
+	}
+	var body []byte
+	for {
+		if len(body) == cap(body) {
+			size := min(max(2*len(body), firstBuffer), int(declared)+1) // one more, to see the end
+			if err := x.borrow(size); err != nil {
+				return nil, err
+			}
+			body = append(make([]byte, 0, size), body...)
+		}
+		_ = x.control.SetReadDeadline(time.Now().Add(x.Patience)) // net/http lifts it at the body's end
+		n, err := x.request.Body.Read(body[len(body):cap(body)])
+		switch body = body[:len(body)+n]; {
+		case len(body) > x.MaxBody:
+			return nil, x.tooLarge("the body")
+		case errors.Is(err, io.EOF):
+			return body, nil
+		case errors.Is(err, os.ErrDeadlineExceeded):
+			return nil, withStatus{http.StatusRequestTimeout, invalid("the body is cut short after %d bytes: nothing more came for %v", len(body), x.Patience)}
+		case err != nil:
+			return nil, invalid("the body is cut short after %d bytes: %v", len(body), err)
+		}
+	}
+}
+
+// borrow raises this request's share of the budget to size. Small bodies need
+// none, so they are served whatever large ones do.
+func (x *exchange) borrow(size int) error {
+	more := int64(size) - x.borrowed
+	if size <= firstBuffer || more <= 0 {
+		return nil
+	}
+	if !x.bodies.TryAcquire(more) {
+		return errBodiesBusy
+	}
+	x.borrowed += more
+	return nil
+}
+
+func (x *exchange) releaseBody() {
+	if x.borrowed > 0 {
+		x.bodies.Release(x.borrowed)
+		x.borrowed = 0
+	}
+}

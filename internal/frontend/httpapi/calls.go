@@ -1,0 +1,106 @@
+package httpapi
+
+import (
+	"cmp"
+	"net/http"
+	"strings"
+
+	"github.com/graphd/graphd/internal/codec/jsonpack"
+	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/wire"
+)
+
+func newRequest(method string, params []byte) *wire.Request {
+	return &wire.Request{Graph: []byte(wire.DefaultGraph), Method: []byte(method), Params: params, Plain: true}
+}
+
+func (x *exchange) call(request *wire.Request) ([]byte, error) {
+	return x.Dispatcher.Call(x.request.Context(), request)
+}
+
+// answer runs a request and sends its result.
+func (x *exchange) answer(request *wire.Request) error {
+	result, err := x.call(request)
+	request.Params, request.Graph = nil, nil // or a slow reader would keep the body in memory
+	x.releaseBody()
+	if err == nil {
+		x.reply(http.StatusOK, jsonpack.AppendJSON(make([]byte, 0, len(result)*5/4+16), result))
+	}
+	return err
+}
+
+func (x *exchange) method() error {
+	path, q := strings.TrimPrefix(x.request.URL.Path, graphsPrefix), x.query()
+	slash := strings.LastIndexByte(path, '/')
+	request := newRequest(path[slash+1:], nil)
+	// Browsers and proxies rewrite some names in a path, such as "..".
+	request.Graph = []byte(cmp.Or(q.Get("graph"), path[:slash]))
+	if request.Stale = q.flag("stale", false); q.err != nil {
+		return q.err
+	}
+	var err error
+	if request.Params, err = x.params(); err != nil {
+		return err
+	}
+	return x.answer(request)
+}
+
+func (x *exchange) commit() error {
+	params, err := x.params()
+	if err != nil {
+		return err
+	}
+	request := newRequest("Transact", params)
+	if graph := mp.Field(params, "graph"); !mp.Absent(graph) {
+		var ok bool
+		if request.Graph, ok = mp.AsStr(graph); !ok {
+			return invalid("'graph' must be a string, not %v", mp.KindOf(graph))
+		}
+	}
+	return x.answer(request)
+}
+
+func (x *exchange) commitStatus() error {
+	q := x.query()
+	from, _ := q.version("min_version")
+	switch {
+	case q.err != nil:
+		return q.err
+	case !q.Has("request_id"):
+		return invalid("'request_id' is missing")
+	}
+	params := mp.AppendMap(nil, 2)
+	params = mp.AppendStr(mp.AppendStr(params, "request_id"), q.Get("request_id"))
+	params = mp.AppendUint(mp.AppendStr(params, "min_version"), from)
+	return x.answer(newRequest("CommitStatus", params))
+}
+
+func (x *exchange) version() error { return x.answer(newRequest("Version", nil)) }
+
+func (x *exchange) alive() error {
+	auth := "bearer"
+	if x.Secret == "" {
+		auth = "none"
+	}
+	x.reply(http.StatusOK, []byte(`{"status":"ok","auth":"`+auth+`"}`))
+	return nil
+}
+
+func (x *exchange) ready() error {
+	status, json := http.StatusOK, []byte(`{"status":"ready"`)
+	if err := x.Dispatcher.Ready(); err != nil {
+		status, json = http.StatusServiceUnavailable, appendError(nil, err)
+		json = append(json[:len(json)-1], `,"status":"not_ready"`...)
+	}
+	cluster, err := x.call(newRequest("ClusterStatus", nil))
+	if err != nil {
+		return err
+	}
+	if enabled, _ := mp.AsBool(mp.Field(cluster, "enabled")); enabled {
+		for _, name := range []string{"role", "term", "lag"} {
+			json = jsonpack.AppendJSON(append(appendText(append(json, ','), name), ':'), mp.Field(cluster, name))
+		}
+	}
+	x.reply(status, append(json, '}'))
+	return nil
+}

@@ -1,0 +1,130 @@
+package analytics
+
+import (
+	"math/rand/v2"
+	"slices"
+
+	"github.com/graphd/graphd/internal/query/work"
+)
+
+// Communities partitions the nodes for high modularity, ignoring direction, by
+// the Louvain method: move nodes between communities while that helps, shrink
+// each community to a node, and repeat.
+//
+// Louvain can leave a community in pieces. They are parted at the end, which
+// never lowers modularity.
+func (g *Graph) Communities(m *work.Meter, resolution float64, seed uint64) Lists {
+	neighbours := g.neighbours(m)
+	l := &level{neighbours, slices.Repeat([]uint32{1}, len(neighbours.items)), g.tally(m, g.Sources, g.Targets)}
+	random, labels := rand.New(rand.NewPCG(seed, 0)), upTo(m, g.N)
+	for len(g.Sources) > 0 {
+		community := l.moveNodes(m, resolution/float64(2*len(g.Sources)), random)
+		count := renumber(m, community)
+		if count == len(community) {
+			break
+		}
+		for n, label := range labels {
+			m.Spend(1)
+			labels[n] = community[label]
+		}
+		l = l.shrink(m, community, count)
+	}
+	return g.componentsOf(m, func(source, target int32) bool { return labels[source] == labels[target] })
+}
+
+// A level is a weighted undirected graph, each of whose nodes stands for a
+// community of the level before. Weights count edges, so their sums are exact.
+type level struct {
+	neighbours Lists
+	weights    []uint32 // beside neighbours.items
+	degrees    []uint32 // of all that a node stands for, inner edges too
+}
+
+// ties adds up the weight of some nodes' edges to each community.
+type ties struct {
+	weight      []uint32
+	communities []int32 // those with any
+}
+
+func (t *ties) add(m *work.Meter, l *level, n int32, community []int32) {
+	m.Spend(2)
+	weights := l.weights[l.neighbours.start[n]:]
+	for i, other := range l.neighbours.Of(n) {
+		if m.Spend(3); other != n {
+			c := community[other]
+			if t.weight[c] == 0 {
+				t.communities = append(t.communities, c)
+			}
+			t.weight[c] += weights[i]
+		}
+	}
+}
+
+func (t *ties) reset() {
+	for _, c := range t.communities {
+		t.weight[c] = 0
+	}
+	t.communities = t.communities[:0]
+}
+
+// moveNodes starts each node alone and returns its community once no move is
+// wanted. After the first visit, only nodes whose neighbour moved get another.
+// crowding is the modularity lost for each pair of degrees that share a community.
+func (l *level) moveNodes(m *work.Meter, crowding float64, random *rand.Rand) []int32 {
+	const leastGain = 1e-6 // above rounding, so that no two moves undo each other for ever
+	n := len(l.degrees)
+	community, volume := upTo(m, n), slices.Clone(l.degrees)
+	ring, queued := upTo(m, n), slices.Repeat([]bool{true}, n)
+	random.Shuffle(n, func(i, j int) {
+		m.Spend(2)
+		ring[i], ring[j] = ring[j], ring[i]
+	})
+	t := ties{weight: make([]uint32, n)}
+	for head, tail := 0, n; head < tail; head++ {
+		node := ring[head%n]
+		queued[node] = false
+		t.add(m, l, node, community)
+		old, degree := community[node], l.degrees[node]
+		volume[old] -= degree
+		gain := func(c int32) float64 { return float64(t.weight[c]) - float64(volume[c])*float64(degree)*crowding }
+		best, bestGain := old, gain(old)+leastGain
+		for _, c := range t.communities {
+			if gained := gain(c); gained > bestGain {
+				best, bestGain = c, gained
+			}
+		}
+		t.reset()
+		community[node] = best
+		if volume[best] += degree; best == old {
+			continue
+		}
+		for _, other := range l.neighbours.Of(node) {
+			if m.Spend(2); !queued[other] && community[other] != best {
+				queued[other], ring[tail%n] = true, other
+				tail++
+			}
+		}
+	}
+	return community
+}
+
+// shrink returns the level that has a node for each of count communities.
+func (l *level) shrink(m *work.Meter, community []int32, count int) *level {
+	members := group(m, count, column{keys: community})
+	next := &level{neighbours: Lists{start: make([]uint32, count+1)}, degrees: make([]uint32, count)}
+	t := ties{weight: make([]uint32, count)}
+	for c := range int32(count) {
+		for _, n := range members.Of(c) {
+			t.add(m, l, n, community)
+			next.degrees[c] += l.degrees[n]
+		}
+		for _, other := range t.communities {
+			if other != c {
+				next.neighbours.items, next.weights = append(next.neighbours.items, other), append(next.weights, t.weight[other])
+			}
+		}
+		t.reset()
+		next.neighbours.start[c+1] = uint32(len(next.weights))
+	}
+	return next
+}

@@ -1,0 +1,181 @@
+package dump
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"unicode/utf8"
+
+	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/state"
+	"github.com/graphd/graphd/internal/wire"
+)
+
+// A Dump is checked through and through, so restoring it cannot fail.
+type Dump struct {
+	contents *graph.Graph
+	scratch  []byte
+}
+
+// Parse checks untrusted bytes. An error names the element at fault.
+func Parse(encoded []byte) (*Dump, error) {
+	if err := mp.Check(encoded, mp.MaxDepth); err != nil {
+		return nil, err
+	}
+	var nodes, edges, store []byte
+	for key, value := range mp.Pairs(encoded) {
+		switch name, _ := mp.AsStr(key); string(name) {
+		case "nodes":
+			nodes = value
+		case "edges":
+			edges = value
+		case "semantic_store":
+			store = value
+		}
+	}
+	embeddings := mp.Field(store, "embeddings")
+	if mp.KindOf(nodes) != mp.Array || mp.KindOf(edges) != mp.Array {
+		return nil, errors.New("it must be a map with the lists 'nodes' and 'edges'")
+	} else if !mp.Absent(store) && mp.KindOf(embeddings) != mp.Map {
+		return nil, errors.New("'semantic_store' must be a map with the map 'embeddings'")
+	}
+
+	d := &Dump{contents: graph.New()}
+	for i, element := range mp.Elements(nodes) {
+		if err := d.addNode(element); err != nil {
+			return nil, fmt.Errorf("nodes[%d]: %w", i, err)
+		}
+	}
+	for i, element := range mp.Elements(edges) {
+		if err := d.addEdge(element); err != nil {
+			return nil, fmt.Errorf("edges[%d]: %w", i, err)
+		}
+	}
+	for key, value := range mp.Pairs(embeddings) {
+		id, _ := mp.AsStr(key)
+		// epistemic-graph keeps the embeddings of removed nodes.
+		if n := d.contents.Find(id); n != 0 {
+			if err := d.addEmbedding(n, value); err != nil {
+				return nil, fmt.Errorf("the embedding of '%s': %w", id, err)
+			}
+		}
+	}
+	return d, nil
+}
+
+// split takes a list of as many ids as asked for, and then properties, which
+// last until the next call.
+func (d *Dump) split(element []byte, ids [][]byte) (properties []byte, err error) {
+	n, rest, _ := mp.AsArray(element)
+	if n != len(ids)+1 {
+		return nil, fmt.Errorf("it must be a list of %d elements", len(ids)+1)
+	}
+	for i := range ids {
+		var encoded []byte
+		encoded, rest = mp.Next(rest)
+		if ids[i], _ = mp.AsStr(encoded); len(ids[i]) == 0 || len(ids[i]) > wire.MaxID || !utf8.Valid(ids[i]) {
+			return nil, fmt.Errorf("an id must be a string of 1 to %d bytes of UTF-8", wire.MaxID)
+		}
+	}
+	if properties, err = d.bytes(rest); err == nil {
+		err = mp.Check(properties, wire.MaxDepth)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the properties of '%s': %w", ids[0], err)
+	}
+	return properties, nil
+}
+
+var errNotBytes = errors.New("they must be binary or a list of byte values")
+
+func (d *Dump) bytes(encoded []byte) ([]byte, error) {
+	data, isBin := mp.AsBin(encoded)
+	n, _, isList := mp.AsArray(encoded)
+	switch {
+	case max(n, len(data)) > wire.MaxProperties:
+		return nil, fmt.Errorf("they pass the limit of %d bytes", wire.MaxProperties)
+	case isBin:
+		return data, nil
+	case !isList:
+		return nil, errNotBytes
+	}
+	d.scratch = d.scratch[:0]
+	for _, element := range mp.Elements(encoded) {
+		c, ok := mp.AsUint(element)
+		if !ok || c > math.MaxUint8 {
+			return nil, errNotBytes
+		}
+		d.scratch = append(d.scratch, byte(c))
+	}
+	return d.scratch, nil
+}
+
+func (d *Dump) addNode(element []byte) error {
+	var id [1][]byte
+	properties, err := d.split(element, id[:])
+	if err != nil {
+		return err
+	}
+	if d.contents.Find(id[0]) != 0 {
+		return fmt.Errorf("'%s' is there twice", id[0])
+	}
+	d.contents.AddNode(id[0], properties)
+	return nil
+}
+
+func (d *Dump) addEdge(element []byte) error {
+	var ids [2][]byte
+	properties, err := d.split(element, ids[:])
+	if err != nil {
+		return err
+	}
+	var ends [2]graph.Node
+	for i, id := range ids {
+		if ends[i] = d.contents.Find(id); ends[i] == 0 {
+			return fmt.Errorf("its end '%s' is not among the nodes", id)
+		}
+	}
+	d.contents.AddEdge(ends[0], ends[1], properties)
+	return nil
+}
+
+func (d *Dump) addEmbedding(node graph.Node, encoded []byte) error {
+	n, _, _ := mp.AsArray(encoded)
+	if n == 0 || n > wire.MaxDimensions {
+		return fmt.Errorf("it must be a list of 1 to %d numbers", wire.MaxDimensions)
+	} else if want := d.contents.Dimension(); want != 0 && n != want {
+		return fmt.Errorf("it has %d dimensions, but those before it have %d", n, want)
+	}
+	vector, zero := make([]float32, n), true
+	for i, element := range mp.Elements(encoded) {
+		x, ok := mp.AsNumber(element)
+		if !ok || !(math.Abs(x) <= math.MaxFloat32) {
+			return fmt.Errorf("element %d is not a finite float32", i)
+		}
+		vector[i] = float32(x)
+		zero = zero && vector[i] == 0
+	}
+	if zero {
+		return errors.New("it is a zero vector, which has no direction")
+	}
+	d.contents.SetEmbedding(node, vector)
+	return nil
+}
+
+// Restore replaces a graph's contents. It must be the Change's first edit.
+func (d *Dump) Restore(c *state.Change) {
+	c.Clear()
+	from := d.contents
+	added := make([]graph.Node, from.NodeLimit())
+	for n := range from.Nodes() {
+		added[n] = c.AddNode(from.Node(n))
+		if vector := from.Embedding(n); vector != nil {
+			c.SetEmbedding(added[n], vector)
+		}
+	}
+	for e := range from.Edges() {
+		source, target := from.Ends(e)
+		c.AddEdge(added[source], added[target], from.EdgeProperties(e))
+	}
+}

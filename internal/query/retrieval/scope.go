@@ -1,0 +1,129 @@
+package retrieval
+
+import (
+	"iter"
+
+	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/query/work"
+)
+
+const (
+	nodesPerRun = 4096
+	// fewNodes is how many a look-up takes from an index before it would rather
+	// scan, since the index can only be read under the lock.
+	fewNodes = 2048
+)
+
+// A Scope is the nodes that a search considers. The zero Scope is all of them.
+type Scope struct {
+	label  []byte // nil allows any
+	listed bool   // only those in list need a look
+	list   []graph.Node
+}
+
+// Labelled returns the scope of the nodes with a label, or of all if that is
+// nil. It needs g's lock, and is good for views frozen under the same hold.
+func Labelled(g *graph.Graph, label []byte) Scope {
+	s := Scope{label: label}
+	if label != nil {
+		s.list = g.WithLabel(label, fewNodes)
+		s.listed = len(s.list) < fewNodes
+	}
+	return s
+}
+
+// size bounds the positions that nodes takes.
+func (s *Scope) size(v *graph.View) int {
+	if s.listed {
+		return len(s.list)
+	}
+	return int(v.NodeLimit())
+}
+
+// nodes yields the candidates at some positions. They may yet lack the label.
+func (s *Scope) nodes(m *work.Meter, v *graph.View, from, to int) iter.Seq[graph.Node] {
+	return func(yield func(graph.Node) bool) {
+		for i := from; i < to; i++ {
+			n := graph.Node(i)
+			if s.listed {
+				n = s.list[i]
+			}
+			if m.Spend(2); v.NodeAge(n) != 0 && !yield(n) {
+				return
+			}
+		}
+	}
+}
+
+func (s *Scope) admits(m *work.Meter, v *graph.View, n graph.Node) bool {
+	return s.label == nil || hasLabel(m, v, n, s.label)
+}
+
+// offer reads a candidate's labels only if its score would count.
+func (s *Scope) offer(m *work.Meter, v *graph.View, p *podium, hit Hit) {
+	if p.wants(hit) && s.admits(m, v, hit.Node) {
+		p.offer(m, hit)
+	}
+}
+
+func hasLabel(m *work.Meter, v *graph.View, n graph.Node, label []byte) bool {
+	properties := v.Properties(n)
+	m.Read(properties)
+	return graph.HasLabel(properties, label)
+}
+
+// A Filter finds nodes by the values of their fields.
+type Filter struct {
+	Conditions []byte // an encoded map
+	Label      []byte // nil allows any
+	Limit      int    // 0 is all
+}
+
+// Plan returns the narrowest scope that g's indexes give. It needs g's lock, and
+// is good for views frozen under the same hold.
+func (f *Filter) Plan(g *graph.Graph) Scope {
+	// A larger list is still worth its time under the lock if a scan would take
+	// a hundred times as long.
+	for _, most := range []int{fewNodes / 16, max(fewNodes, g.NodeCount()/100)} {
+		if list, ok := f.candidates(g, most); ok {
+			return Scope{label: f.Label, listed: true, list: list}
+		}
+	}
+	return Scope{label: f.Label}
+}
+
+// candidates returns what some index holds, if that is fewer than most nodes.
+func (f *Filter) candidates(g *graph.Graph, most int) ([]graph.Node, bool) {
+	for _, field := range g.Indexes() {
+		list, indexed := g.WithField(field, mp.Field(f.Conditions, field), most, func([]byte) bool { return true })
+		if indexed && len(list) < most {
+			return list, true
+		}
+	}
+	if f.Label == nil {
+		return nil, false
+	}
+	list := g.WithLabel(f.Label, most)
+	return list, len(list) < most
+}
+
+// Find returns the nodes of a planned scope that pass the filter, oldest first.
+func (f *Filter) Find(m *work.Meter, v *graph.View, scope Scope) (found []graph.Node) {
+	if f.Limit == 0 {
+		m.Expect(8 * scope.size(v))
+	}
+	var fields mp.Fields
+	for n := range scope.nodes(m, v, 0, scope.size(v)) {
+		properties := v.Properties(n)
+		m.Read(properties)
+		m.Read(f.Conditions)
+		if fields.Load(properties); fields.Match(f.Conditions) && scope.admits(m, v, n) {
+			if found = append(found, n); len(found) == f.Limit {
+				break
+			}
+		}
+	}
+	work.Sort(m, found, byAge(v))
+	return found
+}

@@ -1,0 +1,124 @@
+package raft
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/graphd/graphd/internal/disk"
+	"github.com/graphd/graphd/internal/state"
+)
+
+// errLateSeed ends the process: its data would silently not be the cluster's.
+var errLateSeed = errors.New("--seed-from cannot be used: the peers already form a cluster. To join it, start this node without the flag")
+
+func (n *Node) startForming(life context.Context) error {
+	if err := checkBlank(n.Dir); err != nil {
+		return err
+	}
+	seed, release, err := readSeed(n.SeedFrom)
+	if err != nil {
+		return fmt.Errorf("--seed-from: %w", err)
+	}
+	n.forming.Go(func() {
+		defer release()
+		err := n.form(n.stopping, seed)
+		if err == nil {
+			err = n.open(life)
+		}
+		if err != nil && !errors.Is(err, context.Canceled) {
+			n.failure = err
+			n.Dispatcher.Shutdown() // and Close says why
+		}
+	})
+	return nil
+}
+
+// form gives a blank node its storage, by joining the cluster of its peers or
+// founding one. Only when every peer is there and blank is a cluster founded, so
+// a node that lost its disk never starts a second.
+func (n *Node) form(ctx context.Context, seed *state.State) error {
+	others := slices.DeleteFunc(n.listedPeers(), func(m raft.Server) bool { return string(m.ID) == n.ID })
+	for {
+		f, err := n.decide(n.askAll(ctx, others))
+		if err == nil {
+			return n.settle(f, seed)
+		} else if errors.Is(err, errLateSeed) {
+			return err
+		}
+		if n.unformed.Store(&err); time.Since(n.started) > n.ElectionTimeout {
+			n.complain("waiting to join a cluster", "cause", err)
+		}
+		if !sleep(ctx, n.ElectionTimeout/10) {
+			return ctx.Err()
+		}
+	}
+}
+
+// decide returns the facts of this node's new store, or why it must wait.
+func (n *Node) decide(answers []hello, silence error) (facts, error) {
+	f := facts{Node: n.ID, Joining: true}
+	var none disk.StoreID
+	witnesses := 0
+	for _, peer := range answers {
+		if peer.Cluster == none {
+			continue
+		} else if f.Store != none && f.Store != peer.Cluster {
+			return f, fmt.Errorf("the peers belong to different clusters, %v and %v", f.Store, peer.Cluster)
+		}
+		f.Store, f.Joining = peer.Cluster, f.Joining && !peer.Founding
+		f.Term, witnesses = max(f.Term, peer.Term), witnesses+1
+	}
+	// Every quorum that this node was ever in must hold a witness, or it could help a deposed leader.
+	_, listed := n.Peers[n.ID]
+	needed := len(n.Peers)/2 + 1
+	if listed {
+		needed = (len(n.Peers) + 1) / 2
+	}
+	switch {
+	case f.Store != none && n.SeedFrom != "":
+		return f, errLateSeed
+	case f.Store != none && f.Joining && witnesses < needed:
+		return f, errors.Join(fmt.Errorf("joining needs %d of --peers to be in the cluster and answer, and only %d did", needed, witnesses), silence)
+	case f.Store != none:
+		if !f.Joining {
+			f.Term = 0
+		}
+		return f, nil
+	case silence != nil:
+		return f, fmt.Errorf("a new cluster needs all of --peers: %w", silence)
+	case !listed:
+		return f, errors.New("none of --peers is in a cluster")
+	}
+	founder := slices.Min(slices.Collect(maps.Keys(n.Peers)))
+	if n.SeedFrom != "" {
+		founder = n.ID
+	}
+	for _, peer := range answers {
+		switch {
+		case peer.Peers != n.peersDigest():
+			return f, fmt.Errorf("node %q was given other --peers than this one", peer.Node)
+		case peer.Seeded && n.SeedFrom != "":
+			return f, fmt.Errorf("node %q has --seed-from too, and only one may", peer.Node)
+		case peer.Seeded:
+			founder = peer.Node
+		}
+	}
+	if founder != n.ID {
+		return f, fmt.Errorf("node %q is about to found the cluster", founder)
+	}
+	return facts{Node: n.ID, Store: disk.NewStoreID(), Founder: true}, nil
+}
+
+func (n *Node) settle(f facts, seed *state.State) error {
+	if err := createStorage(n.Dir, f, seed, raft.Configuration{Servers: n.listedPeers()}); err != nil {
+		return err
+	}
+	n.Logger.Info("entered a cluster", "cluster", f.Store, "founder", f.Founder)
+	return nil
+}

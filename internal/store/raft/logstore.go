@@ -1,0 +1,230 @@
+package raft
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/graphd/graphd/wal"
+)
+
+// What a logStore keeps in memory: the newest entries, and a few windows of
+// older ones for followers that are catching up.
+const (
+	tailBytes     = 8 << 20
+	windowBytes   = 2 << 20
+	maxWindows    = 4
+	entryInMemory = 128
+)
+
+// A logStore is a raft.LogStore on a wal.Disk, which only ever appends. Each
+// Raft entry is one numbered record, and replaces any earlier ones from its
+// index on. So cutting the back writes nothing, and one sync covers a batch.
+type logStore struct {
+	disk   *wal.Disk
+	papers *papers
+	buffer []byte     // StoreLogs's, which Raft calls from one goroutine
+	front  sync.Mutex // held to drop the front
+
+	syncingSince atomic.Pointer[time.Time]
+
+	mu sync.Mutex
+	layout
+	tail     []*raft.Log // ends at last
+	tailSize int
+	windows  []window
+	void     [2]uint64 // the first and last index; see noteVoid
+}
+
+type window struct {
+	record  uint64
+	entries []*raft.Log
+}
+
+// IsMonotonic makes Raft empty the log when it installs a snapshot.
+func (s *logStore) IsMonotonic() bool { return true }
+
+// FirstIndex implements raft.LogStore.
+func (s *logStore) FirstIndex() (uint64, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.first(), nil
+}
+
+// LastIndex implements raft.LogStore.
+func (s *logStore) LastIndex() (uint64, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.last, nil
+}
+
+// StoreLog implements raft.LogStore.
+func (s *logStore) StoreLog(l *raft.Log) error { return s.StoreLogs([]*raft.Log{l}) }
+
+// StoreLogs implements raft.LogStore. The entries continue the log.
+func (s *logStore) StoreLogs(logs []*raft.Log) error {
+	s.mu.Lock()
+	err, next := errors.Join(s.papers.err(), s.admits(logs[0].Index)), s.records+1
+	s.mu.Unlock()
+	if err != nil {
+		return err
+	}
+	records := s.buffer[:0]
+	for _, l := range logs {
+		records = appendRecord(records, l)
+	}
+	if cap(records) <= tailBytes {
+		s.buffer = records
+	}
+	s.syncingSince.Store(new(time.Now()))
+	err = s.disk.Append(wal.Group{First: next, Count: len(logs), Records: records})()
+	if s.syncingSince.Store(nil); err != nil {
+		return s.papers.fail(err)
+	}
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.void = [2]uint64{}
+	for _, l := range logs {
+		kept := *l // l is part of a future
+		s.add(l.Index)
+		s.tail, s.tailSize = append(s.tail, &kept), s.tailSize+len(l.Data)+entryInMemory
+	}
+	for s.tailSize > tailBytes && len(s.tail) > len(logs) {
+		s.tailSize -= len(s.tail[0].Data) + entryInMemory
+		s.tail[0], s.tail = nil, s.tail[1:]
+	}
+	return nil
+}
+
+// GetLog implements raft.LogStore.
+func (s *logStore) GetLog(index uint64, into *raft.Log) error {
+	found, record, err := s.remembered(index)
+	if found != nil {
+		*into = *found
+	}
+	if found != nil || err != nil {
+		return err
+	}
+	w, size := window{record: record}, 0
+	err = s.scanSpan(index, ^uint64(0), func(l *raft.Log) error {
+		l.Data = bytes.Clone(l.Data)
+		if w.entries, size = append(w.entries, l), size+len(l.Data)+entryInMemory; size >= windowBytes {
+			return errEnough
+		}
+		return nil
+	})
+	switch {
+	case errors.Is(err, wal.ErrCut):
+		return raft.ErrLogNotFound
+	case len(w.entries) == 0:
+		return s.papers.fail(err)
+	}
+	*into = *w.entries[0]
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if moved, _ := s.recordOf(index); moved == record {
+		s.windows = append(slices.Delete(s.windows, 0, max(len(s.windows)+1-maxWindows, 0)), w)
+	}
+	return nil
+}
+
+var errEnough = errors.New("enough was read")
+
+func (s *logStore) remembered(index uint64) (found *raft.Log, record uint64, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	record, held := s.recordOf(index)
+	if !held && index > 0 && s.void[0] <= index && index <= s.void[1] {
+		return &raft.Log{Index: index, Type: raft.LogNoop}, 0, nil
+	} else if !held {
+		return nil, 0, raft.ErrLogNotFound
+	}
+	if back := s.last - index; back < uint64(len(s.tail)) {
+		return s.tail[len(s.tail)-1-int(back)], record, nil
+	}
+	for _, w := range s.windows {
+		if at := record - w.record; at < uint64(len(w.entries)) {
+			return w.entries[at], record, nil
+		}
+	}
+	return nil, record, nil
+}
+
+// scanSpan reads entries from..to off the disk, but stops at the end of a span.
+// fn must not keep their data. It may return wal.ErrCut.
+func (s *logStore) scanSpan(from, to uint64, fn func(*raft.Log) error) error {
+	s.mu.Lock()
+	if !s.holds(from) {
+		s.mu.Unlock()
+		return wal.ErrCut
+	}
+	first, through := s.locate(from)
+	s.mu.Unlock()
+	last := first + min(to, through) - from
+	return s.disk.Read(first, last, func(g wal.Group) error {
+		g.Count = int(min(g.Last(), last) + 1 - g.First)
+		return g.Each(first, func(_ uint64, record []byte) error {
+			l, err := parseRecord(record)
+			if err != nil {
+				return err
+			}
+			return fn(&l)
+		})
+	})
+}
+
+// DeleteRange implements raft.LogStore. Raft only cuts the back, or everything.
+func (s *logStore) DeleteRange(from, _ uint64) error {
+	s.front.Lock()
+	defer s.front.Unlock()
+	s.mu.Lock()
+	s.dropFrom(max(from, 1))
+	s.tail, s.tailSize = nil, 0
+	emptied, records := len(s.spans) == 0, s.records
+	s.mu.Unlock()
+	if emptied {
+		return s.dropRecords(records)
+	}
+	return nil
+}
+
+// noteVoid is for entries past an installed snapshot. Raft empties the log, yet
+// believes that they are there, and accepts no others until it has compared them.
+// So until the next append they read as of term 0, which conflicts with any.
+func (s *logStore) noteVoid(first, last uint64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.spans) == 0 {
+		s.void = [2]uint64{first, max(last, s.void[1])}
+	}
+}
+
+// dropBefore makes an entry the first, if the log holds it.
+func (s *logStore) dropBefore(index uint64) error {
+	s.front.Lock()
+	defer s.front.Unlock()
+	s.mu.Lock()
+	record, held := s.recordOf(index)
+	if held {
+		later := slices.DeleteFunc(s.spans, func(s span) bool { return s.index <= index })
+		s.spans, s.windows = slices.Insert(later, 0, span{index, record}), nil
+	}
+	s.mu.Unlock()
+	if held {
+		return s.dropRecords(record - 1)
+	}
+	return nil
+}
+
+func (s *logStore) dropRecords(through uint64) error {
+	if err := s.papers.update(func(f *facts) { f.LogFront = through }); err != nil {
+		return err
+	}
+	return s.disk.Cut(through, 0)
+}

@@ -1,0 +1,184 @@
+package raft
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+	"sync/atomic"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/graphd/graphd/internal/state"
+)
+
+// A machine is the raft.FSM. It always knows the committed position. Its state
+// follows the log, or leads it under a reign, or is nil and awaits a rebuild.
+type machine struct {
+	storage *storage
+	history history
+	// follow serves a state to stale reads; nil withdraws the one being served.
+	follow func(*state.State)
+	// Copies of the position, for those who must not wait for a replay.
+	index, version atomic.Uint64
+	snapshotting   sync.Mutex // held to take, install or reload a snapshot
+
+	mu     sync.Mutex
+	at     position
+	state  *state.State
+	reign  *reign
+	saved  savedSnapshot
+	halted error // an entry could not be applied, so no later one is
+}
+
+// savedSnapshot describes the newest snapshot.
+type savedSnapshot struct {
+	position
+	stateVersion uint64
+	changed      int // graphs, since the one before
+}
+
+var (
+	errRefused    = errors.New("another leader's writes came first")
+	errRebuilding = errors.New("this node is reloading its data")
+)
+
+func newMachine(s *storage, follow func(*state.State)) (*machine, error) {
+	p, loaded, err := s.snapshots.load()
+	if err != nil {
+		return nil, err
+	}
+	m := &machine{storage: s, history: history{log: s.log}, follow: follow}
+	m.install(p, loaded)
+	return m, nil
+}
+
+func (m *machine) install(p *preface, s *state.State) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.discard(errDeposed)
+	m.at, m.state, m.saved = p.position(), s, savedSnapshot{position: p.position(), stateVersion: s.Version()}
+	m.history.reset(p.Marks)
+	if m.publish(); m.at.Index > 0 {
+		m.follow(s)
+	}
+}
+
+func (m *machine) publish() {
+	m.index.Store(m.at.Index)
+	m.version.Store(m.at.Version)
+}
+
+// discard gives up the state, and with it whatever was resolved but not committed.
+func (m *machine) discard(cause error) {
+	if m.reign != nil {
+		m.reign.log.Fail(cause)
+	}
+	m.state, m.reign = nil, nil
+	m.follow(nil)
+}
+
+// Apply implements raft.FSM. It returns nil if the entry's group is accepted.
+func (m *machine) Apply(l *raft.Log) any {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.halted != nil {
+		return m.halted
+	}
+	before := m.at
+	g, accepted, err := m.at.advance(l)
+	if m.reign != nil && m.reign.epoch != m.at.Epoch {
+		m.discard(errDeposed)
+	}
+	if accepted && m.reign == nil && m.state != nil {
+		err = m.state.Replay(g)
+	}
+	if err != nil {
+		m.at, m.halted = before, m.storage.papers.fail(fmt.Errorf("entry %d: %w", l.Index, err))
+		m.discard(m.halted)
+		return m.halted
+	}
+	m.history.note(m.at)
+	if m.publish(); !accepted {
+		return errRefused
+	}
+	return nil
+}
+
+// StoreConfiguration keeps the position at the index that Raft gives a snapshot.
+func (m *machine) StoreConfiguration(index uint64, _ raft.Configuration) {
+	m.Apply(&raft.Log{Index: index, Type: raft.LogConfiguration})
+}
+
+// Restore implements raft.FSM.
+func (m *machine) Restore(snapshot io.ReadCloser) error {
+	p, loaded, err := readSnapshot(snapshot, "the leader's snapshot", m.storage.id)
+	if err != nil {
+		return m.storage.papers.fail(err) // it has already replaced ours on disk
+	}
+	m.install(p, loaded)
+	return nil
+}
+
+// look returns the position, the newest snapshot, and the state if there is one.
+func (m *machine) look() (position, savedSnapshot, *state.State) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.at, m.saved, m.state
+}
+
+func (m *machine) hasState() bool {
+	_, _, s := m.look()
+	return s != nil
+}
+
+// rebuild makes a missing state from the snapshot and the committed log. Entries
+// go on being judged meanwhile; only the last few are replayed under the lock.
+func (m *machine) rebuild() error {
+	if m.hasState() {
+		return nil
+	}
+	m.snapshotting.Lock() // so that neither snapshot nor log goes away
+	defer m.snapshotting.Unlock()
+	if m.hasState() { // from the last holder of the lock
+		return nil
+	}
+	_, s, err := m.storage.snapshots.load()
+	for round := 0; round < 2 && err == nil; round++ {
+		err = m.history.Read(s.Version()+1, m.version.Load(), s.Replay)
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.state != nil { // the leader sent a snapshot
+		return nil
+	}
+	if err == nil {
+		err = m.history.Read(s.Version()+1, m.at.Version, s.Replay)
+	}
+	if err == nil {
+		m.state = s
+		m.follow(s)
+	}
+	return err
+}
+
+// lead hands the state to the reign that begin makes, if the epoch is still the newest.
+func (m *machine) lead(epoch uint64, begin func(*state.State, position) *reign) *reign {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.state == nil || m.at.Epoch != epoch || m.state.Version() != m.at.Version {
+		return nil
+	}
+	m.reign = begin(m.state, m.at)
+	return m.reign
+}
+
+// depose ends a reign, unless a foreign entry or snapshot already has.
+func (m *machine) depose(r *reign, cause error) {
+	r.log.Fail(cause)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.reign == r {
+		m.discard(cause)
+	}
+}

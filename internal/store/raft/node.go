@@ -1,0 +1,190 @@
+package raft
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/graphd/graphd/dispatch"
+	"github.com/graphd/graphd/internal/disk"
+	"github.com/graphd/graphd/internal/store/local"
+	"github.com/graphd/graphd/metrics"
+	"github.com/graphd/graphd/server"
+)
+
+// Options configures a Node.
+type Options struct {
+	ID              string
+	Peers           map[string]string // Raft addresses by node id; used until the node knows the members
+	Listener        net.Listener      // the Raft port, which the node closes
+	ClientAddr      string
+	SeedFrom        string // a stopped server's or node's directory to found the cluster with, or ""
+	Secret          string
+	TLS             *tls.Config // or nil
+	ElectionTimeout time.Duration
+	EntryOps        int
+
+	Dir        *local.Dir
+	Snapshots  local.Options
+	Dispatcher *dispatch.Dispatcher
+	Serving    server.Options // for forwarded sessions
+	Metrics    *metrics.Metrics
+	Logger     *slog.Logger
+}
+
+// A Node is the dispatch.Cluster of one server.
+type Node struct {
+	Options
+	started    time.Time
+	stopping   context.Context // ends when the server starts to stop
+	complaints complaints
+	news       news
+	unformed   atomic.Pointer[error] // why it is not running yet
+	leader     atomic.Pointer[leadership]
+	reign      atomic.Pointer[reign]
+
+	// These are set once, before opened is closed.
+	opened    chan struct{}
+	storage   *storage
+	machine   *machine
+	transport *transport
+	raft      *raft.Raft
+
+	leaderChanged chan struct{}
+	changing      sync.Mutex // held for a change of members
+
+	snapshotAt      time.Time // guarded by the machine's snapshotting
+	snapshotFailure atomic.Pointer[error]
+
+	beginStop, stop           context.CancelFunc
+	forming, tending, serving sync.WaitGroup
+	failure                   error // of forming
+}
+
+// Start makes the dispatcher serve as a cluster node. A node that has no data
+// yet finds its cluster in the background. ctx ends when the server starts to stop.
+func Start(ctx context.Context, options Options) (*Node, error) {
+	n := &Node{
+		Options: options, started: time.Now(), snapshotAt: time.Now(),
+		opened: make(chan struct{}), leaderChanged: make(chan struct{}, 1),
+		news: news{latest: map[string]sighting{}}, complaints: complaints{last: map[string]time.Time{}},
+	}
+	n.stopping, n.beginStop = context.WithCancel(ctx)
+	n.unformed.Store(new(errors.New("this node is looking for its peers")))
+	n.setLeader("", "")
+	n.Dispatcher.Attach(n)
+	n.Dispatcher.Follow(nil)
+	life, stop := context.WithCancel(context.Background())
+	n.stop = stop
+
+	err := n.Dir.CheckMode(local.Cluster)
+	if err != nil && n.Dir.Identity.Mode == local.Single {
+		err = fmt.Errorf("%w; to found a cluster with its data, pass it as --seed-from and give the node an empty --persist-dir", err)
+	} else if err == nil && n.Dir.Identity != nil {
+		err = n.open(life)
+	} else if err == nil {
+		err = n.startForming(life)
+	}
+	if err != nil {
+		stop()
+		return nil, errors.Join(err, n.Listener.Close())
+	}
+	n.serving.Go(func() { n.listen(life) })
+	return n, nil
+}
+
+// open starts Raft on the node's storage.
+func (n *Node) open(life context.Context) (err error) {
+	if n.storage, err = openStorage(n.Dir, n.ID); err != nil {
+		return err
+	}
+	if n.machine, err = newMachine(n.storage, n.Dispatcher.Follow); err != nil {
+		return err
+	}
+	config := raft.DefaultConfig()
+	config.LocalID, config.Logger = raft.ServerID(n.ID), n.raftLogger()
+	config.HeartbeatTimeout, config.ElectionTimeout, config.LeaderLeaseTimeout = n.ElectionTimeout, n.ElectionTimeout, n.ElectionTimeout
+	config.BatchApplyCh, config.MaxAppendEntries = true, 16 // each may hold groupBytes
+	config.ShutdownOnRemove, config.NoSnapshotRestoreOnStart, config.NoLegacyTelemetry = false, true, true
+	config.SnapshotThreshold, config.TrailingLogs = math.MaxUint64, math.MaxUint64 // we go by bytes
+	n.transport = newTransport(n, config.Logger)
+	if n.raft, err = raft.NewRaft(config, n.machine, n.storage.log, n.storage.papers, n.storage.snapshots, n.transport); err != nil {
+		return errors.Join(err, n.transport.Close())
+	}
+	close(n.opened)
+	n.tending.Go(func() { n.watch(life) })
+	n.tending.Go(func() { n.steer(life) })
+	n.tending.Go(func() { n.compact(n.stopping) })
+	return nil
+}
+
+func (n *Node) running() bool {
+	select {
+	case <-n.opened:
+		return true
+	default:
+		return false
+	}
+}
+
+// patience bounds each wait for a leader, a quorum or a peer.
+func (n *Node) patience() time.Duration { return 10 * n.ElectionTimeout }
+
+func (n *Node) raftAddr() string { return cmp.Or(n.Peers[n.ID], n.Listener.Addr().String()) }
+
+// StoreID implements dispatch.Host. It is the cluster's id, and zero until there is one.
+func (n *Node) StoreID() (id disk.StoreID) {
+	if n.running() {
+		id = n.storage.id
+	}
+	return id
+}
+
+// Close takes a last snapshot, hands over the leadership if it can, and stops.
+func (n *Node) Close() error {
+	n.beginStop()
+	n.forming.Wait()
+	if _, err := n.Checkpoint(); err != nil {
+		n.Logger.Warn("no last snapshot was taken; the log has everything", "error", err)
+	}
+	n.stop()
+	n.tending.Wait()
+	err := errors.Join(n.failure, n.Listener.Close())
+	if n.running() {
+		err = errors.Join(err, n.transport.Close(), n.raft.Shutdown().Error(), n.storage.log.disk.Close(), n.storage.papers.err())
+	}
+	n.serving.Wait()
+	return err
+}
+
+// sleep reports whether ctx outlasted the pause.
+func sleep(ctx context.Context, pause time.Duration) bool {
+	select {
+	case <-time.After(pause):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// await returns a future's error, unless ctx ends first.
+func await(ctx context.Context, future raft.Future) error {
+	done := make(chan error, 1)
+	go func() { done <- future.Error() }()
+	select {
+	case err := <-done:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}

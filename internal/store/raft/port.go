@@ -1,0 +1,169 @@
+package raft
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/graphd/graphd/internal/disk"
+)
+
+// A stream is a TCP or TLS connection.
+type stream interface {
+	net.Conn
+	CloseWrite() error
+}
+
+// startHandshake sets up TLS if this node uses it. The certificate is not what
+// identifies a peer: the proof of the secret is, and it holds for one channel only.
+func (n *Node) startHandshake(ctx context.Context, conn net.Conn, calling bool) (stream, *handshake, error) {
+	if n.TLS == nil {
+		return conn.(stream), &handshake{conn: conn, secret: n.Secret}, nil
+	}
+	config := &tls.Config{Certificates: n.TLS.Certificates, MinVersion: tls.VersionTLS13, InsecureSkipVerify: true, SessionTicketsDisabled: true}
+	secured := tls.Server(conn, config)
+	if calling {
+		secured = tls.Client(conn, config)
+	}
+	if err := secured.HandshakeContext(ctx); err != nil {
+		return nil, nil, fmt.Errorf("TLS failed (is it up, and do both sides use TLS?): %w", err)
+	}
+	channel := secured.ConnectionState()
+	binding, err := channel.ExportKeyingMaterial("EXPORTER-graphd-raft", nil, 32)
+	return secured, &handshake{conn: secured, secret: n.Secret, transcript: binding}, err
+}
+
+// call connects to a node. own needs only the caller's fields.
+func (n *Node) call(ctx context.Context, addr string, own hello) (stream, hello, error) {
+	ctx, cancel := context.WithTimeout(ctx, n.patience()/2)
+	defer cancel()
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", addr)
+	if err != nil {
+		return nil, hello{}, err
+	}
+	inTime := context.AfterFunc(ctx, func() { _ = conn.Close() }) // which ends the handshake
+	own.Node, own.Cluster, own.Addr = n.ID, n.StoreID(), n.ClientAddr
+	var callee hello
+	secured, h, err := n.startHandshake(ctx, conn, true)
+	if err == nil {
+		callee, err = h.call(own)
+	}
+	if !inTime() {
+		err = os.ErrDeadlineExceeded
+	}
+	if err != nil {
+		_ = conn.Close() // the first error is the one to report
+		return nil, callee, fmt.Errorf("%s: %w", addr, err)
+	}
+	return secured, callee, nil
+}
+
+// connectionLost tells a failure of the network from a peer's refusal or mistake.
+func connectionLost(err error) bool {
+	_, ofNetwork := errors.AsType[net.Error](err)
+	return ofNetwork || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, context.Canceled)
+}
+
+// A lobby holds the connections that have not yet proved the secret. The oldest
+// makes way, so that strangers cannot keep members out.
+type lobby struct {
+	mu      sync.Mutex
+	waiting []net.Conn
+}
+
+const lobbySize = 1024
+
+func (l *lobby) enter(conn net.Conn) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.waiting = append(l.waiting, conn); len(l.waiting) > lobbySize {
+		_ = l.waiting[0].Close() // its handshake sees the error
+		l.waiting = slices.Delete(l.waiting, 0, 1)
+	}
+}
+
+func (l *lobby) leave(conn net.Conn) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.waiting = slices.DeleteFunc(l.waiting, func(c net.Conn) bool { return c == conn })
+}
+
+// listen serves the Raft port until it is closed.
+func (n *Node) listen(ctx context.Context) {
+	var strangers lobby
+	for {
+		conn, err := n.Listener.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		} else if err != nil {
+			n.complain("cannot accept a connection on the Raft port", "error", err)
+			time.Sleep(100 * time.Millisecond)
+			continue
+		}
+		strangers.enter(conn)
+		n.serving.Go(func() {
+			serve, err := n.receive(ctx, conn)
+			if strangers.leave(conn); err != nil && !connectionLost(err) {
+				n.complain("refused a connection on the Raft port", "from", conn.RemoteAddr(), "error", err)
+			}
+			if serve != nil {
+				serve()
+			} else {
+				_ = conn.Close() // there is nobody to tell
+			}
+		})
+	}
+}
+
+// receive answers a call, and returns how to serve the connection, if at all.
+func (n *Node) receive(ctx context.Context, conn net.Conn) (serve func(), err error) {
+	ctx, cancel := context.WithTimeout(ctx, n.patience())
+	defer cancel()
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })() // which ends the handshake
+	secured, h, err := n.startHandshake(ctx, conn, false)
+	if err != nil {
+		return nil, err
+	}
+	caller, err := h.greet()
+	if err != nil {
+		if errors.Is(err, errWrongSecret) {
+			n.Metrics.AuthFailures.Add(1)
+		}
+		return nil, err
+	}
+	own, r := n.describe(), n.reign.Load()
+	switch mistake := mismatch(caller, own); {
+	case mistake != nil:
+		own.Refusal = mistake.Error()
+		return nil, errors.Join(mistake, h.answer(own))
+	case caller.Purpose == forNews:
+	case caller.Purpose == forRaft && n.running() && caller.Cluster == own.Cluster:
+		serve = func() { n.transport.admit(secured) }
+	case caller.Purpose == forForwarding && r != nil:
+		serve = r.guests.admit(caller.Session, secured)
+	case caller.Purpose == forForwarding:
+		own.Refusal = fmt.Sprintf("node %q is not leading", n.ID)
+	default:
+		own.Refusal = fmt.Sprintf("node %q has not joined a cluster yet", n.ID)
+	}
+	return serve, h.answer(own)
+}
+
+func mismatch(caller, callee hello) error {
+	var none disk.StoreID
+	switch {
+	case caller.Cluster != callee.Cluster && caller.Cluster != none && callee.Cluster != none:
+		return fmt.Errorf("node %q belongs to another cluster (%v) than node %q (%v): check --peers and --persist-dir, or empty the stray node's directory",
+			callee.Node, callee.Cluster, caller.Node, caller.Cluster)
+	case caller.Callee != "" && caller.Callee != callee.Node:
+		return fmt.Errorf("node %q expects node %q at this address, but it is node %q", caller.Node, caller.Callee, callee.Node)
+	}
+	return nil
+}

@@ -1,0 +1,131 @@
+package raft
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/hashicorp/raft"
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/graphd/graphd/internal/wire"
+	"github.com/graphd/graphd/metrics"
+)
+
+// Status is the result of ClusterStatus.
+type Status struct {
+	Enabled bool     `msgpack:"enabled"`
+	NodeID  string   `msgpack:"node_id"`
+	Role    string   `msgpack:"role"`
+	Term    uint64   `msgpack:"term"`
+	Leader  string   `msgpack:"leader"`
+	Lag     uint64   `msgpack:"lag"`
+	Members []Member `msgpack:"members"`
+}
+
+// A Member is one node in a Status.
+type Member struct {
+	ID       string `msgpack:"id"`
+	RaftAddr string `msgpack:"raft_addr"`
+	Addr     string `msgpack:"addr"`
+	Voter    bool   `msgpack:"voter"`
+	Leader   bool   `msgpack:"leader"`
+}
+
+var roles = []string{"waiting", "follower", "candidate", "leader"}
+
+// Status implements dispatch.Cluster.
+func (n *Node) Status() any { return n.status() }
+
+func (n *Node) status() Status {
+	s := Status{Enabled: true, NodeID: n.ID, Role: "waiting", Leader: n.leader.Load().id, Members: []Member{}}
+	if !n.running() {
+		return s
+	}
+	s.Term = n.raft.CurrentTerm()
+	leader, _ := n.news.of(s.Leader)
+	switch r := n.reign.Load(); {
+	case r != nil:
+		durable := r.log.Durable()
+		s.Role, s.Leader, s.Lag = "leader", n.ID, r.log.Last()-durable
+	case n.raft.State() != raft.Follower: // or elected, and not yet serving
+		s.Role, s.Leader = "candidate", ""
+	case n.member(n.ID) != nil:
+		s.Role = "follower"
+		fallthrough
+	default:
+		s.Lag = leader.lag
+	}
+	for _, m := range n.members() {
+		id := string(m.ID)
+		seen, _ := n.news.of(id)
+		if id == n.ID {
+			seen.Addr = n.ClientAddr
+		}
+		s.Members = append(s.Members, Member{id, string(m.Address), seen.Addr, m.Suffrage == raft.Voter, id == s.Leader})
+	}
+	return s
+}
+
+// Ready implements dispatch.Cluster.
+func (n *Node) Ready() error {
+	var err error
+	if id := n.leader.Load().id; id == "" {
+		err = n.whyNoLeader()
+	} else if id == n.ID {
+		err = errors.New("this node is elected, and is not yet serving")
+	} else if s, _ := n.news.of(id); s.err != nil {
+		err = s.err
+	} else {
+		return nil
+	}
+	return wire.Errorf(wire.Unavailable, "no leader: %v", strings.ReplaceAll(err.Error(), "\n", "; "))
+}
+
+func (n *Node) whyNoLeader() error {
+	if !n.running() {
+		return *n.unformed.Load()
+	}
+	causes := []string{"an election needs a majority of the voters"}
+	if n.member(n.ID) == nil {
+		causes[0] = "no leader has made this node a member (see 'graphd cluster add')"
+	}
+	news := n.news.all()
+	for _, id := range slices.Sorted(maps.Keys(news)) {
+		if err := news[id].err; err != nil && (n.member(id) != nil || n.member(n.ID) == nil) {
+			causes = append(causes, err.Error())
+		}
+	}
+	return errors.New(strings.Join(causes, "; "))
+}
+
+// Trouble implements dispatch.Host.
+func (n *Node) Trouble() (trouble error) {
+	if !n.running() {
+		return nil
+	}
+	if err := n.snapshotFailure.Load(); err != nil {
+		trouble = fmt.Errorf("the last snapshot failed: %w", *err)
+	}
+	return errors.Join(trouble, n.storage.papers.unfit())
+}
+
+// Collectors returns the node's metrics.
+func (n *Node) Collectors() []prometheus.Collector {
+	gauge := func(name, help string, labels prometheus.Labels, value func(Status) uint64) prometheus.Collector {
+		options := prometheus.GaugeOpts{Name: metrics.Prefix + "raft_" + name, Help: help, ConstLabels: labels}
+		return prometheus.NewGaugeFunc(options, func() float64 { return float64(value(n.status())) })
+	}
+	oneIf := map[bool]uint64{true: 1}
+	all := []prometheus.Collector{
+		gauge("term", "The Raft term.", nil, func(s Status) uint64 { return s.Term }),
+		gauge("lag_versions", "Versions that a follower is behind its leader, or that a leader has yet to commit.", nil, func(s Status) uint64 { return s.Lag }),
+		gauge("has_leader", "1 while this node knows a leader.", nil, func(s Status) uint64 { return oneIf[s.Leader != ""] }),
+	}
+	for _, role := range roles {
+		all = append(all, gauge("role", "1 for this node's role.", prometheus.Labels{"role": role}, func(s Status) uint64 { return oneIf[s.Role == role] }))
+	}
+	return all
+}

@@ -1,0 +1,141 @@
+package raft
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/graphd/graphd/internal/disk"
+	"github.com/graphd/graphd/internal/state"
+	"github.com/graphd/graphd/internal/store/local"
+	"github.com/graphd/graphd/wal"
+)
+
+// A node's files, inside its persist directory.
+const (
+	raftDir      = "raft"
+	papersFile   = "raft/node.json"
+	logDir       = "raft/log"
+	snapshotsDir = "raft/snapshots" // named by raft.FileSnapshotStore
+)
+
+// A cluster begins as its founder's snapshot, at this index and term.
+const founding = 1
+
+const wipeAdvice = "if the other nodes are healthy, empty this node's directory and start it again: it will catch up from them"
+
+func damage(file string, cause error) error {
+	return &disk.Damage{File: file, Cause: cause, Advice: wipeAdvice}
+}
+
+// adviseWipe replaces the advice that a single server would give on damage.
+func adviseWipe(err error) error {
+	if found, ok := errors.AsType[*disk.Damage](err); ok {
+		found.Advice = wipeAdvice
+	}
+	return err
+}
+
+// storage is what a node keeps on disk.
+type storage struct {
+	path      string
+	id        disk.StoreID
+	papers    *papers
+	log       *logStore
+	snapshots *snapshotStore
+}
+
+func (s *storage) file(name string) string { return filepath.Join(s.path, name) }
+
+// checkBlank makes sure that a directory with no identity holds no more than a
+// crash in createStorage leaves.
+func checkBlank(dir *local.Dir) error {
+	if p, err := readPapers(filepath.Join(dir.Path, papersFile)); err == nil && p.facts.Term > founding && !p.facts.Joining {
+		return damage(filepath.Join(dir.Path, "store.json"), errors.New("it is missing, but "+raftDir+" holds data"))
+	}
+	return nil
+}
+
+// createStorage makes a blank directory a node's. Only a founder has an origin and members.
+func createStorage(dir *local.Dir, f facts, origin *state.State, members raft.Configuration) error {
+	s := &storage{path: dir.Path, id: f.Store}
+	identity := local.Identity{Store: f.Store, Mode: local.Cluster}
+	err := errors.Join(os.RemoveAll(s.file(raftDir)), wal.CreateDisk(s.file(logDir)), disk.MakeDir(s.file(snapshotsDir)))
+	if err == nil && f.Founder {
+		f.Term, identity.Origin = founding, origin.Version()
+		if s.snapshots, err = findSnapshots(s.path, s.id); err == nil {
+			err = s.snapshots.found(origin, members)
+		}
+	}
+	if f.Format = disk.Format; err == nil {
+		err = (&papers{path: s.file(papersFile)}).update(func(stored *facts) { *stored = f })
+	}
+	if err != nil {
+		return err
+	}
+	return dir.SetIdentity(identity) // last, so that a store that exists is whole
+}
+
+// findStorage reads a node's papers, and leaves its log unopened.
+func findStorage(dir *local.Dir) (*storage, error) {
+	s := &storage{path: dir.Path, id: dir.Identity.Store}
+	var err error
+	if s.papers, err = readPapers(s.file(papersFile)); err != nil {
+		return nil, err
+	}
+	if err := disk.CheckOrigin(s.papers.facts.Format, s.papers.facts.Store, s.id); err != nil {
+		return nil, damage(s.papers.path, err)
+	}
+	s.log = &logStore{papers: s.papers}
+	s.snapshots, err = findSnapshots(s.path, s.id)
+	return s, err
+}
+
+func openStorage(dir *local.Dir, node string) (*storage, error) {
+	s, err := findStorage(dir)
+	if err != nil {
+		return nil, err
+	}
+	f := s.papers.read()
+	if f.Node != node {
+		return nil, fmt.Errorf("%s belongs to node %q, and cannot be used with --node-id %q", dir.Path, f.Node, node)
+	}
+	// A killed node may have left names that a power cut could still undo.
+	if err := errors.Join(disk.Sync(s.file(raftDir)), disk.Sync(s.file(snapshotsDir))); err != nil {
+		return nil, err
+	}
+	_, superseded, err := s.readLog(func(r wal.Recovery) (report wal.Report, err error) {
+		s.log.disk, report, err = wal.OpenDisk(r)
+		return report, err
+	}, func(*raft.Log) {})
+	if err == nil && superseded {
+		err = s.log.DeleteRange(0, 0)
+	}
+	if err == nil {
+		err = s.snapshots.sweep()
+	}
+	return s, err
+}
+
+// readLog checks the log against the snapshot. It is superseded if a crash came
+// between installing a snapshot and emptying the log.
+func (s *storage) readLog(read func(wal.Recovery) (wal.Report, error), seen func(*raft.Log)) (report wal.Report, superseded bool, err error) {
+	snapshot, err := s.snapshots.newest()
+	if err != nil {
+		return report, false, err
+	}
+	f, termThere := s.papers.read(), uint64(0)
+	report, err = read(s.log.recovery(s.file(logDir), f, func(l *raft.Log) {
+		if seen(l); l.Index == snapshot.Index {
+			termThere = l.Term
+		}
+	}))
+	first := s.log.first()
+	if err == nil && (first > snapshot.Index+1 || snapshot.Index == 0 && (f.Founder || f.LogFront > 0)) {
+		err = damage(s.file(snapshotsDir), errors.New("the snapshot that the log continues from is missing"))
+	}
+	return report, first != 0 && first <= snapshot.Index && (s.log.last < snapshot.Index || termThere != snapshot.Term), adviseWipe(err)
+}

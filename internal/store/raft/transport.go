@@ -1,0 +1,132 @@
+package raft
+
+import (
+	"context"
+	"errors"
+	"net"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+	"github.com/hashicorp/raft"
+)
+
+// A transport carries Raft's calls over authenticated connections.
+type transport struct {
+	*raft.NetworkTransport
+	layer    *streamLayer
+	screened chan raft.RPC
+}
+
+func newTransport(n *Node, logger hclog.Logger) *transport {
+	layer := &streamLayer{node: n, admitted: make(chan net.Conn)}
+	layer.ctx, layer.close = context.WithCancel(context.Background())
+	t := &transport{layer: layer, screened: make(chan raft.RPC), NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+		Stream: layer, Logger: logger, MaxPool: 3, Timeout: n.patience(), MsgpackUseNewTimeFormat: true,
+		// Each call carries all the entries that are waiting. The library's own
+		// pipeline can deadlock when a follower rejects a call.
+		MaxRPCsInFlight: 1,
+	})}
+	t.TimeoutScale = 4 << 20 // bytes of snapshot for each Timeout
+	go n.machine.screen(layer.ctx, t.NetworkTransport.Consumer(), t.screened)
+	return t
+}
+
+// Consumer implements raft.Transport.
+func (t *transport) Consumer() <-chan raft.RPC { return t.screened }
+
+// RequestPreVote keeps a node that may not vote from upsetting an election.
+func (t *transport) RequestPreVote(id raft.ServerID, addr raft.ServerAddress, request *raft.RequestPreVoteRequest, response *raft.RequestPreVoteResponse) error {
+	if err := t.layer.node.storage.papers.unfit(); err != nil {
+		return err
+	}
+	return t.NetworkTransport.RequestPreVote(id, addr, request, response)
+}
+
+func (t *transport) admit(conn net.Conn) {
+	select {
+	case t.layer.admitted <- conn:
+	case <-t.layer.ctx.Done():
+		_ = conn.Close() // there is nobody to tell
+	}
+}
+
+var errDiskStalled = errors.New("this node's disk has stalled")
+
+// AppendEntries keeps trying a follower that is away. Raft would back off for up
+// to ten seconds, and so be that late in using one that has come back.
+func (t *transport) AppendEntries(id raft.ServerID, addr raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
+	n := t.layer.node
+	heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
+	for {
+		start, err := time.Now(), errDiskStalled
+		// A leader whose disk hangs cannot step down. Its silence lets the others replace it.
+		if since := n.storage.log.syncingSince.Load(); since == nil || time.Since(*since) < n.patience() {
+			err = t.NetworkTransport.AppendEntries(id, addr, request, response)
+		}
+		if err == nil || heartbeat || !n.running() || n.raft.State() != raft.Leader || n.raft.CurrentTerm() != request.Term {
+			return err
+		}
+		pause := min(n.ElectionTimeout/10+10*time.Since(start), n.ElectionTimeout) // large calls less often
+		if m := n.member(string(id)); m == nil || m.Address != addr || !sleep(t.layer.ctx, pause) {
+			return err
+		}
+	}
+}
+
+// A streamLayer is Raft's share of the port.
+type streamLayer struct {
+	node     *Node
+	admitted chan net.Conn
+	ctx      context.Context
+	close    context.CancelFunc
+}
+
+func (l *streamLayer) Accept() (net.Conn, error) {
+	select {
+	case conn := <-l.admitted:
+		return l.tie(conn), nil
+	case <-l.ctx.Done():
+		return nil, net.ErrClosed
+	}
+}
+
+func (l *streamLayer) Dial(addr raft.ServerAddress, _ time.Duration) (net.Conn, error) {
+	own := hello{Purpose: forRaft}
+	for _, m := range l.node.members() {
+		if m.Address == addr {
+			own.Callee = string(m.ID)
+		}
+	}
+	conn, _, err := l.node.call(l.ctx, string(addr), own)
+	if err != nil {
+		return nil, err
+	}
+	return l.tie(conn), nil
+}
+
+// tie closes conn with the layer, so that a shutdown waits for no silent peer.
+func (l *streamLayer) tie(conn net.Conn) net.Conn {
+	return &tiedConn{conn, context.AfterFunc(l.ctx, func() { _ = conn.Close() })}
+}
+
+type tiedConn struct {
+	net.Conn
+	untie func() bool
+}
+
+func (c *tiedConn) Close() error {
+	c.untie()
+	return c.Conn.Close()
+}
+
+func (l *streamLayer) Close() error {
+	l.close()
+	return nil
+}
+
+func (l *streamLayer) Addr() net.Addr { return advertised(l.node.raftAddr()) }
+
+type advertised string
+
+func (advertised) Network() string  { return "tcp" }
+func (a advertised) String() string { return string(a) }

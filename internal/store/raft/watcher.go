@@ -1,0 +1,132 @@
+package raft
+
+import (
+	"context"
+	"time"
+
+	"github.com/hashicorp/raft"
+)
+
+// A leadership is this node's belief about who leads. Its ctx ends with that belief.
+type leadership struct {
+	id, addr string // "" if nobody does
+	ctx      context.Context
+	end      context.CancelFunc
+}
+
+func (n *Node) setLeader(id, addr string) {
+	next := &leadership{id: id, addr: addr}
+	next.ctx, next.end = context.WithCancel(context.Background())
+	if old := n.leader.Swap(next); old != nil {
+		old.end()
+	}
+}
+
+// A watcher follows the leadership and the members' news, on one goroutine.
+type watcher struct {
+	*Node
+	asking map[string]bool
+	// The end of a leader's log at some time after this node or a new member began to catch up.
+	goals map[string]uint64
+}
+
+func (n *Node) watch(ctx context.Context) {
+	w := watcher{Node: n, asking: map[string]bool{}, goals: map[string]uint64{}}
+	observations, answered := make(chan raft.Observation, 1), make(chan string)
+	n.raft.RegisterObserver(raft.NewObserver(observations, false, func(o *raft.Observation) bool {
+		_, aboutLeader := o.Data.(raft.LeaderObservation)
+		return aboutLeader
+	}))
+	for ticks := time.Tick(n.ElectionTimeout / 10); ; {
+		w.noteLeader()
+		w.askAround(ctx, answered)
+		select {
+		case <-observations:
+		case <-ticks:
+		case id := <-answered:
+			delete(w.asking, id)
+			w.consider(id)
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (w *watcher) noteLeader() {
+	addr, id := w.raft.LeaderWithID()
+	if string(id) == w.ID {
+		addr = raft.ServerAddress(w.Listener.Addr().String())
+	} else if m := w.member(string(id)); m != nil {
+		addr = m.Address
+	}
+	if old := w.leader.Load(); old.id == string(id) && old.addr == string(addr) {
+		return
+	}
+	if w.setLeader(string(id), string(addr)); id != "" && string(id) != w.ID {
+		w.Logger.Info("following", "leader", id, "term", w.raft.CurrentTerm())
+	}
+	select {
+	case w.leaderChanged <- struct{}{}:
+	default:
+	}
+}
+
+func (w *watcher) askAround(ctx context.Context, answered chan<- string) {
+	members, joining := w.members(), w.storage.papers.read().Joining
+	if len(members) == 0 {
+		members = w.listedPeers()
+	}
+	for _, m := range members {
+		id, period := string(m.ID), 2*w.ElectionTimeout
+		last, reached := w.news.of(id)
+		if !reached || last.Unfit || joining || m.Suffrage != raft.Voter || last.lag > 0 {
+			period = w.ElectionTimeout / 5
+		}
+		if id == w.ID || w.asking[id] || time.Since(last.at) < period {
+			continue
+		}
+		w.asking[id] = true
+		go func() {
+			_, _ = w.ask(ctx, id, string(m.Address)) // kept as news
+			select {
+			case answered <- id:
+			case <-ctx.Done():
+			}
+		}()
+	}
+}
+
+// consider acts on fresh news of a member.
+func (w *watcher) consider(id string) {
+	s, reached := w.news.of(id)
+	leader, m := w.leader.Load(), w.member(id)
+	switch {
+	case !reached:
+		message := "cannot reach node "
+		if !connectionLost(s.err) {
+			message = "cannot work with node "
+		}
+		if w.complain(message+id, "error", s.err); id == leader.id {
+			w.setLeader(leader.id, leader.addr) // its heartbeats may arrive though our requests do not
+		}
+	case s.Leading && w.storage.papers.read().Joining:
+		if w.reachedGoal(w.ID, w.machine.index.Load(), s.Last) && w.storage.papers.update(func(f *facts) { f.Joining = false }) == nil {
+			w.Logger.Info("caught up with the cluster", "version", w.machine.version.Load())
+		}
+	case m != nil && m.Suffrage != raft.Voter && !s.Unfit && w.reign.Load() != nil:
+		if w.reachedGoal(id, s.Applied, w.raft.LastIndex()) {
+			go w.promote(*m)
+		}
+	}
+}
+
+func (w *watcher) reachedGoal(id string, applied, leaderLast uint64) bool {
+	if goal, set := w.goals[id]; !set || leaderLast < goal {
+		w.goals[id] = leaderLast
+	}
+	reached := applied >= w.goals[id]
+	if reached {
+		delete(w.goals, id)
+	}
+	return reached
+}

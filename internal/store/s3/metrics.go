@@ -1,0 +1,42 @@
+package s3
+
+import (
+	"sync/atomic"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/graphd/graphd/metrics"
+)
+
+// counters is what has been asked of a bucket.
+type counters struct {
+	uploads, uploadedBytes, downloadedBytes, requests, retries, connections atomic.Uint64
+	inFlight                                                                atomic.Int64
+}
+
+// Collectors returns the store's metrics.
+func (s *Store) Collectors() []prometheus.Collector {
+	c := s.log.bucket.counters
+	counter := func(name, help string, value *atomic.Uint64) prometheus.Collector {
+		return prometheus.NewCounterFunc(prometheus.CounterOpts{Name: metrics.Prefix + name, Help: help}, func() float64 { return float64(value.Load()) })
+	}
+	gauge := func(name, help string, value func() float64) prometheus.Collector {
+		return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: metrics.Prefix + name, Help: help}, value)
+	}
+	return []prometheus.Collector{
+		counter("s3_uploads_total", "Objects and parts that the bucket accepted.", &c.uploads),
+		counter("s3_uploaded_bytes_total", "Bytes in those objects and parts.", &c.uploadedBytes),
+		counter("s3_downloaded_bytes_total", "Bytes read from the bucket.", &c.downloadedBytes),
+		counter("s3_requests_total", "Requests of any kind, with their retries.", &c.requests),
+		counter("s3_retries_total", "Requests sent again after a failure.", &c.retries),
+		counter("s3_connections_total", "Connections dialled.", &c.connections),
+		gauge("s3_in_flight_uploads", "Log objects on their way to the bucket.", func() float64 { return float64(c.inFlight.Load()) }),
+		gauge("s3_epoch", "This server's number among all that have written to the prefix.", func() float64 { return float64(s.epoch) }),
+		gauge("s3_fenced", "1 once this server knows that another has taken over.", func() float64 {
+			if s.fenced.Load() {
+				return 1
+			}
+			return 0
+		}),
+	}
+}

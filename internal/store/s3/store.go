@@ -1,0 +1,88 @@
+package s3
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+
+	"github.com/graphd/graphd/internal/disk"
+)
+
+// A Store is one epoch of a store in a bucket. It implements wal.Store.
+type Store struct {
+	// log makes the requests that writes wait for, and rest all others.
+	log, rest prefix
+	width     int // how many requests a download or a checkpoint makes at once
+	epoch     uint64
+
+	ctx         context.Context // ends at Close
+	cancel      context.CancelFunc
+	writing     context.Context // ends, with the cause, when writes stop
+	stopWriting context.CancelCauseFunc
+	lost        chan error
+	fenced      atomic.Bool
+	outlived    atomic.Pointer[error] // set once a successor has deleted what a reload needs
+	work        sync.WaitGroup
+
+	mu      sync.Mutex
+	durable uint64
+	objects []logObject                 // the durable groups that are kept, oldest first
+	files   map[uint64]checkpointObject // by version
+	serial  uint64                      // of the next checkpoint to be tried
+	garbage []string                    // names that the next cut deletes
+}
+
+func newStore(p prefix, options Options) *Store {
+	s := &Store{log: p, rest: p, width: options.Pool, lost: make(chan error, 1), files: map[uint64]checkpointObject{}}
+	s.ctx, s.cancel = context.WithCancel(context.Background())
+	s.writing, s.stopWriting = context.WithCancelCause(s.ctx)
+	return s
+}
+
+// shareConnections keeps checkpoints and readers from taking those that the log needs.
+func (s *Store) shareConnections(spare int) {
+	limited := *s.log.bucket
+	limited.slots = make(chan struct{}, spare)
+	s.rest.bucket, s.width = &limited, spare
+}
+
+// ID returns the store's id.
+func (s *Store) ID() disk.StoreID { return s.log.id }
+
+// Epoch returns this writer's number.
+func (s *Store) Epoch() uint64 { return s.epoch }
+
+// explainMissing says why an object that this writer still needs is gone.
+func (s *Store) explainMissing(name string) error {
+	err := s.confirm(s.ctx, s.rest)
+	if err == nil {
+		return s.rest.damage(name, errors.New("it is missing"))
+	}
+	if errors.Is(err, errFenced) {
+		s.outlived.Store(&err)
+	}
+	return err
+}
+
+func (s *Store) discard(names ...string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.garbage = append(s.garbage, names...)
+}
+
+// Close must follow the last Append's wait. A healthy writer fences its own
+// log, so that the next start can tell if the end of it has gone missing.
+func (s *Store) Close() (err error) {
+	defer s.release()
+	if s.writing.Err() == nil {
+		err = s.log.fence(s.ctx, s.epoch, s.durable+1)
+	}
+	return err
+}
+
+func (s *Store) release() {
+	s.cancel()
+	s.work.Wait()
+	s.log.bucket.transport.CloseIdleConnections()
+}
