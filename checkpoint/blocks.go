@@ -160,7 +160,8 @@ func openBlocks(source io.Reader, name string, want *disk.StoreID) (*blockReader
 	if string(header[:len(magic)]) != magic {
 		return nil, r.damage(errors.New("it is not a graphd checkpoint or backup"))
 	}
-	if r.store = disk.StoreID(header[12:]); want == nil {
+	r.store = disk.StoreID(header[12:])
+	if want == nil {
 		want = &r.store
 	}
 	if crc32.Checksum(header[:28], disk.Castagnoli) != binary.LittleEndian.Uint32(header[28:]) {
@@ -200,7 +201,9 @@ func (r *blockReader) advance() error {
 	if sum != binary.LittleEndian.Uint32(header[4:]) {
 		return r.damage(errors.New("the block fails its checksum"))
 	}
-	r.kind, r.number, r.next = header[8], r.number+1, r.offset+blockHeaderSize+size
+	r.kind = header[8]
+	r.number = r.number + 1
+	r.next = r.offset + blockHeaderSize + size
 	return nil
 }
 

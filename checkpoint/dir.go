@@ -94,8 +94,10 @@ func (w *steadyWriter) Write(b []byte) (int, error) {
 		return 0, fmt.Errorf("%w: the last %d MiB are left to the log", syscall.ENOSPC, logReserve>>20)
 	}
 	n, err := w.f.Write(b)
-	if w.unsynced += n; err == nil && w.unsynced >= steadyBytes {
-		w.unsynced, err = 0, w.f.Sync()
+	w.unsynced += n
+	if err == nil && w.unsynced >= steadyBytes {
+		w.unsynced = 0
+		err = w.f.Sync()
 	}
 	return n, err
 }

@@ -38,7 +38,8 @@ func Load(files Files, store disk.StoreID) (*Keeper, *state.State, error) {
 	k.version = slices.Max(versions)
 	var l *loader
 	err = k.read(k.version, func(r *blockReader) (err error) {
-		if l, err = startLoading(r); err == nil && l.snapshot.Version != k.version {
+		l, err = startLoading(r)
+		if err == nil && l.snapshot.Version != k.version {
 			err = r.damage(fmt.Errorf("it holds version %d, not the one in its name", l.snapshot.Version))
 		}
 		return err
@@ -105,7 +106,9 @@ func (k *Keeper) Save(s *state.State, awaitDurable func(version uint64) error) (
 	if err != nil {
 		return 0, fmt.Errorf("writing %s: %w", k.files.Name(snapshot.Version), err)
 	}
-	k.version, k.sections, k.sizes[snapshot.Version] = snapshot.Version, sections, size
+	k.version = snapshot.Version
+	k.sections = sections
+	k.sizes[snapshot.Version] = size
 	return changed, k.removeUnused()
 }
 
@@ -121,7 +124,8 @@ func (k *Keeper) liveBytes() map[uint64]int64 {
 // those that are mostly dead, and the smallest when there are too many.
 func (k *Keeper) retiring() map[uint64]bool {
 	const worthReclaiming = 1 << 20
-	live, retiring := k.liveBytes(), map[uint64]bool{}
+	live := k.liveBytes()
+	retiring := map[uint64]bool{}
 	largestFirst := slices.SortedFunc(maps.Keys(live), func(a, b uint64) int { return cmp.Compare(live[b], live[a]) })
 	for rank, file := range largestFirst {
 		retiring[file] = k.sizes[file] > 2*live[file]+worthReclaiming || len(live) >= maxFiles && rank >= maxFiles/2

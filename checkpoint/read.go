@@ -86,7 +86,8 @@ func (l *loader) readFile(r *blockReader, file uint64) error {
 			err = l.readGraph(r, file)
 			continue
 		case r.kind == requestsBlock && file == l.snapshot.Version:
-			if err = l.readRequests(r.data.Bytes()); err != nil {
+			err = l.readRequests(r.data.Bytes())
+			if err != nil {
 				return r.damage(err)
 			}
 		}
@@ -98,7 +99,8 @@ func (l *loader) readFile(r *blockReader, file uint64) error {
 	if err := r.finish(); err != nil {
 		return err
 	}
-	if l.sizes[file] = r.next; l.missingFiles()[file] {
+	l.sizes[file] = r.next
+	if l.missingFiles()[file] {
 		return r.damage(errors.New("it lacks a graph that the manifest expects in it"))
 	}
 	return nil
@@ -128,7 +130,8 @@ func (l *loader) readGraph(r *blockReader, file uint64) error {
 	if s, listed := l.sections[h.Name]; !listed || s.file != file || s.version != h.Version {
 		return r.advance()
 	}
-	start, g := r.offset, graph.New()
+	start := r.offset
+	g := graph.New()
 	for _, field := range h.Indexes {
 		g.CreateIndex(field)
 	}
@@ -147,7 +150,11 @@ func (l *loader) readGraph(r *blockReader, file uint64) error {
 		return r.damage(fmt.Errorf("graph %q has %d nodes and %d edges, not %d and %d", h.Name, g.NodeCount(), g.EdgeCount(), h.Nodes, h.Edges))
 	}
 	image := l.images[h.Name]
-	image.Data, image.Seq, image.Mutations, image.Marks, image.Progress = g, h.Seq, h.Mutations, h.marks(), h.Progress
+	image.Data = g
+	image.Seq = h.Seq
+	image.Mutations = h.Mutations
+	image.Marks = h.marks()
+	image.Progress = h.Progress
 	l.sections[h.Name] = section{file, h.Version, r.offset - start}
 	return nil
 }
@@ -189,14 +196,17 @@ func Skim(source io.Reader, name string) (s Summary, err error) {
 	for err == nil && r.kind != endBlock {
 		var m manifest
 		var h graphHeader
-		switch err = r.advance(); {
+		err = r.advance()
+		switch {
 		case err != nil:
 		case r.number == 1:
 			err = r.document(manifestBlock, &m)
 			s.Version = m.Version
 		case r.kind == graphBlock:
 			err = r.document(graphBlock, &h)
-			s.Graphs, s.Nodes, s.Edges = s.Graphs+1, s.Nodes+h.Nodes, s.Edges+h.Edges
+			s.Graphs = s.Graphs + 1
+			s.Nodes = s.Nodes + h.Nodes
+			s.Edges = s.Edges + h.Edges
 		}
 	}
 	if err != nil {

@@ -80,7 +80,8 @@ func (c *Client) CreateGraph(ctx context.Context, name, graphType string) error 
 func (c *Client) EnsureGraph(ctx context.Context, name string) (*Graph, error) {
 	g := c.Graph(name)
 	r, err := g.encodeRequest("CreateGraph", args{"graph_name": g.name})
-	if r.repeatable = true; err == nil {
+	r.repeatable = true
+	if err == nil {
 		c.submit(r)
 		_, err = r.wait(ctx)
 	}

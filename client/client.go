@@ -37,7 +37,8 @@ func Connect(ctx context.Context, addr string, opts ...Option) (*Client, error) 
 		set(&d.options)
 	}
 	var err error
-	if d.addrs, err = parseAddrs(addr); err != nil {
+	d.addrs, err = parseAddrs(addr)
+	if err != nil {
 		return nil, err
 	}
 	l, err := d.connect(ctx)
@@ -142,7 +143,8 @@ func askList[T any](ctx context.Context, g *Graph, method string, params args, c
 // blocks, so bound how many you have waiting.
 func (g *Graph) Start(method string, params any) *Pending {
 	r, err := g.encodeRequest(method, params)
-	if r.ordered = true; err != nil {
+	r.ordered = true
+	if err != nil {
 		r.finish(nil, err)
 	} else {
 		g.client.submit(r)

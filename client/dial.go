@@ -131,7 +131,8 @@ func (d dialer) open(ctx context.Context, addr string) (*link, error) {
 	l := &link{addr: addr, socket: socket, signer: wire.NewSigner(d.secret), in: bufio.NewReaderSize(socket, bufferSize)}
 	// The params are {"": "\n"}: an HTTP port, given by mistake, says nothing until a line ends.
 	hello := &request{graph: wire.DefaultGraph, method: "ClusterStatus", params: []byte("\x81\xa0\xa1\n")}
-	if err = cmp.Or(l.exchange(ctx, hello), hello.err); err == nil {
+	err = cmp.Or(l.exchange(ctx, hello), hello.err)
+	if err == nil {
 		err = hello.result.Decode(&l.status)
 	}
 	if err != nil {

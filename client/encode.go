@@ -26,7 +26,8 @@ func (m *mapBuilder) text(name, value string) { m.b = mp.AppendStr(m.key(name), 
 
 func (m *mapBuilder) value(name string, value any) {
 	var err error
-	if m.b, err = appendValue(m.key(name), value); err != nil {
+	m.b, err = appendValue(m.key(name), value)
+	if err != nil {
 		m.err = errors.Join(m.err, fmt.Errorf("%s: %w", name, err))
 	}
 }
@@ -90,7 +91,8 @@ func (m *mapBuilder) operations(ops []Op) {
 			element.text("op", op.kind.name)
 			element.op(op, operationKeys)
 		}
-		if m.b = element.b; element.err != nil {
+		m.b = element.b
+		if element.err != nil {
 			m.err = fmt.Errorf("operations[%d]: %w", i, element.err)
 			return
 		}

@@ -35,7 +35,8 @@ func (p *pipeline) followLeader(ctx context.Context) {
 		if replies != seen {
 			unsurveyed += lookInterval
 		}
-		if silence += lookInterval; replies != seen || !wasWaiting {
+		silence += lookInterval
+		if replies != seen || !wasWaiting {
 			silence = 0
 		}
 		seen, wasWaiting = replies, waiting
@@ -47,7 +48,8 @@ func (p *pipeline) followLeader(ctx context.Context) {
 		case leaving:
 		case stalled, unsurveyed >= surveyInterval, unsurveyed > 2*lookInterval && known.Leader == "":
 			unsurveyed = 0
-			if leaving = p.outranked(ctx, &known); leaving && (p.drain() || stalled) {
+			leaving = p.outranked(ctx, &known)
+			if leaving && (p.drain() || stalled) {
 				p.link.close()
 			}
 		}

@@ -43,7 +43,8 @@ func (l *link) encode(r *request) {
 
 func (l *link) flush() error {
 	_, err := l.socket.Write(l.out)
-	if l.out = l.out[:0]; cap(l.out) > 16*bufferSize {
+	l.out = l.out[:0]
+	if cap(l.out) > 16*bufferSize {
 		l.out = nil
 	}
 	return err

@@ -53,7 +53,8 @@ func (p *pipeline) write(batch []*request) (unsent []*request) {
 	for {
 		for rest := batch; len(rest) > 0; {
 			var open bool
-			if rest, open = p.load(rest); !open {
+			rest, open = p.load(rest)
+			if !open {
 				return rest
 			}
 			if p.link.flush() != nil {
@@ -61,7 +62,8 @@ func (p *pipeline) write(batch []*request) (unsent []*request) {
 				return rest
 			}
 		}
-		if batch = p.client.take(batch); len(batch) > 0 {
+		batch = p.client.take(batch)
+		if len(batch) > 0 {
 			continue
 		}
 		select {
@@ -138,7 +140,8 @@ func (p *pipeline) readReplies() error {
 
 // deliver answers r's caller, unless another connection may do better.
 func (p *pipeline) deliver(r *request, result Value, err error) (held bool) {
-	applied, unknown := err == nil, errors.Is(err, ErrOutcomeUnknown)
+	applied := err == nil
+	unknown := errors.Is(err, ErrOutcomeUnknown)
 	if applied && r.requestID != nil {
 		applied = p.client.receipts.observe(result)
 	}
@@ -147,7 +150,9 @@ func (p *pipeline) deliver(r *request, result Value, err error) (held bool) {
 	hopeful := p.client.retry > 0 && (p.link.status.Enabled || r.refusals == 0)
 	switch {
 	case hopeful && (unknown || errors.Is(err, ErrUnavailable)):
-		r.refusal, r.refusals, p.left.cause = err, r.refusals+1, err
+		r.refusal = err
+		r.refusals = r.refusals + 1
+		p.left.cause = err
 		p.writeHeld = p.writeHeld || r.ordered && !r.repeatable
 	case p.writeHeld && !tookEffect:
 		// This answer lacks an earlier write, as when an edge misses its node. It goes again behind it.

@@ -88,7 +88,9 @@ func (p *Producer) Send(op Op) error {
 		return err
 	}
 	next.size = len(next.params)
-	p.sent, p.bytes, p.waiting = p.sent+1, p.bytes+next.size, append(p.waiting, next)
+	p.sent = p.sent + 1
+	p.bytes = p.bytes + next.size
+	p.waiting = append(p.waiting, next)
 	p.graph.client.submit(&next.request)
 	p.hasWork.Signal()
 	return nil
@@ -128,7 +130,8 @@ func (p *Producer) collect() {
 	defer close(p.done)
 	var taken []*parcel
 	for index := 0; ; {
-		if taken = p.take(taken); len(taken) == 0 {
+		taken = p.take(taken)
+		if len(taken) == 0 {
 			return
 		}
 		released := 0

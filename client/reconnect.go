@@ -86,7 +86,8 @@ func (c *Client) reconnect(b *backlog) *link {
 		}
 	})
 	for {
-		if b.requests = append(b.requests, c.take(nil)...); len(b.requests) == 0 {
+		b.requests = append(b.requests, c.take(nil)...)
+		if len(b.requests) == 0 {
 			select {
 			case <-c.wake:
 				continue
@@ -99,14 +100,16 @@ func (c *Client) reconnect(b *backlog) *link {
 		}
 		l, err := c.connect(c.ctx)
 		if err == nil {
-			if err = c.settle(l, b); err != nil {
+			err = c.settle(l, b)
+			if err != nil {
 				l.close()
 			}
 		}
 		if c.ctx.Err() != nil {
 			return l
 		}
-		if c.expire(b, err); err == nil {
+		c.expire(b, err)
+		if err == nil {
 			b.requeue()
 			return l
 		}

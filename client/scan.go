@@ -40,7 +40,8 @@ func scan[T any](ctx context.Context, g *Graph, method, view string, options Sca
 				yield(*new(T), err)
 				return
 			}
-			if next = nil; !mp.Absent(mp.Field(page, "cursor")) {
+			next = nil
+			if !mp.Absent(mp.Field(page, "cursor")) {
 				next = fetch(mp.Field(page, "cursor")) // travels while this page is used
 			}
 			for _, item := range mp.Elements(mp.Field(page, "items")) {
@@ -95,7 +96,8 @@ func (c *Client) Backup(ctx context.Context, w io.Writer) (version uint64, err e
 	opened, err := ask[Value](ctx, c.Graph(""), "OpenBackup", nil)
 	for done := false; err == nil && !done; {
 		var part Value
-		if err = c.Call(ctx, "ReadBackup", args{"backup": Value(mp.Field(opened, "backup"))}, &part); err == nil {
+		err = c.Call(ctx, "ReadBackup", args{"backup": Value(mp.Field(opened, "backup"))}, &part)
+		if err == nil {
 			data, _ := mp.AsBin(mp.Field(part, "data"))
 			done, _ = mp.AsBool(mp.Field(part, "done"))
 			_, err = w.Write(data)

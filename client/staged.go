@@ -35,7 +35,8 @@ func (s *Staged) Stage(ctx context.Context, op Op) error {
 	}
 	m := openMap(nil)
 	m.text("txn_id", s.id)
-	if m.op(op, methodKeys); m.err != nil {
+	m.op(op, methodKeys)
+	if m.err != nil {
 		return errorf(wire.Invalid, "%v: %v", op, m.err)
 	}
 	return s.graph.Call(ctx, method, Value(m.b), nil)

@@ -81,7 +81,8 @@ func (e *ConflictError) Error() string {
 	if first.ID != "" {
 		text += fmt.Sprintf(" %q", first.ID)
 	}
-	if text += ": " + first.Reason; len(e.Conflicts) > 1 {
+	text += ": " + first.Reason
+	if len(e.Conflicts) > 1 {
 		text += fmt.Sprintf(" (and %d more)", len(e.Conflicts)-1)
 	}
 	return text
@@ -149,7 +150,8 @@ func (g *Graph) transactOnce(ctx context.Context, t *Transaction) (commit Commit
 
 func (g *Graph) prepareTransaction(ctx context.Context, r *request, t *Transaction, counts bool) (err error) {
 	m := openMap(r.params[:0])
-	if m.operations(t.Ops); m.err != nil {
+	m.operations(t.Ops)
+	if m.err != nil {
 		return errorf(wire.Invalid, "%v", m.err)
 	}
 	if len(t.Preconditions) > 0 {
@@ -164,7 +166,8 @@ func (g *Graph) prepareTransaction(ctx context.Context, r *request, t *Transacti
 	if counts {
 		m.value("counts", true)
 	}
-	if r.method = "Transact"; t.RequestID != "" {
+	r.method = "Transact"
+	if t.RequestID != "" {
 		m.text("request_id", t.RequestID)
 		r.params = m.b
 	} else {

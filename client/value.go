@@ -164,7 +164,8 @@ func appendNested(b []byte, v any, depth int) ([]byte, error) {
 		b = mp.AppendMap(b, len(v))
 		for key, value := range v {
 			var err error
-			if b, err = appendNested(mp.AppendStr(b, key), value, depth+1); err != nil {
+			b, err = appendNested(mp.AppendStr(b, key), value, depth+1)
+			if err != nil {
 				return b, err
 			}
 		}

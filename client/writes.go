@@ -36,7 +36,8 @@ func (g *Graph) prepare(ctx context.Context, r *request, op Op) error {
 		return g.prepareTransaction(ctx, r, &Transaction{Ops: []Op{op}}, op.kind.count != "")
 	}
 	m := openMap(r.params[:0])
-	if m.op(op, methodKeys); m.err != nil {
+	m.op(op, methodKeys)
+	if m.err != nil {
 		return errorf(wire.Invalid, "%v: %v", op, m.err)
 	}
 	r.method, r.params = op.kind.method, m.b
@@ -125,7 +126,8 @@ type BatchResult struct {
 // are listed in the result.
 func (g *Graph) BatchUpdate(ctx context.Context, ops ...Op) (result BatchResult, err error) {
 	m := openMap(nil)
-	if m.operations(ops); m.err != nil {
+	m.operations(ops)
+	if m.err != nil {
 		return result, errorf(wire.Invalid, "%v", m.err)
 	}
 	err = g.Call(ctx, "BatchUpdate", Value(m.b), &result)

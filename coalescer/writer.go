@@ -61,7 +61,8 @@ func (w *GraphWriter[Op]) run() {
 func (w *GraphWriter[Op]) retire() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.retired = len(w.queue) == 0; w.retired {
+	w.retired = len(w.queue) == 0
+	if w.retired {
 		w.owner.unregister(w.graph.Name(), func(registered *GraphWriter[Op]) bool { return registered == w })
 	}
 	return w.retired
@@ -90,7 +91,8 @@ func (w *GraphWriter[Op]) serve(first *Submission[Op]) {
 // fill takes what is already waiting, and reports whether there was any.
 func (w *GraphWriter[Op]) fill() (grew bool) {
 	for len(w.batch) < w.owner.config.Batch && len(w.queue) > 0 {
-		w.batch, grew = append(w.batch, <-w.queue), true
+		w.batch = append(w.batch, <-w.queue)
+		grew = true
 	}
 	return grew
 }
@@ -103,7 +105,8 @@ func (w *GraphWriter[Op]) linger() {
 		return
 	}
 	for start := time.Now(); len(w.batch) < w.owner.config.Batch && time.Since(start) < w.owner.config.Linger; {
-		if runtime.Gosched(); !w.fill() {
+		runtime.Gosched()
+		if !w.fill() {
 			return
 		}
 	}

@@ -38,7 +38,8 @@ func health(c *call) error {
 }
 
 func stats(c *call) error {
-	m, graphs := c.session.dispatcher.metrics, c.term.state.Graphs()
+	m := c.session.dispatcher.metrics
+	graphs := c.term.state.Graphs()
 	writes, lockBatches, lockOps := m.Totals()
 	c.putMap(9)
 	c.key("persistent").putBool(!c.session.dispatcher.options.MemoryOnly)
@@ -55,7 +56,8 @@ func stats(c *call) error {
 	version := c.term.state.Version()
 	c.rely(version)
 	c.key("version").putUint(version)
-	if c.key("durable_version"); c.term.log != nil {
+	c.key("durable_version")
+	if c.term.log != nil {
 		c.putUint(min(c.term.log.Durable(), version))
 	} else {
 		c.putUint(version)

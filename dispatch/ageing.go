@@ -18,7 +18,8 @@ func touchNodes(c *call) error {
 	c.list("node_ids", wire.MaxOperations)
 	ids := c.texts("node_ids")
 	s, err := c.target()
-	if err = cmp.Or(err, c.session.dispatcher.mayGrow()); err != nil {
+	err = cmp.Or(err, c.session.dispatcher.mayGrow())
+	if err != nil {
 		return err
 	}
 	var existed int

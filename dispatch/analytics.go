@@ -136,7 +136,8 @@ func (p *params) numberOr(name string, fallback, low, high float64) float64 {
 // rankQuestion reads PageRank's parameters. By the time it is asked, seeds must
 // hold the weight of each node to jump to, or nothing for all alike.
 func (p *params) rankQuestion(seeds map[graph.Node]float64) question {
-	damping, rounds := p.numberOr("damping", 0.85, 0, 1), p.count("iterations", 100)
+	damping := p.numberOr("damping", 0.85, 0, 1)
+	rounds := p.count("iterations", 100)
 	return studying(analytics.AnyOrder, func(s study) error {
 		s.putScores(s.graph.PageRank(s.meter, damping, rounds, s.graph.Chances(s.meter, seeds)))
 		return nil
@@ -155,7 +156,8 @@ func (p *params) seeds(name string) (ids [][]byte, weights []float64) {
 			first, second := mp.Next(parts)
 			id, isText := mp.AsStr(first)
 			if weight, isNumber := mp.AsNumber(second); isText && isNumber && weight >= 0 && weight <= maxSeedWeight {
-				ids, weights = append(ids, id), append(weights, weight)
+				ids = append(ids, id)
+				weights = append(weights, weight)
 				continue
 			}
 		}
@@ -172,7 +174,8 @@ func personalizedPageRank(c *call) error {
 	return c.read(func(g *state.Graph) error {
 		present := false
 		for i, n := range findAll(g.Graph, ids) {
-			if present = present || n != 0; n != 0 && weights[i] > 0 {
+			present = present || n != 0
+			if n != 0 && weights[i] > 0 {
 				seeds[n] = weights[i]
 			} else {
 				delete(seeds, n)
@@ -208,7 +211,8 @@ func communityDetectEphemeral(c *call) error {
 	for i := range c.fields { // the lists are used after the request's bytes are gone
 		c.fields[i].value = bytes.Clone(c.fields[i].value)
 	}
-	ids, edges := c.texts("node_ids"), c.pairs("edges")
+	ids := c.texts("node_ids")
+	edges := c.pairs("edges")
 	if c.err != nil {
 		return c.err
 	}

@@ -16,7 +16,8 @@ type openBackup struct{ file *io.PipeReader }
 func (o *openBackup) close() { _ = o.file.Close() } // always nil
 
 func startBackup(c *call) error {
-	snapshot, store := c.term.state.Cut(nil), c.session.dispatcher.host.StoreID()
+	snapshot := c.term.state.Cut(nil)
+	store := c.session.dispatcher.host.StoreID()
 	c.rely(snapshot.Version)
 	c.putMap(2)
 	c.key("version").putUint(snapshot.Version)

@@ -64,7 +64,10 @@ func (b *batch) finishOne() {
 	}
 	for _, r := range b.runs {
 		clear(r.Ops)
-		r.Ops, r.batch, r.shell, r.permits = r.Ops[:0], nil, nil, [2]permits{}
+		r.Ops = r.Ops[:0]
+		r.batch = nil
+		r.shell = nil
+		r.permits = [2]permits{}
 	}
 	if cap(b.kept) <= batchWeight && cap(b.runs) <= batchWeight/slotWeight && p.weight <= 2*batchWeight {
 		*b = batch{slots: b.slots[:0], runs: b.runs[:0], runOf: b.runOf, kept: b.kept[:0], pending: b.pending}
@@ -85,10 +88,13 @@ func (b *batch) conclude(s *slot) {
 	} else {
 		s.add(s.write.evidence())
 	}
-	if s.err = s.write.outcome.Err; s.err == nil {
+	s.err = s.write.outcome.Err
+	if s.err == nil {
 		r := &b.building
 		r.appendTo(b.out, unlimited, false)
 		s.err = s.method.answer(s, b.term, r)
-		b.out, s.from, s.to = r.b, r.start, len(r.b)
+		b.out = r.b
+		s.from = r.start
+		s.to = len(r.b)
 	}
 }

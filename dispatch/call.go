@@ -30,7 +30,10 @@ var errReloading = wire.Errorf(wire.Unavailable, "the log has failed, and the du
 // serve runs a request on this server.
 func (s *Session) serve(t *term, m *method, request *wire.Request) {
 	c := &s.call
-	c.session, c.term, c.graphName, c.deferred = s, t, request.Graph, false
+	c.session = s
+	c.term = t
+	c.graphName = request.Graph
+	c.deferred = false
 	windowed := false
 	if m.traits&point == 0 {
 		s.answerReads()
@@ -76,13 +79,19 @@ func (s *Session) serve(t *term, m *method, request *wire.Request) {
 		clear(c.inner.fields[:cap(c.inner.fields)])
 		c.inner.batch = nil
 	}
-	c.term, c.batch, c.slot, c.b, c.graphName = nil, nil, nil, nil, nil
+	c.term = nil
+	c.batch = nil
+	c.slot = nil
+	c.b = nil
+	c.graphName = nil
 }
 
 // later finishes a slow method in the background, so that the session notices
 // if its client leaves. job always runs, and must use only what it has copied.
 func (c *call) later(job func(ctx context.Context, r *result) error) error {
-	b, s, d := c.batch, c.slot, c.session.dispatcher
+	b := c.batch
+	s := c.slot
+	d := c.session.dispatcher
 	r := &result{limit: c.limit, plain: c.plain}
 	ctx, cancel := context.WithCancel(c.session.ctx)
 	unlink := context.AfterFunc(d.stopping, cancel)
@@ -92,7 +101,8 @@ func (c *call) later(job func(ctx context.Context, r *result) error) error {
 	go func() {
 		err := job(ctx, r)
 		unlink()
-		if cancel(); errors.Is(err, context.Canceled) {
+		cancel()
+		if errors.Is(err, context.Canceled) {
 			err = wire.Errorf(wire.Unavailable, "cancelled: the server is shutting down, or the client closed its side of the connection")
 		}
 		b.fill(s, r, err)

@@ -20,7 +20,8 @@ func (c *call) changedCatalog(changed bool) {
 }
 
 func createGraph(c *call) error {
-	name, graphType := string(c.name("graph_name", wire.MaxGraphName)), c.textOr("graph_type", "Agent")
+	name := string(c.name("graph_name", wire.MaxGraphName))
+	graphType := c.textOr("graph_type", "Agent")
 	if !slices.Contains(graphTypes, graphType) {
 		c.fail("'graph_type' must be one of %s, not '%.100s'", strings.Join(graphTypes, ", "), graphType)
 	}
@@ -38,7 +39,8 @@ func createGraph(c *call) error {
 }
 
 func deleteGraph(c *call) error {
-	if c.graphName = c.text("graph_name"); string(c.graphName) == wire.DefaultGraph {
+	c.graphName = c.text("graph_name")
+	if string(c.graphName) == wire.DefaultGraph {
 		return wire.Errorf(wire.Invalid, "Cannot delete the %s graph", wire.DefaultGraph)
 	}
 	s, err := c.target()
@@ -91,7 +93,9 @@ func (c *call) namespace() string {
 }
 
 func setPolicy(c *call) error {
-	namespace, durability, window := c.namespace(), c.textOr("durability", "quorum"), 0.0
+	namespace := c.namespace()
+	durability := c.textOr("durability", "quorum")
+	window := 0.0
 	if c.has("window_ms") {
 		window = c.number("window_ms", 0, maxWindowMillis)
 	}

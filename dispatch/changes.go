@@ -35,7 +35,8 @@ func (p poll) run(ctx context.Context, attempt func() (found bool, err error)) e
 	ctx, cancel := context.WithTimeout(ctx, p.timeout)
 	defer cancel()
 	for round := 0; ; round++ {
-		changed, failure := p.log.Changed(p.durableOnly), p.log.Err()
+		changed := p.log.Changed(p.durableOnly)
+		failure := p.log.Err()
 		if found, err := attempt(); found || err != nil || ctx.Err() != nil {
 			return err
 		}
@@ -54,11 +55,14 @@ func (p poll) run(ctx context.Context, attempt func() (found bool, err error)) e
 
 func changes(c *call) error {
 	t, m := c.term, c.session.dispatcher.metrics
-	after, committed := t.log.Durable(), uint64(0)
+	after := t.log.Durable()
+	committed := uint64(0)
 	if c.has("after") {
 		after = c.version("after", t)
 	}
-	graph, limit, durableOnly := c.textOr("graph", ""), c.count("limit", 0), c.flag("durable", true)
+	graph := c.textOr("graph", "")
+	limit := c.count("limit", 0)
+	durableOnly := c.flag("durable", true)
 	wantsCommits := c.has("committed") && !durableOnly
 	if wantsCommits {
 		committed = c.unsigned("committed")
@@ -75,7 +79,8 @@ func changes(c *call) error {
 		r.putMap(4)
 		page := r.key("transactions").openList()
 		add := func(version uint64, record *effect.Record) (err error) {
-			if after = version; graph == "" || string(record.Graph) == graph {
+			after = version
+			if graph == "" || string(record.Graph) == graph {
 				r.b, err = feed.AppendTransaction(page.add().b, version, record)
 			}
 			if err == nil && (len(r.b) >= budget || limit > 0 && page.length == limit) {
@@ -140,7 +145,8 @@ func (e *eventReader) position() *feed.Position {
 
 func (e *eventReader) read(events *list) error {
 	p := e.first
-	if e.first = nil; p == nil {
+	e.first = nil
+	if p == nil {
 		p = e.position()
 	}
 	// Even in an async namespace: a lost event's seq would be given out again.
@@ -149,7 +155,8 @@ func (e *eventReader) read(events *list) error {
 	}
 	r := events.r
 	err := p.Events(e.term.log, e.next, func(seq uint64, event *effect.Effect) error {
-		if e.next = seq + 1; e.label == "" || string(feed.Label(event)) == e.label {
+		e.next = seq + 1
+		if e.label == "" || string(feed.Label(event)) == e.label {
 			r.b = feed.AppendEvent(events.add().b, p.Graph, seq, event, r.plain)
 		}
 		if events.length == e.limit || len(r.b) >= min(8*pageBytes, r.limit/4) {
@@ -179,7 +186,8 @@ func cdcRead(c *call) error {
 }
 
 func watch(c *call) error {
-	p, m := c.newPoll(true), c.session.dispatcher.metrics
+	p := c.newPoll(true)
+	m := c.session.dispatcher.metrics
 	reader, err := c.newEventReader()
 	if err != nil {
 		return err

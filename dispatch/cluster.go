@@ -78,7 +78,8 @@ func (s *PinnedSession) Refuse(id uint64, err error) {
 const forwardedReply = 2 << 10
 
 func (s *Session) forward(t *term, m *method, request *wire.Request) {
-	if s.settle(); m.traits&slow != 0 {
+	s.settle()
+	if m.traits&slow != 0 {
 		s.Flush()
 	}
 	if s.forwarder == nil {
@@ -86,7 +87,8 @@ func (s *Session) forward(t *term, m *method, request *wire.Request) {
 	}
 	waiting := s.newSlot(t, request.ID, m)
 	b := s.open
-	if b.weight += len(request.Params); m.traits&slow != 0 {
+	b.weight += len(request.Params)
+	if m.traits&slow != 0 {
 		b.weight += batchWeight
 	} else if m.traits&mutates == 0 {
 		b.weight += forwardedReply
@@ -138,7 +140,8 @@ func (c *call) changeCluster(change func(Cluster) error) error {
 }
 
 func clusterAdd(c *call) error {
-	id, addr := string(c.name("node_id", wire.MaxGraphName)), string(c.name("raft_addr", wire.MaxID))
+	id := string(c.name("node_id", wire.MaxGraphName))
+	addr := string(c.name("raft_addr", wire.MaxID))
 	return c.changeCluster(func(cluster Cluster) error { return cluster.Add(id, addr) })
 }
 

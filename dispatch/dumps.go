@@ -23,7 +23,8 @@ func fromMsgpack(c *call) error {
 		encoded = c.bytes("msgpack", c.raw("msgpack"))
 	}
 	s, err := c.target()
-	if err = cmp.Or(err, c.session.dispatcher.mayGrow()); err != nil {
+	err = cmp.Or(err, c.session.dispatcher.mayGrow())
+	if err != nil {
 		return err
 	}
 	contents, err := dump.Parse(encoded)

@@ -28,7 +28,9 @@ func (e *evidence) needsProof(log *wal.Log) bool {
 func (w *write) evidence() evidence {
 	e := evidence{version: max(w.outcome.Version, w.policyVersion), changed: w.outcome.Changed, required: w.policyVersion}
 	if !w.relaxed {
-		e.required, e.observed, e.idle = e.version, !e.changed, !e.changed
+		e.required = e.version
+		e.observed = !e.changed
+		e.idle = !e.changed
 	}
 	return e
 }

@@ -50,7 +50,8 @@ func (d *Dispatcher) sample() (s metrics.Sample) {
 		InFlight: len(d.permits), FreePermits: cap(d.permits) - len(d.permits), Queued: t.writers.Stats().Queued,
 		Unreleased: int(d.unreleased.Load()), Applied: t.state.Version(), Healthy: d.trouble() == nil,
 	}
-	if s.Durable = s.Applied; t.log != nil {
+	s.Durable = s.Applied
+	if t.log != nil {
 		s.Durable = t.log.Durable()
 	}
 	for _, g := range t.state.Graphs() {

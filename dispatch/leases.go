@@ -30,7 +30,9 @@ type lease[T any] struct {
 }
 
 func (l *leases[T]) init(noun string, limit int) {
-	l.noun, l.limit, l.held = noun, limit, map[string]*lease[T]{}
+	l.noun = noun
+	l.limit = limit
+	l.held = map[string]*lease[T]{}
 }
 
 // open returns the id of a new lease. If there is no room it closes value.

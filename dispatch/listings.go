@@ -20,7 +20,8 @@ func listAll[E any](c *call, all func(*graph.View) iter.Seq[E], put func(*graph.
 	items := c.openList()
 	for element := range all(v) {
 		items.add()
-		if put(v, element); c.overflowed() {
+		put(v, element)
+		if c.overflowed() {
 			break
 		}
 	}
@@ -57,7 +58,10 @@ func (o *openView) close() { o.view.Release() }
 func openGraphView(c *call) error {
 	var v *graph.View
 	var version uint64
-	if err := c.look(func(g *state.Graph) { v, version = g.FreezeElements(), g.Version() }); err != nil {
+	if err := c.look(func(g *state.Graph) {
+		v = g.FreezeElements()
+		version = g.Version()
+	}); err != nil {
 		return err
 	}
 	c.putMap(4)
@@ -88,7 +92,8 @@ type scan[E graph.Node | graph.Edge] struct {
 }
 
 func (s scan[E]) run(c *call) error {
-	limit, view := c.count("limit", 0), c.textOr("view", "")
+	limit := c.count("limit", 0)
+	view := c.textOr("view", "")
 	if limit == 0 {
 		limit = defaultPage
 	}
@@ -99,7 +104,8 @@ func (s scan[E]) run(c *call) error {
 	}
 	page := func(v *graph.View, end int, at func(int) E) {
 		c.putMap(2)
-		items, i := c.key("items").openList(), int(from)
+		items := c.key("items").openList()
+		i := int(from)
 		budget := min(pageBytes, c.limit/2)
 		for stop := min(end, i+pageVisits); i < stop && items.length < limit && len(c.b)-c.start < budget; i++ {
 			if element := at(i); s.age(v, element) != 0 {
@@ -107,7 +113,8 @@ func (s scan[E]) run(c *call) error {
 				s.put(v, element)
 			}
 		}
-		if items.close(); i < end {
+		items.close()
+		if i < end {
 			c.key("cursor").putString(strconv.Itoa(i))
 		} else {
 			c.key("cursor").putNil()

@@ -36,14 +36,18 @@ func (p *params) readOp(op *state.Op, names *opNames) {
 	case state.RemoveNode:
 		op.ID = p.id(names.id)
 	case state.RemoveEdge:
-		op.ID, op.Target = p.id(names.source), p.id(names.target)
+		op.ID = p.id(names.source)
+		op.Target = p.id(names.target)
 	case state.CAS:
 		op.ID = p.id(names.id)
 		p.readCAS(op, names)
 	case state.AddEmbedding:
-		op.ID, op.Properties = p.id(names.id), p.storedVector("embedding")
+		op.ID = p.id(names.id)
+		op.Properties = p.storedVector("embedding")
 	case state.Progress:
-		op.ID, op.From, op.To = p.id("key"), p.unsigned("from"), p.unsigned("to")
+		op.ID = p.id("key")
+		op.From = p.unsigned("from")
+		op.To = p.unsigned("to")
 	}
 }
 
@@ -61,8 +65,11 @@ func (p *params) properties(op *state.Op, names *opNames) (value []byte) {
 }
 
 func (p *params) readCAS(op *state.Op, names *opNames) {
-	if op.Target, op.Properties = p.raw(names.conditions), p.raw(names.updates); names.encoded {
-		op.Target, op.Properties = p.unchecked(names.conditions), p.unchecked(names.updates)
+	op.Target = p.raw(names.conditions)
+	op.Properties = p.raw(names.updates)
+	if names.encoded {
+		op.Target = p.unchecked(names.conditions)
+		op.Properties = p.unchecked(names.updates)
 	}
 	for _, part := range [][]byte{op.Target, op.Properties} {
 		if p.err == nil && (mp.KindOf(part) != mp.Map || mp.Check(part, mp.MaxDepth) != nil) {
@@ -101,7 +108,8 @@ func operationKind(name []byte) state.OpKind {
 // lasts until the next call.
 func (c *call) element(encoded []byte) *params {
 	p := &c.inner
-	if p.load(encoded, c.batch); mp.KindOf(encoded) != mp.Map {
+	p.load(encoded, c.batch)
+	if mp.KindOf(encoded) != mp.Map {
 		p.fail("it must be a map, not %v", mp.KindOf(encoded))
 	}
 	return p
@@ -111,10 +119,12 @@ func (c *call) element(encoded []byte) *params {
 func (c *call) readOperation(encoded []byte, op *state.Op) error {
 	p := c.element(encoded)
 	name := p.text("op")
-	if op.Kind = operationKind(name); op.Kind == 0 {
+	op.Kind = operationKind(name)
+	if op.Kind == 0 {
 		p.fail("unknown operation '%.100s'", name)
 	}
-	if p.readOp(op, operationNames); p.err == nil && op.Grows() {
+	p.readOp(op, operationNames)
+	if p.err == nil && op.Grows() {
 		return c.session.dispatcher.mayGrow()
 	}
 	return p.err

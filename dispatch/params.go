@@ -26,7 +26,9 @@ type field struct{ name, value []byte }
 const maxFields = 256
 
 func (p *params) load(encoded []byte, lender *batch) {
-	p.fields, p.err, p.batch = p.fields[:0], nil, lender
+	p.fields = p.fields[:0]
+	p.err = nil
+	p.batch = lender
 	n, body, _ := mp.AsMap(encoded)
 	if n > maxFields {
 		p.failWith(wire.TooLarge, "a map of parameters has %d keys; the limit is %d", n, maxFields)
@@ -36,7 +38,8 @@ func (p *params) load(encoded []byte, lender *batch) {
 	for start := 0; n > 0; n-- {
 		at, end := mp.FieldAt(body, start)
 		name, _ := mp.AsStr(body[start:at])
-		fields, start = append(fields, field{name, body[at:end:end]}), end
+		fields = append(fields, field{name, body[at:end:end]})
+		start = end
 	}
 	p.fields = fields
 }
@@ -280,7 +283,8 @@ func (p *params) vector(name string) []float32 {
 		} else if math.IsNaN(x) || math.Abs(x) > math.MaxFloat32 {
 			p.fail("'%s[%d]' is %g, not a finite float32", name, i, x)
 		}
-		vector, zero = append(vector, float32(x)), zero && float32(x) == 0
+		vector = append(vector, float32(x))
+		zero = zero && float32(x) == 0
 	}
 	if zero {
 		p.fail("'%s' is empty or a zero vector, which has no direction", name)

@@ -48,7 +48,8 @@ var parcels = sync.Pool{New: func() any { return new(parcel) }}
 func (p *parcel) add(s *slot) {
 	a := packed{s.id, s.version, uint32(s.from), uint32(s.to), s.changed, s.observed, s.idle}
 	if s.err != nil || s.to == 0 {
-		a.to, p.others = 0, append(p.others, wire.Reply{ID: s.id, Result: s.result, Err: s.err})
+		a.to = 0
+		p.others = append(p.others, wire.Reply{ID: s.id, Result: s.result, Err: s.err})
 	}
 	p.answers = append(p.answers, a)
 	if n := len(p.methods); n > 0 && p.methods[n-1].method == s.method {
@@ -114,7 +115,8 @@ func (p *parcel) deliver(send func(wire.Reply)) {
 	if borrowed := p.borrowed.Load(); borrowed > 0 {
 		d.largeReplies.Release(borrowed)
 	}
-	if clear(p.others); cap(p.out) <= batchWeight {
+	clear(p.others)
+	if cap(p.out) <= batchWeight {
 		*p = parcel{answers: p.answers[:0], out: p.out[:0], others: p.others[:0], methods: p.methods[:0]}
 		parcels.Put(p)
 	}

@@ -69,7 +69,8 @@ var lookups = sync.Pool{New: func() any { return new(graph.Lookups) }}
 
 // answerSome lets go of the lock early if the answers are long.
 func (b *batch) answerSome(s *shell, reads []pendingRead) (rest []pendingRead) {
-	g, limit := s.graph, b.session.dispatcher.replyLimit()
+	g := s.graph
+	limit := b.session.dispatcher.replyLimit()
 	found := lookups.Get().(*graph.Lookups)
 	defer lookups.Put(found)
 	defer found.Reset()
@@ -79,7 +80,9 @@ func (b *batch) answerSome(s *shell, reads []pendingRead) (rest []pendingRead) {
 	g.RLock()
 	defer g.RUnlock()
 	g.LookUp(found)
-	seen, r, done := s.evidence(), &b.building, 0
+	seen := s.evidence()
+	r := &b.building
+	done := 0
 	for stop := b.weight + batchWeight; done < len(reads) && b.weight < stop; done++ {
 		p := &reads[done]
 		r.appendTo(b.out, limit, p.plain)

@@ -105,7 +105,8 @@ func putEach[T any](a answer, items []T, put func(i int, item T)) {
 	a.putList(len(items))
 	for i, item := range items {
 		before := len(a.b)
-		if put(i, item); a.overflowed() {
+		put(i, item)
+		if a.overflowed() {
 			return
 		}
 		a.meter.Read(a.b[before:])

@@ -41,7 +41,8 @@ func hasNodesBatch(c *call) error {
 }
 
 func hasEdge(c *call) error {
-	source, target := c.text("source_id"), c.text("target_id")
+	source := c.text("source_id")
+	target := c.text("target_id")
 	return c.look(func(g *state.Graph) { c.putBool(g.NthBetween(g.Find(source), g.Find(target), 0) != 0) })
 }
 
@@ -87,7 +88,8 @@ func getNodePropertiesBatch(c *call) error {
 func (r *result) putEdgesBetween(g *state.Graph, source, target []byte, put func(*result, []byte)) {
 	edges := r.openList()
 	for e := range g.Between(g.Find(source), g.Find(target)) {
-		if put(edges.add(), g.EdgeProperties(e)); r.overflowed() {
+		put(edges.add(), g.EdgeProperties(e))
+		if r.overflowed() {
 			break
 		}
 	}
@@ -95,7 +97,8 @@ func (r *result) putEdgesBetween(g *state.Graph, source, target []byte, put func
 }
 
 func getEdgeProperties(c *call) error {
-	source, target := c.text("source_id"), c.text("target_id")
+	source := c.text("source_id")
+	target := c.text("target_id")
 	return c.look(func(g *state.Graph) { c.putEdgesBetween(g, source, target, (*result).putValue) })
 }
 
@@ -110,7 +113,8 @@ func getEdgePropertiesBatch(c *call) error {
 }
 
 func getNodesByLabel(c *call) error {
-	label, limit := c.text("label"), c.count("limit", 0)
+	label := c.text("label")
+	limit := c.count("limit", 0)
 	return c.look(func(g *state.Graph) {
 		nodes := g.WithLabel(label, limit)
 		c.putList(len(nodes))

@@ -38,8 +38,11 @@ func (b *batch) fill(s *slot, r *result, err error) {
 
 // keep is fill for a result that was built on the end of b.out.
 func (b *batch) keep(s *slot, r *result, err error) {
-	if b.fill(s, r, err); s.err == nil {
+	b.fill(s, r, err)
+	if s.err == nil {
 		b.out, b.weight = r.b, b.weight+resultWeight*len(s.result)
-		s.result, s.from, s.to = nil, r.start, len(r.b) // a slice would keep each outgrown array alive
+		s.result = nil
+		s.from = r.start
+		s.to = len(r.b) // a slice would keep each outgrown array alive
 	}
 }

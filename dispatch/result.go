@@ -20,7 +20,10 @@ type result struct {
 
 // appendTo starts a new value on the end of b.
 func (r *result) appendTo(b []byte, limit int, plain bool) {
-	r.b, r.start, r.limit, r.plain = b, len(b), limit, plain
+	r.b = b
+	r.start = len(b)
+	r.limit = limit
+	r.plain = plain
 }
 
 func (r *result) overflowed() bool { return len(r.b)-r.start > r.limit }

@@ -46,9 +46,12 @@ func (p *params) requiredCount(name string) int {
 }
 
 func getShortestPath(c *call) error {
-	sourceID, targetID, d := c.text("source_id"), c.text("target_id"), c.direction("out")
+	sourceID := c.text("source_id")
+	targetID := c.text("target_id")
+	d := c.direction("out")
 	return c.ask(withAdjacency, func(g *graph.Graph) question {
-		source, target := g.Find(sourceID), g.Find(targetID)
+		source := g.Find(sourceID)
+		target := g.Find(targetID)
 		return func(a answer) error {
 			if path := retrieval.ShortestPath(a.meter, a.view, source, target, d); path != nil {
 				a.putNodeIDs(path)
@@ -61,7 +64,8 @@ func getShortestPath(c *call) error {
 }
 
 func getBlastRadius(c *call) error {
-	id, hops := c.text("node_id"), c.requiredCount("max_depth")
+	id := c.text("node_id")
+	hops := c.requiredCount("max_depth")
 	return c.ask(withAdjacency, func(g *graph.Graph) question {
 		start := g.Find(id)
 		return func(a answer) error {
@@ -72,7 +76,8 @@ func getBlastRadius(c *call) error {
 }
 
 func getDegreesBatch(c *call) error {
-	ids, d := c.texts("node_ids"), c.direction("both")
+	ids := c.texts("node_ids")
+	d := c.direction("both")
 	return c.look(func(g *state.Graph) {
 		c.putList(len(ids))
 		for _, n := range findAll(g.Graph, ids) {
@@ -86,7 +91,8 @@ func getDegreesBatch(c *call) error {
 }
 
 func getNeighborsBatch(c *call) error {
-	ids, d := c.texts("node_ids"), c.direction("both")
+	ids := c.texts("node_ids")
+	d := c.direction("both")
 	return c.ask(withAdjacency, func(g *graph.Graph) question {
 		nodes := findAll(g, ids)
 		return func(a answer) error {
@@ -174,8 +180,11 @@ func traverse(c *call) error {
 }
 
 func topNodesByDegree(c *call) error {
-	limit, d, label := c.count("limit", 10), c.direction("both"), c.label()
-	properties, wantEdges := c.flag("properties", true), c.flag("edges", false)
+	limit := c.count("limit", 10)
+	d := c.direction("both")
+	label := c.label()
+	properties := c.flag("properties", true)
+	wantEdges := c.flag("edges", false)
 	asked := limit
 	if limit > 0 {
 		asked++ // to learn whether any is left out
@@ -202,8 +211,11 @@ func topNodesByDegree(c *call) error {
 }
 
 func searchNodes(c *call) error {
-	query, fields, label := bytes.Clone(c.text("query")), c.strings("fields", "name"), c.label()
-	limit, properties := c.count("limit", 50), c.flag("properties", true)
+	query := bytes.Clone(c.text("query"))
+	fields := c.strings("fields", "name")
+	label := c.label()
+	limit := c.count("limit", 50)
+	properties := c.flag("properties", true)
 	if len(query) > 0 {
 		c.checkName("query", query, wire.MaxID)
 	}
@@ -240,7 +252,9 @@ func findNodes(c *call) error {
 }
 
 func semanticSearch(c *call) error {
-	query, count, label := c.vector("query_embedding"), c.count("n_results", 5), c.label()
+	query := c.vector("query_embedding")
+	count := c.count("n_results", 5)
+	label := c.label()
 	return c.ask(elementsOnly, func(g *graph.Graph) question {
 		scope := retrieval.Labelled(g, label)
 		return func(a answer) error {

@@ -27,14 +27,16 @@ func (p permits) take() permits {
 func (b *batch) enqueue(s *shell, w *write) {
 	var r *run
 	if open := b.runs[b.submitted:]; len(open) > 0 {
-		if r = open[len(open)-1]; r.shell != s {
+		r = open[len(open)-1]
+		if r.shell != s {
 			b.runOf[r.shell] = r
 			r = b.runOf[s]
 		}
 	}
 	if r == nil {
 		r = extend(&b.runs)
-		if r.batch, r.shell = b, s; r.Done == nil {
+		r.batch, r.shell = b, s
+		if r.Done == nil {
 			r.Done = r.applied
 		}
 	}

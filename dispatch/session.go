@@ -63,7 +63,10 @@ func (d *Dispatcher) Call(ctx context.Context, request *wire.Request) (encoded [
 	s := d.NewSession(ctx)
 	s.handle(request)
 	s.Close()
-	for s.Replies(func(r wire.Reply) { encoded, err = bytes.Clone(r.Result), r.Err }) {
+	for s.Replies(func(r wire.Reply) {
+		encoded = bytes.Clone(r.Result)
+		err = r.Err
+	}) {
 	}
 	return encoded, err
 }
@@ -78,7 +81,8 @@ func (s *Session) Handle(request *wire.Request) {
 func (s *Session) handle(request *wire.Request) {
 	m := s.lastMethod
 	if m == nil || m.name != string(request.Method) {
-		if m = s.dispatcher.methods[string(request.Method)]; m == nil {
+		m = s.dispatcher.methods[string(request.Method)]
+		if m == nil {
 			s.Refuse(request.ID, wire.Errorf(wire.UnknownMethod, "Invalid request: unknown method '%.100s'", request.Method))
 			return
 		}
@@ -167,7 +171,8 @@ func (s *Session) seal() (heavy bool) {
 	}
 	s.dispatcher.unreleased.Add(int64(len(b.slots)))
 	s.mu.Lock()
-	s.sealed, s.weight = append(s.sealed, b.parcel), s.weight+b.weight
+	s.sealed = append(s.sealed, b.parcel)
+	s.weight = s.weight + b.weight
 	heavy = s.weight > sessionWeight
 	s.mu.Unlock()
 	b.finishOne()
@@ -186,7 +191,9 @@ func (s *Session) Close() {
 func (s *Session) release(p *parcel, err error) {
 	now := time.Now()
 	s.mu.Lock()
-	p.released, p.releasedAt, p.failure = true, now, err
+	p.released = true
+	p.releasedAt = now
+	p.failure = err
 	first := s.sealed[0] == p
 	s.mu.Unlock()
 	if first {
@@ -230,6 +237,7 @@ func (s *Session) take() bool {
 	for n < len(s.sealed) && s.sealed[n].released {
 		n++
 	}
-	s.taken, s.sealed = append(s.taken[:0], s.sealed[:n]...), slices.Delete(s.sealed, 0, n)
+	s.taken = append(s.taken[:0], s.sealed[:n]...)
+	s.sealed = slices.Delete(s.sealed, 0, n)
 	return true
 }

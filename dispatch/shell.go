@@ -67,7 +67,8 @@ func (s *shell) TryLock() bool {
 
 func (s *shell) begin() {
 	s.graph.Begin()
-	s.lockedAt, s.async = now(), s.graph.Policy().Async
+	s.lockedAt = now()
+	s.async = s.graph.Policy().Async
 }
 
 var clockStart = time.Now()
@@ -103,17 +104,20 @@ func (s *shell) Apply(w *write) (ops int, heavy bool) {
 	if max(g.NodeCount(), g.EdgeCount()) >= maxElements && w.grows() {
 		err = errGraphFull
 	}
-	switch ops = 1; {
+	ops = 1
+	switch {
 	case err != nil:
 		w.outcome = state.Outcome{Err: err}
 	case w.txn != nil:
-		w.outcome, ops = g.Transact(w.txn), max(len(w.txn.Ops), 1)
+		w.outcome = g.Transact(w.txn)
+		ops = max(len(w.txn.Ops), 1)
 	case w.custom != nil:
 		w.outcome = w.custom(g)
 	default:
 		w.outcome = g.Apply(&w.op)
 	}
-	if w.relaxed = s.async && !w.strict; w.relaxed {
+	w.relaxed = s.async && !w.strict
+	if w.relaxed {
 		w.policyVersion = s.term.state.PolicyVersion()
 	}
 	return ops, g.BytesHandled() > holdBytes

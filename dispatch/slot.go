@@ -64,7 +64,8 @@ func (s *slot) reset() {
 	*s = slot{many: s.many}
 	if m := s.many; m != nil && m.used {
 		ops := m.txn.Ops
-		if *m = (composite{}); cap(ops) <= maxReusedOps {
+		*m = (composite{})
+		if cap(ops) <= maxReusedOps {
 			clear(ops)
 			m.txn.Ops = ops[:0]
 		}

@@ -40,7 +40,9 @@ func beginTxn(c *call) error {
 // stageOf returns the handler that stages one kind of op.
 func stageOf(kind state.OpKind) func(*call) error {
 	return func(c *call) error {
-		id, graph, op := string(c.text("txn_id")), c.textOr("graph", ""), state.Op{Kind: kind}
+		id := string(c.text("txn_id"))
+		graph := c.textOr("graph", "")
+		op := state.Op{Kind: kind}
 		c.readOp(&op, methodNames)
 		doomed := errors.Is(c.err, errUndecodableCAS)
 		if c.err != nil && !doomed {
@@ -72,7 +74,9 @@ func (c *call) stage(t *stagedTxn, op state.Op) error {
 		return wire.Errorf(wire.Busy, "BUSY: staged transactions already hold %d bytes, the limit", maxStagedBytes)
 	}
 	t.size += size
-	op.ID, op.Target, op.Properties = bytes.Clone(op.ID), bytes.Clone(op.Target), bytes.Clone(op.Properties)
+	op.ID = bytes.Clone(op.ID)
+	op.Target = bytes.Clone(op.Target)
+	op.Properties = bytes.Clone(op.Properties)
 	g := t.shell.graph
 	g.RLock()
 	version := g.Version()

@@ -24,7 +24,9 @@ func flush(c *call) error { return c.putVersion(c.term.log.Last()) }
 
 // commitStatus bans the id before it looks, so that its answer stays true.
 func commitStatus(c *call) error {
-	t, id, from := c.term, string(c.name("request_id", wire.MaxRequestID)), uint64(1)
+	t := c.term
+	id := string(c.name("request_id", wire.MaxRequestID))
+	from := uint64(1)
 	if c.has("min_version") {
 		from = max(from, c.version("min_version", t))
 	}
@@ -40,7 +42,8 @@ func commitStatus(c *call) error {
 		return c.putStatus(t, "id_not_found", 0)
 	}
 	return c.later(func(ctx context.Context, r *result) error {
-		oldest, found := t.log.Oldest(), uint64(0)
+		oldest := t.log.Oldest()
+		found := uint64(0)
 		err := feed.Records(t.log, max(from, oldest), forgotten, func(version uint64, record *effect.Record) error {
 			if string(record.RequestID) == id {
 				found = version

@@ -56,7 +56,8 @@ func (d *Dispatcher) Suspend(failed *wal.Log) {
 func formatLeader(leader uint64) string { return fmt.Sprintf("%016x", leader) }
 
 func (d *Dispatcher) begin(t *term) {
-	t.writers, t.conflicts = coalescer.New[*write](d.options.Coalescer), &d.metrics.Conflicts
+	t.writers = coalescer.New[*write](d.options.Coalescer)
+	t.conflicts = &d.metrics.Conflicts
 	t.staged.init("transaction", maxStagedTxns)
 	t.views.init("view", maxViews)
 	t.backups.init("backup", maxBackups)

@@ -63,17 +63,21 @@ func (c *call) readPreconditions(t *state.Transaction) error {
 		case "point_read":
 			read.Begin = p.id("id")
 		case "range_read":
-			read.Begin, read.End, read.Range = p.text("begin"), p.text("end"), true
+			read.Begin = p.text("begin")
+			read.End = p.text("end")
+			read.Range = true
 			if string(read.Begin) > string(read.End) {
 				p.fail("'begin' is after 'end'")
 			}
-			if ranges++; ranges > maxRanges {
+			ranges++
+			if ranges > maxRanges {
 				p.failWith(wire.TooLarge, "a transaction may have at most %d range_read preconditions", maxRanges)
 			}
 		default:
 			p.fail("'type' must be point_read or range_read, not '%.100s'", kind)
 		}
-		if read.Version = p.version("version", c.term); p.err != nil {
+		read.Version = p.version("version", c.term)
+		if p.err != nil {
 			return inElement("preconditions", i, p.err)
 		}
 		t.Preconditions = append(t.Preconditions, read)
@@ -102,16 +106,19 @@ func answerTransact(s *slot, t *term, r *result) error {
 		return nil
 	}
 	r.key("status").putString("committed")
-	if r.key("request_id"); txn.RequestID == nil {
+	r.key("request_id")
+	if txn.RequestID == nil {
 		r.putNil()
 	} else {
 		r.putText(txn.RequestID)
 	}
-	if r.key("leader_id"); txn.Resent {
+	r.key("leader_id")
+	if txn.Resent {
 		r.putString(formatLeader(txn.Leader))
 		return nil
 	}
-	if r.putString(t.leaderID); s.many.echo.counts {
+	r.putString(t.leaderID)
+	if s.many.echo.counts {
 		r.b[header]++
 		r.key("counts").putMap(5)
 		r.key("added_nodes").putInt(int(txn.Counts.AddedNodes))
@@ -135,7 +142,8 @@ func (r *result) putConflicts(conflicts []state.Conflict, sent echo) {
 	set := func(name string, value []byte) { fields.Set(mp.AppendStr(nil, name), value) }
 	r.putList(len(conflicts))
 	for _, conflict := range conflicts {
-		switch fields.Load(nil); conflict.On {
+		fields.Load(nil)
+		switch conflict.On {
 		case state.OnOperation:
 			fields.Load(operations[conflict.Index])
 			set("index", mp.AppendInt(nil, conflict.Index))

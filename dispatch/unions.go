@@ -8,7 +8,8 @@ import (
 // eachGraph calls fn under the read lock of each listed graph in turn, until it
 // returns false. Absent graphs are skipped.
 func (c *call) eachGraph(fn func(g *state.Graph) (more bool)) error {
-	names, more := c.texts("graphs"), true
+	names := c.texts("graphs")
+	more := true
 	for i := 0; c.err == nil && more && i < len(names); i++ {
 		if s, err := c.graph(names[i]); err == nil {
 			_ = c.readShell(s, func(g *state.Graph) error { // fails only if just deleted
@@ -28,9 +29,11 @@ func firstSeen(seen map[string]bool, g *state.Graph, n graph.Node) bool {
 }
 
 func unionGetNodeProperties(c *call) error {
-	id, found := c.text("node_id"), false
+	id := c.text("node_id")
+	found := false
 	err := c.eachGraph(func(g *state.Graph) bool {
-		if found = g.Find(id) != 0; found {
+		found = g.Find(id) != 0
+		if found {
 			c.putPropertiesOf(g, id)
 		}
 		return !found
@@ -42,7 +45,9 @@ func unionGetNodeProperties(c *call) error {
 }
 
 func unionGetNeighbors(c *call) error {
-	id, seen, ids := c.text("node_id"), map[string]bool{}, c.openList()
+	id := c.text("node_id")
+	seen := map[string]bool{}
+	ids := c.openList()
 	defer ids.close()
 	return c.eachGraph(func(g *state.Graph) bool {
 		if n := g.Find(id); n != 0 {
@@ -57,12 +62,16 @@ func unionGetNeighbors(c *call) error {
 }
 
 func unionGetNodesByLabel(c *call) error {
-	label, limit, seen, nodes := c.text("label"), c.count("limit", 0), map[string]bool{}, c.openList()
+	label := c.text("label")
+	limit := c.count("limit", 0)
+	seen := map[string]bool{}
+	nodes := c.openList()
 	defer nodes.close()
 	return c.eachGraph(func(g *state.Graph) bool {
 		for _, n := range g.WithLabel(label, limit) {
 			if firstSeen(seen, g, n) {
-				if nodes.add().putNode(&g.View, n); nodes.length == limit {
+				nodes.add().putNode(&g.View, n)
+				if nodes.length == limit {
 					return false
 				}
 			}

@@ -70,7 +70,8 @@ func batchUpdate(c *call) error {
 	c.batch.weight += n * int(unsafe.Sizeof(write{}))
 	for i, element := range mp.Elements(encoded) {
 		w := &parts[i]
-		if w.outcome.Err = c.readOperation(element, &w.op); w.outcome.Err != nil {
+		w.outcome.Err = c.readOperation(element, &w.op)
+		if w.outcome.Err != nil {
 			w.relaxed = true
 			continue
 		}

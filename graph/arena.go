@@ -39,11 +39,15 @@ type arena struct {
 }
 
 func splitRecord(b []byte) (id, properties []byte, size int) {
-	idLen, propertiesLen, at := int(b[ownerSize]), int(b[ownerSize+1]), ownerSize+2
+	idLen := int(b[ownerSize])
+	propertiesLen := int(b[ownerSize+1])
+	at := ownerSize + 2
 	if idLen|propertiesLen >= 0x80 {
 		first, n := binary.Uvarint(b[ownerSize:])
 		second, m := binary.Uvarint(b[ownerSize+n:])
-		idLen, propertiesLen, at = int(first), int(second), ownerSize+n+m
+		idLen = int(first)
+		propertiesLen = int(second)
+		at = ownerSize + n + m
 	}
 	mid := at + idLen
 	size = mid + propertiesLen
@@ -92,7 +96,8 @@ func (a *arena) newChunk(capacity int) uint32 {
 		a.unused, a.chunks[n] = a.unused[:last], b
 		return n
 	}
-	a.chunks, a.live = append(a.chunks, b), append(a.live, 0)
+	a.chunks = append(a.chunks, b)
+	a.live = append(a.live, 0)
 	return uint32(len(a.chunks) - 1)
 }
 

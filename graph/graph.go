@@ -26,11 +26,19 @@ func New() *Graph {
 
 // Clear removes every node and edge. Index definitions stay.
 func (g *Graph) Clear() {
-	g.View, g.elements, g.topology = View{}, new(sharing), new(sharing)
-	g.nodes.share, g.edges.share, g.shared.values.share = g.elements, g.elements, g.elements
+	g.View = View{}
+	g.elements = new(sharing)
+	g.topology = new(sharing)
+	g.nodes.share = g.elements
+	g.edges.share = g.elements
+	g.shared.values.share = g.elements
 	g.vectors = newVectors(g.elements)
-	g.adjacency.share, g.out.share, g.in.share = g.topology, g.topology, g.topology
-	g.ids, g.labels, g.pairs = idIndex{}, postings{}, newPairIndex()
+	g.adjacency.share = g.topology
+	g.out.share = g.topology
+	g.in.share = g.topology
+	g.ids = idIndex{}
+	g.labels = postings{}
+	g.pairs = newPairIndex()
 	for _, index := range g.indexes {
 		*index = fieldIndex{field: index.field}
 	}
@@ -169,7 +177,8 @@ func (g *Graph) RemoveEdge(e Edge) {
 		g.pairs.remove(e, r.source, r.target)
 	}
 	from.newestOut = g.out.remove(from.newestOut, e)
-	if from.out--; from.out == hubFlag {
+	from.out--
+	if from.out == hubFlag {
 		from.out = 0
 	}
 	to := g.adjacency.edit(uint32(r.target))

@@ -111,7 +111,8 @@ func (g *Graph) Indexes() (fields []string) {
 
 // CreateIndex starts an index, unless there is one. FillIndexes finishes it.
 func (g *Graph) CreateIndex(field string) (created bool) {
-	if created = g.findIndex(field) < 0; created {
+	created = g.findIndex(field) < 0
+	if created {
 		g.indexes = append(g.indexes, &fieldIndex{field: field, unfilled: g.NodeLimit() - 1})
 	}
 	return created
@@ -122,7 +123,8 @@ func (g *Graph) CreateIndex(field string) (created bool) {
 func (g *Graph) FillIndexes(budget int) (done bool) {
 	for _, index := range g.indexes {
 		for ; index.unfilled != 0; index.unfilled-- {
-			if budget--; budget < 0 {
+			budget--
+			if budget < 0 {
 				return false
 			}
 			if g.NodeAge(index.unfilled) == 0 {

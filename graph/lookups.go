@@ -56,7 +56,9 @@ func (l *Lookups) Ends(i int) (ids [][]byte, listed bool) {
 func (l *Lookups) Reset() {
 	clear(l.asked)
 	clear(l.endIDs)
-	l.asked, l.ends, l.endIDs = l.asked[:0], l.ends[:0], l.endIDs[:0]
+	l.asked = l.asked[:0]
+	l.ends = l.ends[:0]
+	l.endIDs = l.endIDs[:0]
 }
 
 // LookUp answers what was added to l since its last Reset. The read lock is
@@ -73,7 +75,8 @@ func (g *Graph) LookUp(l *Lookups) {
 	w.load()
 	for i := range l.asked {
 		a := &l.asked[i]
-		if a.node = g.ids.guess(a.hash); a.node != 0 {
+		a.node = g.ids.guess(a.hash)
+		if a.node != 0 {
 			want(w, g.nodes.at(uint32(a.node)))
 			want(w, g.adjacency.at(uint32(a.node)))
 		}
@@ -88,7 +91,8 @@ func (g *Graph) LookUp(l *Lookups) {
 	w.load()
 	for i := range l.asked {
 		if a := &l.asked[i]; a.node != 0 && !bytes.Equal(g.ID(a.node), a.id) { // another id has its hash
-			a.node, a.listed = g.Find(a.id), false
+			a.node = g.Find(a.id)
+			a.listed = false
 		}
 	}
 	g.walkLists(l)
@@ -100,7 +104,9 @@ func (g *Graph) LookUp(l *Lookups) {
 }
 
 func (g *Graph) planLists(l *Lookups, a *lookup) {
-	edges, out, in := g.adjacency.at(uint32(a.node)), 0, 0
+	edges := g.adjacency.at(uint32(a.node))
+	out := 0
+	in := 0
 	if a.use&ToListOut != 0 {
 		out = g.OutDegree(a.node)
 	}
@@ -110,7 +116,9 @@ func (g *Graph) planLists(l *Lookups, a *lookup) {
 	if out+in > maxListed {
 		return
 	}
-	a.listed, a.from, a.to = true, len(l.ends), len(l.ends)+out+in
+	a.listed = true
+	a.from = len(l.ends)
+	a.to = len(l.ends) + out + in
 	l.ends = slices.Grow(l.ends, out+in)[:a.to]
 	if out > 0 {
 		l.cursors = append(l.cursors, listCursor{edges.newestOut, true, a.from, a.from + out})
@@ -125,7 +133,8 @@ func (g *Graph) walkLists(l *Lookups) {
 	for len(l.cursors) > 0 {
 		for i := range l.cursors {
 			c := &l.cursors[i]
-			if want(&l.loads, &g.edges.at(uint32(c.at)).target); c.to-c.from > 1 {
+			want(&l.loads, &g.edges.at(uint32(c.at)).target)
+			if c.to-c.from > 1 {
 				want(&l.loads, g.ring(c.outward).at(uint32(c.at)))
 			}
 		}
@@ -134,7 +143,8 @@ func (g *Graph) walkLists(l *Lookups) {
 		for _, c := range l.cursors {
 			r := g.edges.at(uint32(c.at))
 			c.to--
-			if l.ends[c.to] = r.source; c.outward {
+			l.ends[c.to] = r.source
+			if c.outward {
 				l.ends[c.to] = r.target
 			}
 			if c.to > c.from {

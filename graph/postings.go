@@ -37,7 +37,8 @@ func (p *postings) remove(hash uint64, n Node) {
 	held := p.byHash[hash]
 	if held&setTag != 0 {
 		at := held &^ setTag
-		if p.sets[at].Remove(uint32(n)); !p.sets[at].IsEmpty() {
+		p.sets[at].Remove(uint32(n))
+		if !p.sets[at].IsEmpty() {
 			return
 		}
 		p.sets[at], p.unused = nil, append(p.unused, at)

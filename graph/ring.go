@@ -36,7 +36,8 @@ func (r *rings) remove(newest, e Edge) Edge {
 
 func (r *rings) each(newest Edge, yield func(Edge) bool) {
 	for e := newest; e != 0; {
-		if e = r.at(uint32(e)).next; !yield(e) || e == newest {
+		e = r.at(uint32(e)).next
+		if !yield(e) || e == newest {
 			return
 		}
 	}

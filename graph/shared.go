@@ -31,7 +31,8 @@ func (s *sharedValues) use(p *place, value []byte) bool {
 		case last >= 0:
 			n, s.unused = s.unused[last], s.unused[:last]
 		case len(s.users) < maxSharedCount:
-			n, s.users = uint16(len(s.users)), append(s.users, 0)
+			n = uint16(len(s.users))
+			s.users = append(s.users, 0)
 		default:
 			return false
 		}
@@ -47,7 +48,8 @@ func (s *sharedValues) use(p *place, value []byte) bool {
 }
 
 func (s *sharedValues) release(n uint16) {
-	if s.users[n]--; s.users[n] == 0 {
+	s.users[n]--
+	if s.users[n] == 0 {
 		delete(s.number, string(*s.values.at(uint32(n))))
 		s.unused = append(s.unused, n)
 	}

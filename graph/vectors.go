@@ -54,7 +54,8 @@ func (v *vectors) remove(n Node) {
 	if hole < 0 {
 		return
 	}
-	if v.count--; v.count == 0 {
+	v.count--
+	if v.count == 0 {
 		*v = newVectors(v.rows.share)
 		return
 	}

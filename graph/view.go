@@ -141,7 +141,9 @@ func (g *Graph) FreezeElements() *View {
 func (g *Graph) Freeze() *View {
 	v := g.FreezeElements()
 	g.topology.freeze()
-	v.adjacency, v.out, v.in = g.adjacency.frozen(), rings{g.out.frozen()}, rings{g.in.frozen()}
+	v.adjacency = g.adjacency.frozen()
+	v.out = rings{g.out.frozen()}
+	v.in = rings{g.in.frozen()}
 	v.holds = append(v.holds, g.topology)
 	return v
 }

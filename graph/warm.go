@@ -46,7 +46,8 @@ type loads struct {
 
 func want[T any](w *loads, item *T) {
 	w.wanted[w.waiting] = (*byte)(unsafe.Pointer(item))
-	if w.waiting++; w.waiting == len(w.wanted) {
+	w.waiting++
+	if w.waiting == len(w.wanted) {
 		w.load()
 	}
 }
@@ -80,7 +81,8 @@ func (w *Warmer) Add(id []byte, use Use) {
 // nothing in the graph, and the read lock is enough.
 func (g *Graph) Warm(w *Warmer) {
 	count := w.count
-	if w.count = 0; count < 2 || g.ids.directory == nil {
+	w.count = 0
+	if count < 2 || g.ids.directory == nil {
 		return
 	}
 	defer w.loads.finish()
@@ -139,18 +141,23 @@ func (g *Graph) warmRings(w *Warmer, nodes []Node, outward bool) {
 		at   Edge
 		left int32
 	}
-	ring, add, walk := g.ring(outward), ToAddIn, ToListIn
+	ring := g.ring(outward)
+	add := ToAddIn
+	walk := ToListIn
 	if outward {
 		add, walk = ToAddOut, ToWalkOut|ToListOut
 	}
 	active, uses := 0, Use(0)
 	for i, n := range nodes {
-		a, use := g.adjacency.at(uint32(n)), w.uses[i]
+		a := g.adjacency.at(uint32(n))
+		use := w.uses[i]
 		c := &cursors[active]
-		if c.at, c.left = a.newestIn, int32(a.in); outward {
+		c.at, c.left = a.newestIn, int32(a.in)
+		if outward {
 			c.at, c.left = a.newestOut, int32(a.out&^hubFlag)
 		}
-		if c.left = min(c.left, warmEdges); use&walk == 0 {
+		c.left = min(c.left, warmEdges)
+		if use&walk == 0 {
 			c.left = min(c.left, 2) // adding touches the newest and the oldest
 		}
 		if use&(add|walk) != 0 && c.left > 0 {
@@ -159,14 +166,17 @@ func (g *Graph) warmRings(w *Warmer, nodes []Node, outward bool) {
 	}
 	for active > 0 {
 		for _, c := range cursors[:active] {
-			if want(&w.loads, ring.at(uint32(c.at))); uses&walk != 0 {
+			want(&w.loads, ring.at(uint32(c.at)))
+			if uses&walk != 0 {
 				want(&w.loads, &g.edges.at(uint32(c.at)).target)
 			}
 		}
 		w.loads.load()
 		still := 0
 		for _, c := range cursors[:active] {
-			if c.at, c.left = ring.at(uint32(c.at)).next, c.left-1; c.left > 0 {
+			c.at = ring.at(uint32(c.at)).next
+			c.left = c.left - 1
+			if c.left > 0 {
 				cursors[still], still = c, still+1
 			}
 		}

@@ -118,7 +118,9 @@ func (m *Metrics) Totals() (writes, batches, batchedOps uint64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, g := range m.graphs {
-		writes, batches, batchedOps = writes+g.Writes.Load(), batches+g.Batches.Load(), batchedOps+g.BatchedOps.Load()
+		writes = writes + g.Writes.Load()
+		batches = batches + g.Batches.Load()
+		batchedOps = batchedOps + g.BatchedOps.Load()
 	}
 	return writes, batches, batchedOps
 }

@@ -70,12 +70,14 @@ func (c *connection) write(session Session, left func()) {
 	var failure error
 	flush := func() {
 		if failure == nil {
-			if failure = c.send(*out); failure != nil {
+			failure = c.send(*out)
+			if failure != nil {
 				left()
 				_ = c.socket.Close() // stops the reader
 			}
 		}
-		if *out = (*out)[:0]; cap(*out) <= 4*writeBuffer {
+		*out = (*out)[:0]
+		if cap(*out) <= 4*writeBuffer {
 			writeBuffers.Put(out)
 		}
 		out = nil
@@ -84,7 +86,8 @@ func (c *connection) write(session Session, left func()) {
 		if out == nil {
 			out = writeBuffers.Get().(*[]byte)
 		}
-		if *out = reply.Append(*out); len(*out) >= writeBuffer {
+		*out = reply.Append(*out)
+		if len(*out) >= writeBuffer {
 			flush()
 		}
 	}
@@ -97,7 +100,8 @@ func (c *connection) write(session Session, left func()) {
 
 func (c *connection) send(data []byte) error {
 	for len(data) > 0 {
-		start, patience := time.Now(), c.server.Patience
+		start := time.Now()
+		patience := c.server.Patience
 		stopping := c.server.stoppedAt.Load() != nil
 		if stopping {
 			patience = stopPatience - c.blocked
@@ -113,7 +117,8 @@ func (c *connection) send(data []byte) error {
 		if err != nil {
 			return err
 		}
-		if data = data[n:]; stopping {
+		data = data[n:]
+		if stopping {
 			c.blocked += time.Since(start)
 		}
 	}

@@ -92,7 +92,8 @@ func (r *reader) reportCutFrame(cause error) {
 
 // fill reads once.
 func (r *reader) fill() error {
-	pending, size := r.pending(), cap(r.buffer)
+	pending := r.pending()
+	size := cap(r.buffer)
 	switch {
 	case size > readBuffer && r.start > 0: // the large frame is done
 		r.server.largeFrames.Release(r.borrowed)
@@ -105,7 +106,8 @@ func (r *reader) fill() error {
 		return err
 	}
 	n, err := r.socket.Read(r.buffer[len(r.buffer):cap(r.buffer)])
-	if r.buffer = r.buffer[:len(r.buffer)+n]; n > 0 {
+	r.buffer = r.buffer[:len(r.buffer)+n]
+	if n > 0 {
 		return nil
 	}
 	return err
@@ -206,7 +208,8 @@ func (r *reader) verify(id uint64, token []byte) bool {
 // connection usable, but only for a client that has the secret.
 func (r *reader) refuseOversized(size int) (waiting bool, err error) {
 	id, token := wire.Credentials(r.pending()[wire.HeaderSize:])
-	if r.answered = true; !r.refused {
+	r.answered = true
+	if !r.refused {
 		r.session.Refuse(id, wire.Errorf(wire.TooLarge, "Invalid request: the frame has %d bytes; the limit is %d (--max-frame-bytes)", size-wire.HeaderSize, r.server.MaxFrame))
 	}
 	switch {

@@ -42,7 +42,8 @@ func ListenSocket(path string) (net.Listener, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--socket-path %s: %w", path, err)
 	}
-	if err = os.Chmod(temporary, 0o600); err == nil {
+	err = os.Chmod(temporary, 0o600)
+	if err == nil {
 		err = os.Rename(temporary, path)
 	}
 	if err != nil {

@@ -37,7 +37,8 @@ func (l *Log) commit() {
 	})
 	for g := l.next(); g != nil; g = l.next() {
 		f := flight{group: g, sent: time.Now()}
-		if f.wait = l.store.Append(g.Group); l.pacing.InFlight == 1 {
+		f.wait = l.store.Append(g.Group)
+		if l.pacing.InFlight == 1 {
 			l.acknowledge(f)
 		} else {
 			flights <- f
@@ -81,7 +82,8 @@ func (l *Log) gather() {
 	const maxYields = 4
 	for range maxYields {
 		before := l.Last()
-		if runtime.Gosched(); l.Last() == before {
+		runtime.Gosched()
+		if l.Last() == before {
 			return
 		}
 	}

@@ -158,7 +158,8 @@ func (d *Disk) writeEntry(g Group) error {
 		return err
 	}
 	d.index++
-	size, written := framedSize(len(d.entry)), d.newest()
+	size := framedSize(len(d.entry))
+	written := d.newest()
 	if cap(d.entry) > 2*defaultGroupBytes {
 		d.entry = nil
 	}

@@ -88,7 +88,8 @@ func (l *Log) Append(record []byte) uint64 {
 	g := l.open()
 	l.backlog -= len(g.Records)
 	g.Records = append(binary.AppendUvarint(g.Records, uint64(len(record))), record...)
-	if l.backlog += len(g.Records); l.backlog > maxBacklog {
+	l.backlog += len(g.Records)
+	if l.backlog > maxBacklog {
 		l.full.Store(true)
 	}
 	g.Count++
@@ -209,7 +210,8 @@ func (l *Log) Fail(err error) {
 	l.failure.Store(&err)
 	var waiters []Waiter
 	for _, g := range l.groups[l.acked:] {
-		waiters, g.waiters = append(waiters, g.waiters...), nil
+		waiters = append(waiters, g.waiters...)
+		g.waiters = nil
 	}
 	l.announce()
 	close(l.failed)
@@ -226,7 +228,8 @@ func (l *Log) Close() error {
 	l.mu.Unlock()
 	l.Kick()
 	<-l.stopped
-	if l.Fail(ErrClosed); errors.Is(l.Err(), ErrClosed) {
+	l.Fail(ErrClosed)
+	if errors.Is(l.Err(), ErrClosed) {
 		return nil
 	}
 	return l.Err()

@@ -26,7 +26,8 @@ func NewMemory(keepBytes int64) *Memory { return &Memory{keepBytes: keepBytes} }
 func (m *Memory) Append(g Group) func() error {
 	g.Records = bytes.Clone(g.Records)
 	m.mu.Lock()
-	m.groups, m.size = append(m.groups, g), m.size+int64(len(g.Records)+groupOverhead)
+	m.groups = append(m.groups, g)
+	m.size = m.size + int64(len(g.Records)+groupOverhead)
 	m.mu.Unlock()
 	err := m.Cut(g.Last(), m.keepBytes)
 	return func() error { return err }

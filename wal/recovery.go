@@ -101,7 +101,9 @@ func (r Recovery) checkSegment(report *Report, path string, data []byte, newest 
 		if err != nil {
 			return &disk.Damage{File: path, Offset: s.size, Cause: err, Advice: r.advice(report.Version)}
 		}
-		report.nextIndex, report.Version, s.size = index+1, g.Last(), s.size+int64(size)
+		report.nextIndex = index + 1
+		report.Version = g.Last()
+		s.size = s.size + int64(size)
 		report.lastEntry = int64(size)
 	}
 	report.segments = append(report.segments, s)

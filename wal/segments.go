@@ -59,7 +59,8 @@ func (d *Disk) Read(from, to uint64, fn func(Group) error) error {
 			if err != nil {
 				return &disk.Damage{File: d.path(s), Offset: int64(at), Cause: err}
 			}
-			if at += size; g.Last() >= from {
+			at += size
+			if g.Last() >= from {
 				if err := fn(g); err != nil {
 					return err
 				}

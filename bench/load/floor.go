@@ -72,7 +72,8 @@ func answer(conn net.Conn, queue chan<- *burst, secret []byte) {
 			mac.Write(frame[:8])
 			sum = mac.Sum(sum[:0])
 			_, params, _ := bytes.Cut(frame, []byte("\xa6params"))
-			b.records, replies = append(b.records, params...), append(replies, ok...)
+			b.records = append(b.records, params...)
+			replies = append(replies, ok...)
 			_, _ = r.Discard(len(frame)) // cannot fail after Peek
 		}
 		queue <- b

@@ -17,7 +17,8 @@ import (
 // runInProcess has c.Conns pipelined producers add c.N nodes to one graph
 // through dispatch, journaled to memory. Each submits c.Window writes at a time.
 func runInProcess(c loadgen.Config) map[string]float64 {
-	m, writers := metrics.New(), coalescer.DefaultConfig()
+	m := metrics.New()
+	writers := coalescer.DefaultConfig()
 	d := dispatch.New(dispatch.Options{Metrics: m, Coalescer: writers, MaxInFlight: 1024, MaxInFlightPerGraph: 256, MaxFrame: wire.DefaultMaxFrame})
 	d.Lead(state.New(), wal.New(wal.NewMemory(0), 0, wal.Pacing{}, &m.Log))
 	defer d.Stop()
@@ -33,7 +34,8 @@ func runInProcess(c loadgen.Config) map[string]float64 {
 		all.Go(func() {
 			defer session.Close()
 			for i := range share {
-				if session.Handle(&share[i]); (i+1)%c.Window == 0 {
+				session.Handle(&share[i])
+				if (i+1)%c.Window == 0 {
 					session.Flush()
 				}
 			}

@@ -32,7 +32,8 @@ func main() {
 	var f flags
 	kong.Parse(&f)
 	check(f.Check())
-	network, addr := "tcp", fmt.Sprint("127.0.0.1:", f.Port)
+	network := "tcp"
+	addr := fmt.Sprint("127.0.0.1:", f.Port)
 	if f.Floor != "" {
 		serveFloor(addr, f.Floor, []byte(f.Secret))
 	}

@@ -56,7 +56,8 @@ func (falkor) Encode(_ int, o loadgen.Request) []byte {
 	case "edge":
 		query = fmt.Sprintf("CYPHER a=%q b=%q w=%d MATCH (a:Entity {id:$a}), (b:Entity {id:$b}) CREATE (a)-[:RELATES {weight:$w}]->(b)", loadgen.NodeID(o.From), loadgen.NodeID(o.To), o.To%100)
 	default:
-		verb, query = "GRAPH.RO_QUERY", fmt.Sprintf("CYPHER a=%q MATCH (:Entity {id:$a})-->(b) RETURN b.id", loadgen.NodeID(o.From))
+		verb = "GRAPH.RO_QUERY"
+		query = fmt.Sprintf("CYPHER a=%q MATCH (:Entity {id:$a})-->(b) RETURN b.id", loadgen.NodeID(o.From))
 	}
 	return command(verb, o.Graph, query, "--compact")
 }

@@ -120,13 +120,15 @@ func (c *benchCommand) measure(ctx context.Context, db *client.Client, target lo
 	if err := errors.Join(db.Call(ctx, "Stats", nil, &before), db.Call(ctx, "GetPolicies", nil, &policies)); err != nil {
 		return report, err
 	}
-	if report.Result, err = loadgen.Run(ctx, c.Config, target); err != nil {
+	report.Result, err = loadgen.Run(ctx, c.Config, target)
+	if err != nil {
 		return report, err
 	}
 	err = db.Call(ctx, "Stats", nil, &after)
 	report.OpsPerLock = float64(after.LockOps-before.LockOps) / float64(max(after.LockBatches-before.LockBatches, 1))
 	report.OpsPerSync = float64(after.Writes-before.Writes) / float64(max(after.Syncs-before.Syncs, 1))
-	if report.Durability = cmp.Or(policies[state.Namespace(target.Graphs[0])].Durability, "quorum"); !after.Persistent {
+	report.Durability = cmp.Or(policies[state.Namespace(target.Graphs[0])].Durability, "quorum")
+	if !after.Persistent {
 		report.Durability = "none"
 	}
 	return report, err

@@ -46,11 +46,13 @@ func (c *callCommand) params(stdin io.Reader) (params client.Value, err error) {
 	case "":
 		return nil, nil
 	case "-":
-		if text, err = io.ReadAll(stdin); err != nil {
+		text, err = io.ReadAll(stdin)
+		if err != nil {
 			return nil, err
 		}
 	}
-	if params, err = jsonpack.Parse(nil, text); err != nil {
+	params, err = jsonpack.Parse(nil, text)
+	if err != nil {
 		return nil, usageError{fmt.Errorf("the parameters are not JSON: %w", err)}
 	}
 	if mp.KindOf(params) != mp.Map {

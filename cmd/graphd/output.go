@@ -43,10 +43,12 @@ func writeOutput(e *env, name string, write func(io.Writer) error) (summary io.W
 		return nil, fmt.Errorf("cannot write %s: %w", name, errors.Unwrap(err))
 	}
 	defer os.Remove(f.Name())
-	if err = write(f); err == nil {
+	err = write(f)
+	if err == nil {
 		err = f.Sync()
 	}
-	if err = errors.Join(err, f.Close()); err != nil {
+	err = errors.Join(err, f.Close())
+	if err != nil {
 		return nil, fmt.Errorf("%s was not written: %w", name, err)
 	} else if err := os.Rename(f.Name(), name); err != nil {
 		return nil, err

@@ -55,7 +55,8 @@ func (c *statusCommand) Run(e *env) error {
 	}
 	defer server.Close()
 	var s serverStatus
-	if s.Health, err = server.Health(ctx); err != nil {
+	s.Health, err = server.Health(ctx)
+	if err != nil {
 		return err
 	}
 	s.Health.Methods = nil

@@ -77,7 +77,8 @@ func (c *watchCommand) follow(changes iter.Seq2[client.Change, error], out, stde
 		if _, err := out.Write(line); err != nil {
 			return err
 		}
-		if printed++; printed == c.Limit {
+		printed++
+		if printed == c.Limit {
 			break
 		}
 	}

@@ -81,7 +81,8 @@ func references(body ast.Node, self string, info *types.Info) (ids []string) {
 	for n := range ast.Preorder(body) {
 		if name, ok := n.(*ast.Ident); ok {
 			if id, _ := identify(info.Uses[name]); !seen[id] {
-				seen[id], ids = true, append(ids, id)
+				seen[id] = true
+				ids = append(ids, id)
 			}
 		}
 	}
@@ -97,7 +98,8 @@ func identify(object types.Object) (id, kind string) {
 	name := object.Name()
 	switch object := object.(type) {
 	case *types.Func:
-		if kind = "Func"; object.Signature().Recv() != nil {
+		kind = "Func"
+		if object.Signature().Recv() != nil {
 			return object.Pkg().Path() + "." + receiverName(object) + "." + name, "Method"
 		}
 	case *types.TypeName:
@@ -141,7 +143,8 @@ func newLibrary(sources []*source) (lib *library, err error) {
 			if err != nil {
 				return nil, err
 			}
-			known[n.ID], lib.nodes = true, append(lib.nodes, client.Node{ID: n.ID, Properties: properties})
+			known[n.ID] = true
+			lib.nodes = append(lib.nodes, client.Node{ID: n.ID, Properties: properties})
 			lib.count[n.Type]++
 		}
 	}
@@ -149,7 +152,8 @@ func newLibrary(sources []*source) (lib *library, err error) {
 	for _, s := range sources {
 		for _, e := range s.facts.edges {
 			if properties[e.kind] == nil {
-				if properties[e.kind], err = client.Encode(map[string]any{"type": e.kind}); err != nil {
+				properties[e.kind], err = client.Encode(map[string]any{"type": e.kind})
+				if err != nil {
 					return nil, err
 				}
 			}

@@ -76,14 +76,16 @@ func (d *demo) run(ctx context.Context) error {
 	var own *server
 	if d.addr == "" {
 		var err error
-		if own, err = newServer(d.binary); err != nil {
+		own, err = newServer(d.binary)
+		if err != nil {
 			return err
 		}
 		defer own.remove()
 		if err := own.start(ctx); err != nil {
 			return err
 		}
-		d.addr, d.options = own.addr, []client.Option{client.WithSecret(own.secret)}
+		d.addr = own.addr
+		d.options = []client.Option{client.WithSecret(own.secret)}
 	}
 	c, err := client.Connect(ctx, d.addr, d.options...)
 	if err != nil {

@@ -64,7 +64,8 @@ func dependents(id string) func(context.Context, *client.Graph) ([]string, error
 		}
 		direct, packages := 0, map[any]bool{}
 		for _, n := range users.Nodes[1:] {
-			if packages[n.Properties.Get("package")] = true; n.Depth == 1 {
+			packages[n.Properties.Get("package")] = true
+			if n.Depth == 1 {
 				direct++
 			}
 		}

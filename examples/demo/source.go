@@ -37,7 +37,8 @@ func listSources(ctx context.Context, patterns []string) ([]*source, error) {
 	args := []string{"list", "-deps", "-json=ImportPath,Dir,Doc,GoFiles,Imports,ImportMap,DepOnly", "--"}
 	cmd := exec.CommandContext(ctx, "go", append(args, patterns...)...)
 	var complaint strings.Builder
-	cmd.Env, cmd.Stderr = append(os.Environ(), "CGO_ENABLED=0"), &complaint
+	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
+	cmd.Stderr = &complaint
 	listing, err := cmd.Output()
 	if err != nil {
 		return nil, fmt.Errorf("go list: %w\n%s", err, &complaint)
@@ -49,7 +50,8 @@ func listSources(ctx context.Context, patterns []string) ([]*source, error) {
 		if err := decoder.Decode(s); err != nil {
 			return nil, fmt.Errorf("go list: %w", err)
 		}
-		sources, byPath[s.ImportPath] = append(sources, s), s
+		sources = append(sources, s)
+		byPath[s.ImportPath] = s
 	}
 	if len(sources) == 0 {
 		return nil, fmt.Errorf("no package matches %q", patterns)
@@ -84,7 +86,8 @@ func readLibrary(ctx context.Context, patterns []string) (*library, error) {
 func (s *source) read(positions *token.FileSet) (err error) {
 	files := make([]*ast.File, len(s.GoFiles))
 	for i, name := range s.GoFiles {
-		if files[i], err = parser.ParseFile(positions, filepath.Join(s.Dir, name), nil, parser.SkipObjectResolution); err != nil {
+		files[i], err = parser.ParseFile(positions, filepath.Join(s.Dir, name), nil, parser.SkipObjectResolution)
+		if err != nil {
 			return err
 		}
 	}
@@ -104,7 +107,8 @@ func (s *source) Import(path string) (*types.Package, error) {
 		return types.Unsafe, nil
 	}
 	if other := s.imported[cmp.Or(s.ImportMap[path], path)]; other != nil {
-		if <-other.checked; other.types != nil {
+		<-other.checked
+		if other.types != nil {
 			return other.types, nil
 		}
 	}

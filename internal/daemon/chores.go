@@ -23,7 +23,8 @@ func every(ctx context.Context, period time.Duration, fn func()) {
 }
 
 func (d *daemon) stopWhenIdle(ctx context.Context, shutDown func()) {
-	limit, ready := seconds(d.IdleShutdownSecs), time.Now()
+	limit := seconds(d.IdleShutdownSecs)
+	ready := time.Now()
 	every(ctx, min(limit, 100*time.Millisecond), func() {
 		if min(time.Since(ready), d.server.Idle(), d.httpActivity.idle()) >= limit {
 			d.logger.Info("no connection for --idle-shutdown-secs")

@@ -52,7 +52,8 @@ func Run(ctx context.Context, config *Config, logger *slog.Logger) error {
 	d.SocketPath = cmp.Or(d.SocketPath, wire.DefaultSocketPath())
 	if d.PersistDir != "" {
 		var err error
-		if d.dir, err = local.Open(d.PersistDir); err != nil {
+		d.dir, err = local.Open(d.PersistDir)
+		if err != nil {
 			return err
 		}
 		defer d.dir.Close()
@@ -95,7 +96,8 @@ func (d *daemon) findSecret() (err error) {
 		d.logger.Warn("running WITHOUT authentication: anyone who can connect can read, write and stop this server")
 	default:
 		var file string
-		if d.secret, file, err = d.dir.Secret(); err == nil {
+		d.secret, file, err = d.dir.Secret()
+		if err == nil {
 			d.logger.Info("using the secret kept in the persist directory", "file", file)
 		}
 	}

@@ -44,7 +44,8 @@ func (d *daemon) listen() error {
 		if err != nil {
 			return fmt.Errorf("%s: %w", port.flag, err)
 		}
-		if *port.listener = listener; port.private && d.tls == nil && !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
+		*port.listener = listener
+		if port.private && d.tls == nil && !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
 			d.logger.Warn("listening beyond loopback without TLS: anyone who can see the traffic can read it and forge requests; use --tls-cert and --tls-key", "flag", port.flag, "addr", port.addr)
 		}
 	}

@@ -92,7 +92,8 @@ func (d *daemon) openBucket(ctx context.Context) (store *s3.Store, recovered s3.
 		d.logger.Warn("--s3-target-pool-size is more than twice --s3-max-in-flight-requests: writes will not use the extra connections")
 	}
 	if c.Seed != "" {
-		if options.Seed, err = c.readSeed(ctx); err != nil {
+		options.Seed, err = c.readSeed(ctx)
+		if err != nil {
 			return nil, recovered, fmt.Errorf("--s3-seed: %w", err)
 		}
 	}

@@ -46,7 +46,8 @@ func (r Request) Wire() wire.Request {
 	case "edge":
 		method, params = "AddEdge", pack("source_id", from, "target_id", to, "properties_msgpack", edgeProperties(r.To))
 	case "txn":
-		method, params = "Transact", pack("request_id", r.Graph+"/"+from, "operations", encoded(bytes.Join([][]byte{
+		method = "Transact"
+		params = pack("request_id", r.Graph+"/"+from, "operations", encoded(bytes.Join([][]byte{
 			mp.AppendArray(nil, 3),
 			pack("op", "add_node", "id", from, "properties", encoded(nodeProperties(r.From))),
 			pack("op", "add_node", "id", to, "properties", encoded(nodeProperties(r.To))),
@@ -59,7 +60,8 @@ func (r Request) Wire() wire.Request {
 // Encode implements Dialect.
 func (g Graphd) Encode(id int, r Request) []byte {
 	request := r.Wire()
-	request.ID, request.Token = uint64(id), g.Signer.Token(uint64(id))
+	request.ID = uint64(id)
+	request.Token = g.Signer.Token(uint64(id))
 	return request.Append(make([]byte, 0, 256))
 }
 

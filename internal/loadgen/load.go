@@ -162,7 +162,8 @@ func (s *stream) drive(dialect Dialect, c Config, start time.Time) error {
 			if first {
 				now = time.Since(start)
 			}
-			if s.latencies = append(s.latencies, now-sentAt[len(s.latencies)]); refusal != "" {
+			s.latencies = append(s.latencies, now-sentAt[len(s.latencies)])
+			if refusal != "" {
 				s.failed, s.refusal = s.failed+1, refusal
 			}
 		}
@@ -193,7 +194,9 @@ func (s *stream) sender(window int) (send func([]byte), finish func()) {
 func summarise(streams []stream, elapsed time.Duration) (r Result, err error) {
 	var all []time.Duration
 	for _, s := range streams {
-		all, r.Failed, r.Error = append(all, s.latencies...), r.Failed+s.failed, cmp.Or(r.Error, s.refusal)
+		all = append(all, s.latencies...)
+		r.Failed = r.Failed + s.failed
+		r.Error = cmp.Or(r.Error, s.refusal)
 	}
 	if len(all) == 0 {
 		return r, errors.New("--for ended before anything was sent")
@@ -201,6 +204,8 @@ func summarise(streams []stream, elapsed time.Duration) (r Result, err error) {
 	slices.Sort(all)
 	r.OK = len(all) - r.Failed
 	r.PerSecond = int(float64(r.OK) / elapsed.Seconds())
-	r.P50, r.P99, r.Max = all[len(all)/2].Microseconds(), all[len(all)*99/100].Microseconds(), all[len(all)-1].Microseconds()
+	r.P50 = all[len(all)/2].Microseconds()
+	r.P99 = all[len(all)*99/100].Microseconds()
+	r.Max = all[len(all)-1].Microseconds()
 	return r, nil
 }

@@ -52,7 +52,9 @@ func (c *Change) recycle() {
 func (c *Change) start(requestID []byte) {
 	g := c.Graph
 	c.record = effect.AppendHeader(c.record[:0], g.Name, requestID, g.state.leader, g.seq)
-	c.headerSize, c.firstSeq, c.Counts = len(c.record), g.seq, Counts{}
+	c.headerSize = len(c.record)
+	c.firstSeq = g.seq
+	c.Counts = Counts{}
 }
 
 func (c *Change) empty() bool { return len(c.record) == c.headerSize }
@@ -177,7 +179,8 @@ func (g *Graph) setProgress(key []byte, value uint64) {
 	if g.progress == nil {
 		g.progress = map[string]uint64{}
 	}
-	if g.progress[string(key)] = value; value == 0 {
+	g.progress[string(key)] = value
+	if value == 0 {
 		delete(g.progress, string(key))
 	}
 }
@@ -194,12 +197,15 @@ func (c *Change) Clear() {
 
 func (g *Graph) clear() {
 	g.Clear()
-	g.seq, g.marks, g.progress = 0, nil, nil
+	g.seq = 0
+	g.marks = nil
+	g.progress = nil
 }
 
 // CreateIndex starts an index, which graph.Graph.FillIndexes finishes.
 func (c *Change) CreateIndex(field string) (created bool) {
-	if created = c.Graph.CreateIndex(field); created {
+	created = c.Graph.CreateIndex(field)
+	if created {
 		c.note(&effect.Effect{Kind: effect.CreateIndex, ID: []byte(field)})
 	}
 	return created
@@ -207,7 +213,8 @@ func (c *Change) CreateIndex(field string) (created bool) {
 
 // DropIndex removes an index.
 func (c *Change) DropIndex(field string) (dropped bool) {
-	if dropped = c.Graph.DropIndex(field); dropped {
+	dropped = c.Graph.DropIndex(field)
+	if dropped {
 		c.note(&effect.Effect{Kind: effect.DropIndex, ID: []byte(field)})
 	}
 	return dropped

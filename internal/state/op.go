@@ -157,7 +157,8 @@ func (c *Change) updated(op *Op, before []byte) ([]byte, error) {
 	} else {
 		c.fields.Update(op.Properties)
 	}
-	if c.merged = c.fields.Append(c.merged[:0]); len(c.merged) > wire.MaxProperties {
+	c.merged = c.fields.Append(c.merged[:0])
+	if len(c.merged) > wire.MaxProperties {
 		return nil, errMergeTooLarge(op)
 	}
 	if op.Collect { // wrapping a value in a list deepens it

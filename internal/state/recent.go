@@ -50,9 +50,11 @@ func (g *generation) after(version uint64) int {
 
 func (r *recentWrites) add(id []byte) {
 	g := &r.young
-	if r.overflowed = r.overflowed || g.holds(2*maxRecent); !r.overflowed {
+	r.overflowed = r.overflowed || g.holds(2*maxRecent)
+	if !r.overflowed {
 		g.ids = append(g.ids, id...)
-		g.hashes, g.ends = append(g.hashes, xxh3.Hash(id)), append(g.ends, uint32(len(g.ids)))
+		g.hashes = append(g.hashes, xxh3.Hash(id))
+		g.ends = append(g.ends, uint32(len(g.ids)))
 	}
 }
 
@@ -119,7 +121,8 @@ func (g *generation) wrotePoint(p Precondition) bool {
 }
 
 func (g *generation) wroteRange(p Precondition) bool {
-	first, start := g.after(p.Version), uint32(0)
+	first := g.after(p.Version)
+	start := uint32(0)
 	if first > 0 {
 		start = g.ends[first-1]
 	}

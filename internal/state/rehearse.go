@@ -46,7 +46,8 @@ func (p *plan) set(id, properties []byte) {
 		p.few[i].properties = properties
 		return
 	}
-	if p.few = append(p.few, plannedNode{id, properties}); len(p.few) > fewNodes {
+	p.few = append(p.few, plannedNode{id, properties})
+	if len(p.few) > fewNodes {
 		if p.many == nil {
 			p.many = map[string]int{}
 		}
@@ -107,7 +108,8 @@ func (c *Change) rehearseOp(ops []Op, i int) error {
 			if err != nil {
 				return err
 			}
-			after, p.rewritten = bytes.Clone(merged), p.rewritten+len(before)+len(merged)
+			after = bytes.Clone(merged)
+			p.rewritten = p.rewritten + len(before) + len(merged)
 		} else if op.Kind == CAS {
 			after = nil
 		}
@@ -139,8 +141,11 @@ func (c *Change) rehearseOp(ops []Op, i int) error {
 }
 
 func (c *Change) rehearseEdge(ops []Op, i int) error {
-	op, p, g := &ops[i], &c.plan, c.Graph
-	hasSource, hasTarget := c.planned(op.ID) != nil, c.planned(op.Target) != nil
+	op := &ops[i]
+	p := &c.plan
+	g := c.Graph
+	hasSource := c.planned(op.ID) != nil
+	hasTarget := c.planned(op.Target) != nil
 	if err := checkEnds(op, hasSource, hasTarget); err != nil {
 		return err
 	}
@@ -174,7 +179,8 @@ func (c *Change) rehearseEdge(ops []Op, i int) error {
 	if e := c.sameType(op, g.Find(op.ID), g.Find(op.Target)); e != 0 {
 		size += len(g.EdgeProperties(e))
 	}
-	if p.rewritten += 2 * size; size+header > wire.MaxProperties {
+	p.rewritten += 2 * size
+	if size+header > wire.MaxProperties {
 		return errMergeTooLarge(op)
 	}
 	return nil

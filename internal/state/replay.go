@@ -25,10 +25,12 @@ func (s *State) Replay(group wal.Group) error {
 	defer r.hold(nil)
 	ahead, warmed := effect.Decoder{Rest: group.Records}, 0
 	return group.Each(group.First, func(version uint64, record []byte) error {
-		if warmed--; warmed < 0 && r.held != nil && r.held.WorthWarming() {
+		warmed--
+		if warmed < 0 && r.held != nil && r.held.WorthWarming() {
 			warmed = r.held.warmRecords(ahead) - 1
 		}
-		if ahead.Bytes(); version < next {
+		ahead.Bytes()
+		if version < next {
 			return nil
 		}
 		if err := r.replay(version, record); err != nil {
@@ -52,7 +54,8 @@ func (r *replayer) hold(g *Graph) {
 		r.state.replayed.Store(max(r.version, r.state.replayed.Load()))
 		r.held.End()
 	}
-	if r.held = g; g != nil {
+	r.held = g
+	if g != nil {
 		g.Lock()
 		g.Begin()
 	}
@@ -99,7 +102,9 @@ func (r *replayer) replay(version uint64, data []byte) error {
 }
 
 func (r *replayer) replayOutsideGraphs(version uint64) error {
-	s, e, name := r.state, &r.effect, string(r.record.Graph)
+	s := r.state
+	e := &r.effect
+	name := string(r.record.Graph)
 	if !r.record.More() || r.record.Next(e) != nil {
 		return effect.ErrMalformed
 	}

@@ -62,7 +62,8 @@ func (s *State) Cut(want func(*Image) bool) *Snapshot {
 	var wanted []*Graph
 	for _, g := range s.unsortedGraphs() {
 		image := &Image{Name: g.Name, Type: g.Type, Created: g.created, Version: g.version}
-		if snapshot.Graphs = append(snapshot.Graphs, image); want == nil || want(image) {
+		snapshot.Graphs = append(snapshot.Graphs, image)
+		if want == nil || want(image) {
 			g.wanted, wanted = image, append(wanted, g)
 		}
 	}
@@ -85,7 +86,8 @@ func (s *State) closeGate() {
 		if s.gate.TryLock() {
 			return
 		}
-		if runtime.Gosched(); tries%64 == 0 {
+		runtime.Gosched()
+		if tries%64 == 0 {
 			time.Sleep(time.Millisecond)
 		}
 	}
@@ -95,8 +97,12 @@ func (s *State) closeGate() {
 // capture gives a waiting cut the graph as it stands. It needs the write lock.
 func (g *Graph) capture() {
 	if image := g.wanted; image != nil {
-		image.Seq, image.Mutations, image.Marks = g.seq, g.mutations, slices.Clip(g.marks)
-		image.Progress, image.Indexes, image.View = maps.Clone(g.progress), g.Indexes(), g.FreezeElements()
+		image.Seq = g.seq
+		image.Mutations = g.mutations
+		image.Marks = slices.Clip(g.marks)
+		image.Progress = maps.Clone(g.progress)
+		image.Indexes = g.Indexes()
+		image.View = g.FreezeElements()
 		g.wanted = nil
 	}
 }

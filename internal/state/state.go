@@ -193,7 +193,9 @@ func (s *State) SetPolicy(namespace string, edit func(*Policy)) error {
 			return wire.Errorf(wire.TooLarge, "there are already %d policies, the limit", maxPolicies)
 		}
 		edit(&policy)
-		e.Kind, e.N, e.After = effect.SetPolicy, uint64(policy.Window), []byte(policy.Durability())
+		e.Kind = effect.SetPolicy
+		e.N = uint64(policy.Window)
+		e.After = []byte(policy.Durability())
 	}
 	if had != (edit != nil) || policy != old {
 		s.policyVersion.Store(s.journalCatalog("", e))
@@ -204,8 +206,10 @@ func (s *State) SetPolicy(namespace string, edit func(*Policy)) error {
 
 // applyPolicy copies the policy into each graph, so that writes need no look-up.
 func (s *State) applyPolicy(e *effect.Effect) {
-	namespace, policy := string(e.ID), Policy{time.Duration(e.N), string(e.After) == "async"}
-	if s.policies[namespace] = policy; e.Kind == effect.ResetPolicy {
+	namespace := string(e.ID)
+	policy := Policy{time.Duration(e.N), string(e.After) == "async"}
+	s.policies[namespace] = policy
+	if e.Kind == effect.ResetPolicy {
 		delete(s.policies, namespace)
 	}
 	for name, g := range s.graphs.Range {

@@ -55,7 +55,8 @@ func (g *Graph) Transact(t *Transaction) Outcome {
 	if len(t.RequestID) > 0 {
 		key = keyOf(t.RequestID)
 		if known, found := s.requests.reserve(key); found {
-			if t.Resent, t.Leader = !known.Banned, known.Leader; known.Banned {
+			t.Resent, t.Leader = !known.Banned, known.Leader
+			if known.Banned {
 				t.conflict(OnRequestID, 0, wire.Errorf(wire.Conflict, "CommitStatus has banned this request_id"))
 			}
 			return Outcome{Version: known.Version, Yes: t.Resent}

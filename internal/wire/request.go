@@ -55,7 +55,13 @@ func (r *Request) parseUsual(b []byte) bool {
 		return false
 	}
 	params := b[at+len(paramsKey) : len(b) : len(b)]
-	r.ID, r.Graph, r.Token, r.Method, r.Params, r.Stale, r.Plain = id, graph, token, method, params, false, false
+	r.ID = id
+	r.Graph = graph
+	r.Token = token
+	r.Method = method
+	r.Params = params
+	r.Stale = false
+	r.Plain = false
 	return mp.KindOf(params) == mp.Map && mp.Check(params, mp.MaxDepth-1) == nil
 }
 
@@ -110,7 +116,8 @@ func (r *Request) parse(body []byte) error {
 			r.Method, ok = mp.AsStr(value)
 		case "params":
 			if !mp.Absent(value) {
-				r.Params, ok = value, mp.KindOf(value) == mp.Map
+				r.Params = value
+				ok = mp.KindOf(value) == mp.Map
 			}
 		case "stale":
 			r.Stale, ok = mp.AsBool(value)

@@ -84,7 +84,8 @@ func (s *Signer) Verify(id uint64, token []byte) bool {
 		return false
 	}
 	s.sign(id)
-	got, differs := (*[len(s.token)]byte)(token), uint64(0)
+	got := (*[len(s.token)]byte)(token)
+	differs := uint64(0)
 	for i := 0; i < len(s.sum); i += 4 {
 		differs |= hexDigits(binary.BigEndian.Uint32(s.sum[i:i+4])) ^ binary.BigEndian.Uint64(got[2*i:2*i+8])
 	}

@@ -153,12 +153,15 @@ func AppendHeader(b []byte, graph string, requestID []byte, leader, seq uint64) 
 // Parse reads a record's header. Its slices alias b.
 func (r *Record) Parse(b []byte) error {
 	d := Decoder{Rest: b}
-	r.Graph, r.RequestID, r.Leader = d.Bytes(), d.Bytes(), 0
+	r.Graph = d.Bytes()
+	r.RequestID = d.Bytes()
+	r.Leader = 0
 	if len(r.RequestID) > 0 {
 		r.Leader = d.Uint()
 	}
 	r.Seq = d.Uint()
-	if r.effects = d.Rest; d.Failed {
+	r.effects = d.Rest
+	if d.Failed {
 		return ErrMalformed
 	}
 	return nil
@@ -190,7 +193,8 @@ func (r *Record) Next(e *Effect) error {
 	if fields&hasAfter != 0 {
 		e.After = d.Bytes()
 	}
-	if r.effects = d.Rest; d.Failed {
+	r.effects = d.Rest
+	if d.Failed {
 		return ErrMalformed
 	}
 	return nil

@@ -113,7 +113,8 @@ func (p *parser) word(word string) *Error {
 const maxTextDepth = 3*mp.MaxDepth + 2
 
 func (p *parser) container(open byte) (err *Error) {
-	if p.depth++; p.depth > mp.MaxDepth && p.deepest == 0 {
+	p.depth++
+	if p.depth > mp.MaxDepth && p.deepest == 0 {
 		p.deepest = p.at
 	}
 	if p.depth > maxTextDepth {
@@ -146,7 +147,8 @@ func (p *parser) close(at int, header []byte) {
 }
 
 func (p *parser) array() *Error {
-	at, n := p.open(), 0
+	at := p.open()
+	n := 0
 	for ; p.peek() != ']'; n++ {
 		if n > 0 && !p.take(',') {
 			return p.expected("',' or ']'")
@@ -161,7 +163,8 @@ func (p *parser) array() *Error {
 
 func (p *parser) object() *Error {
 	offset := p.at
-	at, n := p.open(), 0
+	at := p.open()
+	n := 0
 	for ; p.peek() != '}'; n++ {
 		if n > 0 && !p.take(',') {
 			return p.expected("',' or '}'")
@@ -173,7 +176,8 @@ func (p *parser) object() *Error {
 		if err := p.string(); err != nil {
 			return err
 		}
-		if p.peek(); !p.take(':') {
+		p.peek()
+		if !p.take(':') {
 			return p.expected("':'")
 		}
 		if err := p.value(); err != nil {

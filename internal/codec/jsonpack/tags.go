@@ -26,18 +26,21 @@ func (p *parser) untag(at, offset int) *Error {
 	case tagBin:
 		var data []byte
 		data, ok = fromBase64(content)
-		value, wants = mp.AppendBin(value, data), "a base64 string"
+		value = mp.AppendBin(value, data)
+		wants = "a base64 string"
 	case tagStr:
 		var data []byte
 		data, ok = fromBase64(content)
-		value, wants = mp.AppendStr(value, data), "a base64 string"
+		value = mp.AppendStr(value, data)
+		wants = "a base64 string"
 	case tagExt:
 		value, ok = appendExt(value, content)
 		wants = "a type from -128 to 127 and a base64 string, in a list"
 	case tagFloat:
 		var f float64
 		f, ok = namedFloat(content)
-		value, wants = mp.AppendFloat(value, f), `"NaN", "Infinity" or "-Infinity"`
+		value = mp.AppendFloat(value, f)
+		wants = `"NaN", "Infinity" or "-Infinity"`
 	case tagMap:
 		value, ok = appendPairs(value, content)
 		wants = "a list of [key, value] pairs"
@@ -45,7 +48,8 @@ func (p *parser) untag(at, offset int) *Error {
 	if !ok {
 		return p.errorAt(offset, `the tag %s takes %s; a map with that one key is written {"$map": [["%[1]s", ...]]}`, tag, wants)
 	}
-	p.out, p.scratch = append(p.out[:at], value...), value
+	p.out = append(p.out[:at], value...)
+	p.scratch = value
 	return nil
 }
 

@@ -81,10 +81,12 @@ func (w *writer) object(dst, m []byte) (out, rest []byte, ok bool) {
 	for i := range n {
 		var key []byte
 		key, rest = mp.Next(rest)
-		if key, ok = mp.AsStr(key); !ok || n == 1 && isTag(key) {
+		key, ok = mp.AsStr(key)
+		if !ok || n == 1 && isTag(key) {
 			return nil, nil, false
 		}
-		if dst, ok = appendQuoted(separate(dst, i), key); !ok {
+		dst, ok = appendQuoted(separate(dst, i), key)
+		if !ok {
 			return nil, nil, false
 		}
 		dst, rest = w.value(append(dst, ':'), rest)
@@ -187,7 +189,8 @@ func appendQuoted(dst, text []byte) (out []byte, ok bool) {
 			i += size - 1
 			continue
 		}
-		dst, copied = append(dst, text[copied:i]...), i+1
+		dst = append(dst, text[copied:i]...)
+		copied = i + 1
 		switch c {
 		case '"', '\\':
 			dst = append(dst, '\\', c)

@@ -31,10 +31,12 @@ func NextField(body []byte) (name, value, rest []byte) {
 
 // FieldAt returns the bounds of the value of the pair that starts at b[start].
 func FieldAt(b []byte, start int) (at, end int) {
-	if at = start + int(fixedSizes[b[start]]); at == start {
+	at = start + int(fixedSizes[b[start]])
+	if at == start {
 		at += walk(b[start:])
 	}
-	if end = at + int(fixedSizes[b[at]]); end == at {
+	end = at + int(fixedSizes[b[at]])
+	if end == at {
 		if b[at] == 0xd9 || b[at] == 0xc4 {
 			return at, at + 2 + int(b[at+1])
 		}
@@ -161,7 +163,8 @@ func Elements(v []byte) iter.Seq2[int, []byte] {
 		n, rest, _ := AsArray(v)
 		for i := range n {
 			var element []byte
-			if element, rest = Next(rest); !yield(i, element) {
+			element, rest = Next(rest)
+			if !yield(i, element) {
 				return
 			}
 		}
@@ -175,7 +178,8 @@ func Pairs(v []byte) iter.Seq2[[]byte, []byte] {
 		for range n {
 			var key, value []byte
 			key, rest = Next(rest)
-			if value, rest = Next(rest); !yield(key, value) {
+			value, rest = Next(rest)
+			if !yield(key, value) {
 				return
 			}
 		}
@@ -187,7 +191,8 @@ func Pairs(v []byte) iter.Seq2[[]byte, []byte] {
 func Field(v []byte, name string) (found []byte) {
 	for n, rest, _ := AsMap(v); n > 0; n-- {
 		var key, value []byte
-		if key, value, rest = NextField(rest); key != nil && string(key) == name {
+		key, value, rest = NextField(rest)
+		if key != nil && string(key) == name {
 			found = value
 		}
 	}

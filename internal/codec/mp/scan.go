@@ -113,7 +113,8 @@ func Measure(b []byte, maxDepth int) (int, error) {
 	if len(b) > 0 && b[0]&0xf0 == 0x80 && maxDepth > 0 { // most maps are small and flat
 		at, owed = 1, 2*int(b[0]&0x0f)
 	}
-	if at, owed = skipSmall(b, at, owed); owed == 0 && at <= len(b) {
+	at, owed = skipSmall(b, at, owed)
+	if owed == 0 && at <= len(b) {
 		return at, nil
 	}
 	return measureNested(b, maxDepth)
@@ -137,7 +138,9 @@ func skipSmall(b []byte, at, count int) (end, left int) {
 
 func measureNested(b []byte, maxDepth int) (int, error) {
 	var outer [MaxDepth]uint32 // values still owed to each enclosing container
-	at, depth, owed := 0, 0, 1
+	at := 0
+	depth := 0
+	owed := 1
 	for {
 		at, owed = skipSmall(b, at, owed)
 		switch {

@@ -79,7 +79,8 @@ func (x *exchange) readBody() ([]byte, error) {
 		}
 		_ = x.control.SetReadDeadline(time.Now().Add(x.Patience)) // net/http lifts it at the body's end
 		n, err := x.request.Body.Read(body[len(body):cap(body)])
-		switch body = body[:len(body)+n]; {
+		body = body[:len(body)+n]
+		switch {
 		case len(body) > x.MaxBody:
 			return nil, x.tooLarge("the body")
 		case errors.Is(err, io.EOF):

@@ -30,16 +30,19 @@ func (x *exchange) answer(request *wire.Request) error {
 }
 
 func (x *exchange) method() error {
-	path, q := strings.TrimPrefix(x.request.URL.Path, graphsPrefix), x.query()
+	path := strings.TrimPrefix(x.request.URL.Path, graphsPrefix)
+	q := x.query()
 	slash := strings.LastIndexByte(path, '/')
 	request := newRequest(path[slash+1:], nil)
 	// Browsers and proxies rewrite some names in a path, such as "..".
 	request.Graph = []byte(cmp.Or(q.Get("graph"), path[:slash]))
-	if request.Stale = q.flag("stale", false); q.err != nil {
+	request.Stale = q.flag("stale", false)
+	if q.err != nil {
 		return q.err
 	}
 	var err error
-	if request.Params, err = x.params(); err != nil {
+	request.Params, err = x.params()
+	if err != nil {
 		return err
 	}
 	return x.answer(request)
@@ -53,7 +56,8 @@ func (x *exchange) commit() error {
 	request := newRequest("Transact", params)
 	if graph := mp.Field(params, "graph"); !mp.Absent(graph) {
 		var ok bool
-		if request.Graph, ok = mp.AsStr(graph); !ok {
+		request.Graph, ok = mp.AsStr(graph)
+		if !ok {
 			return invalid("'graph' must be a string, not %v", mp.KindOf(graph))
 		}
 	}

@@ -51,7 +51,8 @@ func (x *exchange) fail(err error) {
 }
 
 func appendError(dst []byte, err error) []byte {
-	code, text := wire.CodeOf(err), err.Error()
+	code := wire.CodeOf(err)
+	text := err.Error()
 	if strings.HasPrefix(text, "Invalid request") {
 		text = strings.ReplaceAll(text, "_msgpack'", "'") // parameters have no suffix here
 	}

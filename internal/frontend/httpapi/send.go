@@ -44,7 +44,8 @@ func (s *sender) send(data []byte) error {
 	}
 	for {
 		n, err := s.w.Write(data[:min(len(data), chunkSize)])
-		if data = data[n:]; err != nil || len(data) == 0 {
+		data = data[n:]
+		if err != nil || len(data) == 0 {
 			return err
 		}
 		s.renewDeadline()
@@ -54,7 +55,8 @@ func (s *sender) send(data []byte) error {
 func (s *sender) renewDeadline() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.progressed = time.Now(); s.cutOff.IsZero() {
+	s.progressed = time.Now()
+	if s.cutOff.IsZero() {
 		_ = s.control.SetWriteDeadline(s.progressed.Add(s.patience)) // if it fails, so will the write
 	}
 }

@@ -66,14 +66,16 @@ func (x *exchange) subscribe() error {
 }
 
 func (x *exchange) newStream() (*stream, error) {
-	q, cursor := x.query(), "after"
+	q := x.query()
+	cursor := "after"
 	if id := x.request.Header.Get("Last-Event-ID"); id != "" {
 		cursor = "Last-Event-ID"
 		q.Set(cursor, id)
 	}
 	s := &stream{exchange: x, graph: q.Get("graph"), durable: q.flag("durable", true)}
 	var given bool
-	if s.after, given = q.version(cursor); given || q.err != nil {
+	s.after, given = q.version(cursor)
+	if given || q.err != nil {
 		return s, q.err
 	}
 	now, err := x.call(newRequest("Version", nil))
@@ -122,7 +124,8 @@ func (s *stream) fetch(wait time.Duration) (p page, err error) {
 // open tells the client where it stands, before any transaction.
 func (s *stream) open(first page) error {
 	events := s.appendHeartbeat(nil)
-	if s.leader = first.leader; !s.durable {
+	s.leader = first.leader
+	if !s.durable {
 		events = s.appendCheckpoint(events, min(first.committed, s.after))
 	}
 	return s.flush(events)
@@ -144,7 +147,8 @@ func (s *stream) deliver(p page) error {
 	}
 	if len(events) > smallSend {
 		err := s.flush(events)
-		if *buffer = events; cap(events) <= largestKept {
+		*buffer = events
+		if cap(events) <= largestKept {
 			eventBuffers.Put(buffer)
 		}
 		return err

@@ -43,7 +43,9 @@ func Touch(c *state.Change, ids [][]byte, now int64) (existed int, err error) {
 		}
 		existed++
 		if properties := c.Graph.Properties(n); touched[n] == nil && mp.KindOf(properties) == mp.Map {
-			if touched[n], nodes = stamp(properties, 1, now), append(nodes, n); len(touched[n]) > wire.MaxProperties {
+			touched[n] = stamp(properties, 1, now)
+			nodes = append(nodes, n)
+			if len(touched[n]) > wire.MaxProperties {
 				return 0, wire.Errorf(wire.TooLarge, "the properties of '%s' would pass the limit of %d bytes", id, wire.MaxProperties)
 			}
 		}
@@ -116,7 +118,8 @@ func (s *Sweep) Survey(m *work.Meter, v *graph.View) {
 
 func due[E graph.Node | graph.Edge](m *work.Meter, s *Sweep, limit E, age func(E) uint64, properties func(E) []byte) (found []E) {
 	for e := range limit {
-		if m.Spend(1); age(e) != 0 {
+		m.Spend(1)
+		if age(e) != 0 {
 			m.Read(properties(e))
 			if confidence, aged := s.judge(properties(e)); aged || s.prunes(confidence) {
 				found = append(found, e)

@@ -38,7 +38,8 @@ func (g *Graph) Betweenness(m *work.Meter) []float64 {
 	m.Split(g.N, 16, func(m *work.Meter, from, to int) {
 		counter := take()
 		for source := int32(from); source < int32(to); source++ {
-			if m.Spend(1); !folded.holds[source] {
+			m.Spend(1)
+			if !folded.holds[source] {
 				reach[source] = counter.addSource(m, successors, source, unit*float64(weight[source]))
 			}
 		}
@@ -73,8 +74,10 @@ func distinct(m *work.Meter, l Lists) Lists {
 		list := l.Of(i)
 		l.start[i], lastIn[i] = uint32(len(kept)), i+1
 		for _, item := range list {
-			if m.Spend(1); lastIn[item] != i+1 {
-				lastIn[item], kept = i+1, append(kept, item)
+			m.Spend(1)
+			if lastIn[item] != i+1 {
+				lastIn[item] = i + 1
+				kept = append(kept, item)
 			}
 		}
 	}
@@ -93,7 +96,8 @@ type foldedSources struct {
 // That makes leaves and chains cost next to nothing.
 func foldSources(m *work.Meter, successors Lists) (weight []int32, folded foldedSources) {
 	n := successors.Len()
-	weight, folded.holds = slices.Repeat([]int32{1}, n), make([]bool, n)
+	weight = slices.Repeat([]int32{1}, n)
+	folded.holds = make([]bool, n)
 	unfolded := make([]int32, n) // predecessors that are not folded
 	for _, target := range successors.items[:successors.start[n]] {
 		m.Spend(1)
@@ -132,7 +136,8 @@ func (n *pathNode) addPaths(from *pathNode) {
 	case gap > 0:
 		n.paths += math.Ldexp(from.paths, -gap)
 	default:
-		n.paths, n.exponent = math.Ldexp(n.paths, gap)+from.paths, from.exponent
+		n.paths = math.Ldexp(n.paths, gap) + from.paths
+		n.exponent = from.exponent
 	}
 }
 
@@ -146,17 +151,21 @@ type pathCounter struct {
 // addSource adds scale times the source's dependency on each node, and returns
 // how many nodes it reaches.
 func (c *pathCounter) addSource(m *work.Meter, successors Lists, source int32, scale float64) int32 {
-	nodes, queue := c.nodes, append(c.queue[:0], source)
+	nodes := c.nodes
+	queue := append(c.queue[:0], source)
 	nodes[source] = pathNode{level: 1, paths: 1}
 	for i := 0; i < len(queue); i++ {
-		from, targets := &nodes[queue[i]], successors.Of(queue[i])
-		if m.Spend(2 + 2*len(targets)); from.paths > 1<<rescaleBits {
+		from := &nodes[queue[i]]
+		targets := successors.Of(queue[i])
+		m.Spend(2 + 2*len(targets))
+		if from.paths > 1<<rescaleBits {
 			from.paths, from.exponent = from.paths/(1<<rescaleBits), from.exponent+rescaleBits
 		}
 		for _, target := range targets {
 			to := &nodes[target]
 			if to.level == 0 {
-				to.level, queue = from.level+1, append(queue, target)
+				to.level = from.level + 1
+				queue = append(queue, target)
 			}
 			if to.level == from.level+1 {
 				to.addPaths(from)
@@ -164,7 +173,8 @@ func (c *pathCounter) addSource(m *work.Meter, successors Lists, source int32, s
 		}
 	}
 	for _, n := range slices.Backward(queue[1:]) {
-		from, targets := &nodes[n], successors.Of(n)
+		from := &nodes[n]
+		targets := successors.Of(n)
 		m.Spend(2 + 2*len(targets))
 		var pull float64
 		for _, target := range targets {

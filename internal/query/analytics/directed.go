@@ -9,10 +9,12 @@ import (
 // TopologicalOrder returns the nodes so that every edge points forward, or
 // false if there is a cycle.
 func (g *Graph) TopologicalOrder(m *work.Meter) (order []int32, acyclic bool) {
-	successors, waitingFor := g.successors(m), g.tally(m, g.Targets)
+	successors := g.successors(m)
+	waitingFor := g.tally(m, g.Targets)
 	order = make([]int32, 0, g.N)
 	for n, count := range waitingFor {
-		if m.Spend(1); count == 0 {
+		m.Spend(1)
+		if count == 0 {
 			order = append(order, int32(n))
 		}
 	}
@@ -20,7 +22,8 @@ func (g *Graph) TopologicalOrder(m *work.Meter) (order []int32, acyclic bool) {
 		m.Spend(1)
 		for _, next := range successors.Of(order[i]) {
 			m.Spend(2)
-			if waitingFor[next]--; waitingFor[next] == 0 {
+			waitingFor[next]--
+			if waitingFor[next] == 0 {
 				order = append(order, next)
 			}
 		}
@@ -58,17 +61,21 @@ func (d *descent) step(m *work.Meter) (from, to int32, found bool) {
 // node again at the end, or nil.
 func (g *Graph) Cycle(m *work.Meter) []int32 {
 	const unseen, onPath, left = 0, 1, 2
-	d, state := g.newDescent(m), make([]uint8, g.N)
+	d := g.newDescent(m)
+	state := make([]uint8, g.N)
 	for root := range int32(g.N) {
-		if m.Spend(1); state[root] == unseen {
-			state[root], d.path = onPath, append(d.path, root)
+		m.Spend(1)
+		if state[root] == unseen {
+			state[root] = onPath
+			d.path = append(d.path, root)
 		}
 		for len(d.path) > 0 {
 			switch from, to, found := d.step(m); {
 			case !found:
 				state[from] = left
 			case state[to] == unseen:
-				state[to], d.path = onPath, append(d.path, to)
+				state[to] = onPath
+				d.path = append(d.path, to)
 			case state[to] == onPath:
 				return append(d.path[slices.Index(d.path, to):], to)
 			}
@@ -91,10 +98,12 @@ func (g *Graph) StrongComponents(m *work.Meter) Lists {
 	enter := func(n int32) {
 		clock++
 		visit[n], low[n] = clock, clock
-		d.path, waiting = append(d.path, n), append(waiting, n)
+		d.path = append(d.path, n)
+		waiting = append(waiting, n)
 	}
 	for root := range int32(g.N) {
-		if m.Spend(1); visit[root] == 0 {
+		m.Spend(1)
+		if visit[root] == 0 {
 			enter(root)
 		}
 		for len(d.path) > 0 {
@@ -111,7 +120,9 @@ func (g *Graph) StrongComponents(m *work.Meter) Lists {
 				for visit[from] != placed {
 					m.Spend(2)
 					member := waiting[len(waiting)-1]
-					waiting, visit[member], labels[member] = waiting[:len(waiting)-1], placed, from
+					waiting = waiting[:len(waiting)-1]
+					visit[member] = placed
+					labels[member] = from
 				}
 			}
 		}

@@ -57,11 +57,15 @@ func Load(m *work.Meter, v *graph.View, order Order) *Graph {
 }
 
 func inUse[E graph.Node | graph.Edge](m *work.Meter, limit E, count int, age func(E) uint64, order Order) []E {
-	all, sorted, last := make([]E, 0, count), true, uint64(0)
+	all := make([]E, 0, count)
+	sorted := true
+	last := uint64(0)
 	for e := range limit {
 		m.Spend(1)
 		if born := age(e); born != 0 {
-			all, sorted, last = append(all, e), sorted && born > last, born
+			all = append(all, e)
+			sorted = sorted && born > last
+			last = born
 		}
 	}
 	if order == OldestFirst && !sorted {
@@ -78,14 +82,16 @@ func FromLists(m *work.Meter, ids [][]byte, edges [][2][]byte) (g *Graph, distin
 	for _, id := range ids {
 		m.Spend(stepsPerLookUp)
 		if _, seen := number[string(id)]; !seen {
-			number[string(id)], distinct = int32(len(distinct)), append(distinct, id)
+			number[string(id)] = int32(len(distinct))
+			distinct = append(distinct, id)
 		}
 	}
 	for _, ends := range edges {
 		m.Spend(2 * stepsPerLookUp)
 		source, hasSource := number[string(ends[0])]
 		if target, hasTarget := number[string(ends[1])]; hasSource && hasTarget {
-			g.Sources, g.Targets = append(g.Sources, source), append(g.Targets, target)
+			g.Sources = append(g.Sources, source)
+			g.Targets = append(g.Targets, target)
 		}
 	}
 	g.N = len(distinct)
@@ -162,7 +168,8 @@ func (g *Graph) tally(m *work.Meter, ends ...[]int32) []uint32 {
 func renumber(m *work.Meter, labels []int32) int {
 	renamed, count := make([]int32, len(labels)), int32(0) // 1 + the new label
 	for i, label := range labels {
-		if m.Spend(1); renamed[label] == 0 {
+		m.Spend(1)
+		if renamed[label] == 0 {
 			count++
 			renamed[label] = count
 		}

@@ -16,7 +16,8 @@ import (
 func (g *Graph) Communities(m *work.Meter, resolution float64, seed uint64) Lists {
 	neighbours := g.neighbours(m)
 	l := &level{neighbours, slices.Repeat([]uint32{1}, len(neighbours.items)), g.tally(m, g.Sources, g.Targets)}
-	random, labels := rand.New(rand.NewPCG(seed, 0)), upTo(m, g.N)
+	random := rand.New(rand.NewPCG(seed, 0))
+	labels := upTo(m, g.N)
 	for len(g.Sources) > 0 {
 		community := l.moveNodes(m, resolution/float64(2*len(g.Sources)), random)
 		count := renumber(m, community)
@@ -50,7 +51,8 @@ func (t *ties) add(m *work.Meter, l *level, n int32, community []int32) {
 	m.Spend(2)
 	weights := l.weights[l.neighbours.start[n]:]
 	for i, other := range l.neighbours.Of(n) {
-		if m.Spend(3); other != n {
+		m.Spend(3)
+		if other != n {
 			c := community[other]
 			if t.weight[c] == 0 {
 				t.communities = append(t.communities, c)
@@ -73,8 +75,10 @@ func (t *ties) reset() {
 func (l *level) moveNodes(m *work.Meter, crowding float64, random *rand.Rand) []int32 {
 	const leastGain = 1e-6 // above rounding, so that no two moves undo each other for ever
 	n := len(l.degrees)
-	community, volume := upTo(m, n), slices.Clone(l.degrees)
-	ring, queued := upTo(m, n), slices.Repeat([]bool{true}, n)
+	community := upTo(m, n)
+	volume := slices.Clone(l.degrees)
+	ring := upTo(m, n)
+	queued := slices.Repeat([]bool{true}, n)
 	random.Shuffle(n, func(i, j int) {
 		m.Spend(2)
 		ring[i], ring[j] = ring[j], ring[i]
@@ -95,11 +99,13 @@ func (l *level) moveNodes(m *work.Meter, crowding float64, random *rand.Rand) []
 		}
 		t.reset()
 		community[node] = best
-		if volume[best] += degree; best == old {
+		volume[best] += degree
+		if best == old {
 			continue
 		}
 		for _, other := range l.neighbours.Of(node) {
-			if m.Spend(2); !queued[other] && community[other] != best {
+			m.Spend(2)
+			if !queued[other] && community[other] != best {
 				queued[other], ring[tail%n] = true, other
 				tail++
 			}
@@ -120,7 +126,8 @@ func (l *level) shrink(m *work.Meter, community []int32, count int) *level {
 		}
 		for _, other := range t.communities {
 			if other != c {
-				next.neighbours.items, next.weights = append(next.neighbours.items, other), append(next.weights, t.weight[other])
+				next.neighbours.items = append(next.neighbours.items, other)
+				next.weights = append(next.weights, t.weight[other])
 			}
 		}
 		t.reset()

@@ -61,7 +61,9 @@ func (g *Graph) PageRank(m *work.Meter, damping float64, rounds int, jump []floa
 		}
 		m.Split(g.N, nodesPerRun, func(m *work.Meter, from, to int) { stranded[from/nodesPerRun] = r.score(m, from, to) })
 		r.shares, r.next = r.next, r.shares
-		r.following, r.jumping, r.chances = damping, 1-damping, jump
+		r.following = damping
+		r.jumping = 1 - damping
+		r.chances = jump
 		for _, score := range stranded {
 			r.jumping += damping * score
 		}
@@ -84,7 +86,9 @@ type round struct {
 // that have no outgoing edge.
 func (r round) score(m *work.Meter, from, to int) (stranded float64) {
 	start, sources := r.predecessors.start[from:to+1], r.predecessors.items
-	shares, next, outDegree := r.shares, r.next[from:to], r.outDegree[from:to]
+	shares := r.shares
+	next := r.next[from:to]
+	outDegree := r.outDegree[from:to]
 	m.Spend(to - from + int(start[to-from]-start[0]))
 	landing := r.jumping / float64(len(shares))
 	for i, degree := range outDegree {

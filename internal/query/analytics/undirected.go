@@ -20,7 +20,8 @@ func (f forest) root(n int32) int32 {
 
 // join unites two sets, and reports whether they were apart.
 func (f forest) join(a, b int32) bool {
-	a, b = f.root(a), f.root(b)
+	a = f.root(a)
+	b = f.root(b)
 	f[max(a, b)] = min(a, b)
 	return a != b
 }
@@ -29,7 +30,8 @@ func (f forest) join(a, b int32) bool {
 func (g *Graph) componentsOf(m *work.Meter, keep func(source, target int32) bool) Lists {
 	sets := forest(upTo(m, g.N))
 	for i, source := range g.Sources {
-		if m.Spend(4); keep(source, g.Targets[i]) {
+		m.Spend(4)
+		if keep(source, g.Targets[i]) {
 			sets.join(source, g.Targets[i])
 		}
 	}
@@ -62,7 +64,8 @@ func (g *Graph) SpanningForest(m *work.Meter, weight func(edge int) float64) []B
 	work.Sort(m, edges, func(a, b Branch) int { return cmp.Or(cmp.Compare(a.Weight, b.Weight), a.Edge-b.Edge) })
 	sets, kept := forest(upTo(m, g.N)), edges[:0]
 	for _, e := range edges {
-		if m.Spend(4); sets.join(g.Sources[e.Edge], g.Targets[e.Edge]) {
+		m.Spend(4)
+		if sets.join(g.Sources[e.Edge], g.Targets[e.Edge]) {
 			kept = append(kept, e)
 		}
 	}
@@ -71,12 +74,14 @@ func (g *Graph) SpanningForest(m *work.Meter, weight func(edge int) float64) []B
 
 // Colours gives each node the lowest colour that no older neighbour has.
 func (g *Graph) Colours(m *work.Meter) []int32 {
-	neighbours, colours := g.neighbours(m), make([]int32, g.N)
+	neighbours := g.neighbours(m)
+	colours := make([]int32, g.N)
 	takenFor := make([]int32, g.N) // by colour: 1 + the last node that may not have it
 	for n := range int32(g.N) {
 		m.Spend(1)
 		for _, other := range neighbours.Of(n) {
-			if m.Spend(2); other < n {
+			m.Spend(2)
+			if other < n {
 				takenFor[colours[other]] = n + 1
 			}
 		}

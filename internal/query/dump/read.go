@@ -74,11 +74,13 @@ func (d *Dump) split(element []byte, ids [][]byte) (properties []byte, err error
 	for i := range ids {
 		var encoded []byte
 		encoded, rest = mp.Next(rest)
-		if ids[i], _ = mp.AsStr(encoded); len(ids[i]) == 0 || len(ids[i]) > wire.MaxID || !utf8.Valid(ids[i]) {
+		ids[i], _ = mp.AsStr(encoded)
+		if len(ids[i]) == 0 || len(ids[i]) > wire.MaxID || !utf8.Valid(ids[i]) {
 			return nil, fmt.Errorf("an id must be a string of 1 to %d bytes of UTF-8", wire.MaxID)
 		}
 	}
-	if properties, err = d.bytes(rest); err == nil {
+	properties, err = d.bytes(rest)
+	if err == nil {
 		err = mp.Check(properties, wire.MaxDepth)
 	}
 	if err != nil {
@@ -132,7 +134,8 @@ func (d *Dump) addEdge(element []byte) error {
 	}
 	var ends [2]graph.Node
 	for i, id := range ids {
-		if ends[i] = d.contents.Find(id); ends[i] == 0 {
+		ends[i] = d.contents.Find(id)
+		if ends[i] == 0 {
 			return fmt.Errorf("its end '%s' is not among the nodes", id)
 		}
 	}

@@ -18,7 +18,8 @@ import (
 // bytes it gives up, and returns the useless part it has.
 func Encode(m *work.Meter, v *graph.View, limit int) []byte {
 	g := analytics.Load(m, v, analytics.OldestFirst)
-	b, counted := mp.AppendMap(nil, 4), 0
+	b := mp.AppendMap(nil, 4)
+	counted := 0
 	full := func() bool {
 		m.Spend(len(b) - counted)
 		counted = len(b)
@@ -28,7 +29,8 @@ func Encode(m *work.Meter, v *graph.View, limit int) []byte {
 	b = mp.AppendArray(mp.AppendStr(b, "nodes"), len(g.Nodes))
 	for _, n := range g.Nodes {
 		id, properties := v.Node(n)
-		if b = mp.AppendInts(mp.AppendStr(mp.AppendArray(b, 2), id), properties); full() {
+		b = mp.AppendInts(mp.AppendStr(mp.AppendArray(b, 2), id), properties)
+		if full() {
 			return b
 		}
 	}
@@ -36,7 +38,8 @@ func Encode(m *work.Meter, v *graph.View, limit int) []byte {
 	for _, e := range g.Edges {
 		source, target := v.Ends(e)
 		b = mp.AppendStr(mp.AppendStr(mp.AppendArray(b, 3), v.ID(source)), v.ID(target))
-		if b = mp.AppendInts(b, v.EdgeProperties(e)); full() {
+		b = mp.AppendInts(b, v.EdgeProperties(e))
+		if full() {
 			return b
 		}
 	}
@@ -47,7 +50,8 @@ func Encode(m *work.Meter, v *graph.View, limit int) []byte {
 		if vector := v.Embedding(n); vector != nil {
 			b = mp.AppendFloat32s(mp.AppendStr(b, v.ID(n)), vector)
 		}
-		if m.Spend(1); full() {
+		m.Spend(1)
+		if full() {
 			break
 		}
 	}

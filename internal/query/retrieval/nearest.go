@@ -44,7 +44,8 @@ func Nearest(m *work.Meter, v *graph.View, scope Scope, query []float32, count i
 
 // nearestRoughly goes through every embedding in float32, with SIMD.
 func nearestRoughly(m *work.Meter, v *graph.View, scope Scope, query []float32, top podium, steps int) []Hit {
-	unit, length := make([]float32, len(query)), math.Sqrt(dot(query, query))
+	unit := make([]float32, len(query))
+	length := math.Sqrt(dot(query, query))
 	for i, x := range query {
 		unit[i] = float32(float64(x) / length)
 	}
@@ -74,7 +75,9 @@ func cosine(x, y []float32) float64 {
 	var xy, xx, yy float64
 	for i := range x {
 		a, b := float64(x[i]), float64(y[i])
-		xy, xx, yy = xy+a*b, xx+a*a, yy+b*b
+		xy = xy + a*b
+		xx = xx + a*a
+		yy = yy + b*b
 	}
 	return max(-1, min(1, xy/math.Sqrt(xx*yy)))
 }

@@ -48,8 +48,10 @@ func (p *podium) compare(a, b Hit) int {
 func (p *podium) wants(hit Hit) bool { return p.bar.Node == 0 || p.compare(hit, p.bar) < 0 }
 
 func (p *podium) offer(m *work.Meter, hit Hit) {
-	if m.Spend(2); p.wants(hit) {
-		if p.hits = append(p.hits, hit); len(p.hits) == 2*p.limit {
+	m.Spend(2)
+	if p.wants(hit) {
+		p.hits = append(p.hits, hit)
+		if len(p.hits) == 2*p.limit {
 			p.ranking(m)
 		}
 	}

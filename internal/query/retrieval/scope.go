@@ -49,7 +49,8 @@ func (s *Scope) nodes(m *work.Meter, v *graph.View, from, to int) iter.Seq[graph
 			if s.listed {
 				n = s.list[i]
 			}
-			if m.Spend(2); v.NodeAge(n) != 0 && !yield(n) {
+			m.Spend(2)
+			if v.NodeAge(n) != 0 && !yield(n) {
 				return
 			}
 		}
@@ -118,8 +119,10 @@ func (f *Filter) Find(m *work.Meter, v *graph.View, scope Scope) (found []graph.
 		properties := v.Properties(n)
 		m.Read(properties)
 		m.Read(f.Conditions)
-		if fields.Load(properties); fields.Match(f.Conditions) && scope.admits(m, v, n) {
-			if found = append(found, n); len(found) == f.Limit {
+		fields.Load(properties)
+		if fields.Match(f.Conditions) && scope.admits(m, v, n) {
+			found = append(found, n)
+			if len(found) == f.Limit {
 				break
 			}
 		}

@@ -26,20 +26,24 @@ func (t *Traversal) Walk(m *work.Meter, v *graph.View, starts []graph.Node) (nod
 	overfull := func() bool { return t.MaxNodes > 0 && len(nodes) > t.MaxNodes }
 	enter := func(e graph.Edge, n graph.Node) bool {
 		if !seen[n] && hasType(m, v, e, t.EdgeTypes) {
-			if seen[n] = true; t.admits(m, v, n) {
+			seen[n] = true
+			if t.admits(m, v, n) {
 				nodes = append(nodes, n)
 			}
 		}
 		return t.Ranked || !overfull()
 	}
 	for _, n := range starts {
-		if m.Spend(stepsPerEdge); n != 0 && !seen[n] {
-			seen[n], nodes = true, append(nodes, n)
+		m.Spend(stepsPerEdge)
+		if n != 0 && !seen[n] {
+			seen[n] = true
+			nodes = append(nodes, n)
 		}
 	}
 	for depth := 0; len(depths) < len(nodes); depth++ {
 		first := len(depths)
-		if truncated = overfull(); t.Ranked {
+		truncated = overfull()
+		if t.Ranked {
 			room := len(nodes) - first
 			if truncated {
 				room = t.MaxNodes - first

@@ -50,14 +50,16 @@ func (d Direction) follow(m *work.Meter, v *graph.View, n graph.Node, visit func
 	m.Spend(stepsPerEdge)
 	if d&Out != 0 {
 		for e, target := range v.Out(n) {
-			if m.Spend(stepsPerEdge); !visit(e, target) {
+			m.Spend(stepsPerEdge)
+			if !visit(e, target) {
 				return false
 			}
 		}
 	}
 	if d&In != 0 {
 		for e, source := range v.In(n) {
-			if m.Spend(stepsPerEdge); !visit(e, source) {
+			m.Spend(stepsPerEdge)
+			if !visit(e, source) {
 				return false
 			}
 		}
@@ -120,7 +122,9 @@ func newFront(v *graph.View, end graph.Node, d Direction) *front {
 // grow adds a level, unless it meets the other front: then it returns where.
 func (f *front) grow(m *work.Meter, v *graph.View, other *front) (meeting graph.Node) {
 	level := f.level
-	f.level, f.spare, f.edges = f.spare[:0], level, 0
+	f.level = f.spare[:0]
+	f.spare = level
+	f.edges = 0
 	for _, from := range level {
 		apart := f.direction.follow(m, v, from, func(_ graph.Edge, n graph.Node) bool {
 			if _, seen := f.parent[n]; seen {
@@ -156,7 +160,8 @@ func ShortestPath(m *work.Meter, v *graph.View, source, target graph.Node, d Dir
 	} else if source == target {
 		return []graph.Node{source}
 	}
-	forward, backward := newFront(v, source, d), newFront(v, target, d.reversed())
+	forward := newFront(v, source, d)
+	backward := newFront(v, target, d.reversed())
 	for forward.edges > 0 && backward.edges > 0 {
 		cheaper, other := forward, backward
 		if backward.edges < forward.edges {

@@ -104,7 +104,8 @@ func (m *Meter) Split(n, grain int, fn func(m *Meter, from, to int)) {
 			helpers.Go(help)
 		}
 	}
-	if helpers.Wait(); cut.Load() {
+	helpers.Wait()
+	if cut.Load() {
 		panic(abandoned{})
 	}
 }

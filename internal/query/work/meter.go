@@ -57,7 +57,8 @@ func Unmetered() *Meter { return &Meter{left: math.MaxInt} }
 // Spend counts steps, each roughly one access to memory. It does not return if
 // the work is to stop.
 func (m *Meter) Spend(steps int) {
-	if m.left -= steps; m.left < 0 {
+	m.left -= steps
+	if m.left < 0 {
 		m.check()
 	}
 }

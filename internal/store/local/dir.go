@@ -62,7 +62,8 @@ func Open(path string) (*Dir, error) {
 		return nil, fmt.Errorf("--persist-dir: %w", err)
 	}
 	d := &Dir{Path: path, lock: lock}
-	if err = syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); errors.Is(err, syscall.EWOULDBLOCK) {
+	err = syscall.Flock(int(lock.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
+	if errors.Is(err, syscall.EWOULDBLOCK) {
 		err = fmt.Errorf("%s is locked: another graphd is already using it", path)
 	} else if err == nil {
 		err = d.readIdentity()
@@ -90,7 +91,8 @@ func (d *Dir) readIdentity() error {
 		err = errors.New("it lacks a known format or mode")
 	}
 	// A newer format explains whatever else is unreadable.
-	if err = cmp.Or(disk.CheckOrigin(d.Identity.Format, d.Identity.Store, d.Identity.Store), err); err != nil {
+	err = cmp.Or(disk.CheckOrigin(d.Identity.Format, d.Identity.Store, d.Identity.Store), err)
+	if err != nil {
 		return &disk.Damage{File: path, Cause: err}
 	}
 	return disk.Sync(d.Path) // its maker may have been killed before it did
@@ -154,7 +156,8 @@ func ReadSecret(path string) (string, error) {
 // Secret returns the directory's secret, making one the first time.
 func (d *Dir) Secret() (secret, file string, err error) {
 	file = filepath.Join(d.Path, secretFile)
-	if secret, err = ReadSecret(d.Path); errors.Is(err, fs.ErrNotExist) {
+	secret, err = ReadSecret(d.Path)
+	if errors.Is(err, fs.ErrNotExist) {
 		secret = rand.Text() + rand.Text()
 		err = disk.WriteFile(file, []byte(secret+"\n"))
 	}

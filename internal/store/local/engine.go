@@ -138,18 +138,22 @@ func (e *Engine) Checkpoint() (int, error) {
 	if err := e.log.Err(); err != nil && !errors.Is(err, wal.ErrClosed) {
 		return 0, fmt.Errorf("writes have stopped: %w", err)
 	}
-	start, written := time.Now(), e.log.Written()
+	start := time.Now()
+	written := e.log.Written()
 	changed, err := e.save()
 	if err != nil {
 		e.options.Metrics.CheckpointFailures.Add(1)
 		e.options.Logger.Error("checkpoint failed; the log keeps growing", "error", err)
 		trouble := fmt.Errorf("the last checkpoint failed: %w", err)
 		e.trouble.Store(&trouble)
-		e.failedAt, e.retryPause = time.Now(), min(max(2*e.retryPause, firstRetry), lastRetry)
+		e.failedAt = time.Now()
+		e.retryPause = min(max(2*e.retryPause, firstRetry), lastRetry)
 		return 0, err
 	}
 	e.trouble.Store(nil)
-	e.savedAt, e.savedWritten, e.retryPause = start, written, 0
+	e.savedAt = start
+	e.savedWritten = written
+	e.retryPause = 0
 	e.storage.State.Forget(e.log.Oldest())
 	return changed, nil
 }
@@ -159,7 +163,8 @@ func (e *Engine) save() (int, error) {
 	if keeper == nil {
 		return 0, nil
 	}
-	start, before := time.Now(), keeper.Version()
+	start := time.Now()
+	before := keeper.Version()
 	changed, err := keeper.Save(e.storage.State, e.log.Wait)
 	if err != nil || keeper.Version() == before {
 		return changed, err

@@ -70,7 +70,8 @@ func (e *Engine) checkReadable() error {
 			return err
 		}
 		_, err = checkpoint.Skim(f, files.Name(version))
-		if err = errors.Join(err, f.Close()); err != nil {
+		err = errors.Join(err, f.Close())
+		if err != nil {
 			return err
 		}
 	}

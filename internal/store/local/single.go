@@ -54,7 +54,8 @@ func (d *Dir) Create(s *state.State) error {
 func (d *Dir) loadCheckpoint() (Storage, wal.Recovery, error) {
 	s := Storage{ID: d.Identity.Store, Files: d.checkpoints()}
 	var err error
-	if s.Keeper, s.State, err = checkpoint.Load(s.Files, s.ID); err != nil {
+	s.Keeper, s.State, err = checkpoint.Load(s.Files, s.ID)
+	if err != nil {
 		return s, wal.Recovery{}, err
 	}
 	if s.Keeper.Version() < d.Identity.Origin {
@@ -88,7 +89,9 @@ func (d *Dir) Recover(logger *slog.Logger) (Storage, error) {
 	if report.TornBytes > 0 {
 		logger.Warn("trimmed a torn tail from the log; it was never acknowledged", "bytes", report.TornBytes)
 	}
-	s.Log, s.LogBytes, s.Close = log, report.Bytes, log.Close
+	s.Log = log
+	s.LogBytes = report.Bytes
+	s.Close = log.Close
 	return s, nil
 }
 

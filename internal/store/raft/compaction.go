@@ -14,7 +14,8 @@ import (
 func (n *Node) compact(ctx context.Context) {
 	const period = 100 * time.Millisecond
 	for pause := period; sleep(ctx, pause); {
-		if pause = period; n.snapshotDue() {
+		pause = period
+		if n.snapshotDue() {
 			if _, err := n.Checkpoint(); err != nil {
 				pause = n.patience() / 5
 			}
@@ -49,7 +50,8 @@ func (n *Node) Checkpoint() (changed int, err error) {
 	}
 	n.machine.snapshotting.Lock()
 	defer n.machine.snapshotting.Unlock()
-	start, r := time.Now(), n.reign.Load()
+	start := time.Now()
+	r := n.reign.Load()
 	if at, saved, _ := n.machine.look(); at.Index != saved.Index {
 		changed, err = n.takeSnapshot()
 	}

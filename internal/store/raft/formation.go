@@ -51,7 +51,8 @@ func (n *Node) form(ctx context.Context, seed *state.State) error {
 		} else if errors.Is(err, errLateSeed) {
 			return err
 		}
-		if n.unformed.Store(&err); time.Since(n.started) > n.ElectionTimeout {
+		n.unformed.Store(&err)
+		if time.Since(n.started) > n.ElectionTimeout {
 			n.complain("waiting to join a cluster", "cause", err)
 		}
 		if !sleep(ctx, n.ElectionTimeout/10) {

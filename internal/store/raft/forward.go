@@ -89,7 +89,8 @@ func (f *forwarder) connect() error {
 	case f.ctx.Err() != nil:
 		return errors.New("the client has left")
 	}
-	f.failUntil, f.failure = time.Now().Add(n.ElectionTimeout/5), fmt.Errorf("no leader was found within %v: %w", n.patience(), err)
+	f.failUntil = time.Now().Add(n.ElectionTimeout / 5)
+	f.failure = fmt.Errorf("no leader was found within %v: %w", n.patience(), err)
 	return f.failure
 }
 

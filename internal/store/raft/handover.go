@@ -19,7 +19,8 @@ var errNoSuccessor = wire.Errorf(wire.Conflict, "no other voter can be reached t
 
 // Transfer implements dispatch.Cluster.
 func (n *Node) Transfer(id string) error {
-	r, to := n.reign.Load(), n.member(id)
+	r := n.reign.Load()
+	to := n.member(id)
 	unmoved := wire.Errorf(wire.Unavailable, "the leadership was not transferred: %v", errDeposed)
 	switch {
 	case r == nil:
@@ -27,7 +28,8 @@ func (n *Node) Transfer(id string) error {
 	case id == n.ID:
 		return nil
 	case id == "":
-		if to = n.successor(); to == nil {
+		to = n.successor()
+		if to == nil {
 			return errNoSuccessor
 		}
 	case to == nil:

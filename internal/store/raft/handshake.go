@@ -128,7 +128,8 @@ func (h *handshake) readHello(side string) (other hello, err error) {
 
 // call returns the callee's hello. A refusal is an error.
 func (h *handshake) call(own hello) (callee hello, err error) {
-	if err = h.sendOpening(); err == nil {
+	err = h.sendOpening()
+	if err == nil {
 		err = h.readOpening()
 	}
 	if err == nil {
@@ -145,7 +146,8 @@ func (h *handshake) call(own hello) (callee hello, err error) {
 
 // greet returns the caller's hello. answer must follow.
 func (h *handshake) greet() (caller hello, err error) {
-	if err = h.readOpening(); err == nil {
+	err = h.readOpening()
+	if err == nil {
 		err = h.sendOpening()
 	}
 	if err == nil {

@@ -42,7 +42,8 @@ func Inspect(dir *local.Dir) (*state.State, wal.Report, error) {
 	report.Bytes = 0
 	for i := 0; err == nil && !superseded && i < len(later); i++ {
 		g, accepted, failure := at.advance(&later[i])
-		if report.Bytes += int64(len(later[i].Data)); accepted {
+		report.Bytes += int64(len(later[i].Data))
+		if accepted {
 			failure = loaded.Replay(g)
 		}
 		if failure != nil {
@@ -68,7 +69,8 @@ func readSeed(path string) (seed *state.State, release func(), err error) {
 	if dir.Identity != nil && dir.Identity.Mode == local.Cluster {
 		inspect = Inspect
 	}
-	if seed, _, err = inspect(dir); err != nil {
+	seed, _, err = inspect(dir)
+	if err != nil {
 		return nil, nil, errors.Join(err, dir.Close())
 	}
 	return seed, func() { _ = dir.Close() }, nil // nothing was written

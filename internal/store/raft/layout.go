@@ -37,7 +37,8 @@ func (l *layout) holds(index uint64) bool {
 // locate returns a held entry's record, and the last index of its span.
 func (l *layout) locate(index uint64) (record, through uint64) {
 	after := sort.Search(len(l.spans), func(i int) bool { return l.spans[i].index > index })
-	if through = l.last; after < len(l.spans) {
+	through = l.last
+	if after < len(l.spans) {
 		through = l.spans[after].index - 1
 	}
 	s := l.spans[after-1]
@@ -45,7 +46,8 @@ func (l *layout) locate(index uint64) (record, through uint64) {
 }
 
 func (l *layout) recordOf(index uint64) (record uint64, held bool) {
-	if held = l.holds(index); held {
+	held = l.holds(index)
+	if held {
 		record, _ = l.locate(index)
 	}
 	return record, held
@@ -53,7 +55,8 @@ func (l *layout) recordOf(index uint64) (record uint64, held bool) {
 
 func (l *layout) dropFrom(index uint64) {
 	l.spans = slices.DeleteFunc(l.spans, func(s span) bool { return s.index >= index })
-	if l.last = index - 1; len(l.spans) == 0 {
+	l.last = index - 1
+	if len(l.spans) == 0 {
 		l.last = 0
 	}
 }
@@ -105,7 +108,9 @@ func appendRecord(b []byte, l *raft.Log) []byte {
 // parseRecord's result aliases record.
 func parseRecord(record []byte) (raft.Log, error) {
 	d := effect.Decoder{Rest: record}
-	index, term, kind := d.Uint(), d.Uint(), d.Uint()
+	index := d.Uint()
+	term := d.Uint()
+	kind := d.Uint()
 	if d.Failed || kind > uint64(raft.LogConfiguration) {
 		return raft.Log{}, errors.New("the record is not a Raft entry")
 	}

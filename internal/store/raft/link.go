@@ -44,7 +44,8 @@ func (l *link) add(request *wire.Request, mutates bool, done func([]byte, error)
 	l.added++
 	renumbered := *request
 	renumbered.ID, renumbered.Token = l.added, nil
-	l.out, l.pending = renumbered.Append(l.out), append(l.pending, forwarded{mutates, done})
+	l.out = renumbered.Append(l.out)
+	l.pending = append(l.pending, forwarded{mutates, done})
 	return true
 }
 
@@ -55,7 +56,9 @@ func (l *link) flush() {
 	defer l.writing.Unlock()
 	l.mu.Lock()
 	out := l.out
-	l.out, l.spare, l.sent = l.spare, nil, l.added
+	l.out = l.spare
+	l.spare = nil
+	l.sent = l.added
 	l.mu.Unlock()
 	if len(out) > 0 {
 		if _, err := l.conn.Write(out); err != nil {
@@ -111,7 +114,8 @@ func (l *link) readReplies() error {
 		done := l.pending[0].done
 		l.pending[0], l.pending, l.answered = forwarded{}, l.pending[1:], reply.ID
 		l.mu.Unlock()
-		if done(reply.Result, reply.Err); body.Cap() > linkBuffer {
+		done(reply.Result, reply.Err)
+		if body.Cap() > linkBuffer {
 			body = bytes.Buffer{}
 		}
 	}
@@ -121,7 +125,9 @@ func (l *link) readReplies() error {
 func (l *link) abandon(cause error) {
 	l.mu.Lock()
 	pending, sent := l.pending, int(l.sent-l.answered)
-	l.closed, l.pending, l.out = true, nil, nil
+	l.closed = true
+	l.pending = nil
+	l.out = nil
 	l.mu.Unlock()
 	_ = l.conn.Close() // it has failed already
 	unknown := wire.Errorf(wire.OutcomeUnknown, "outcome unknown: the write was sent to the leader, but no answer came: %v", cause)

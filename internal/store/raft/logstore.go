@@ -69,7 +69,8 @@ func (s *logStore) StoreLog(l *raft.Log) error { return s.StoreLogs([]*raft.Log{
 // StoreLogs implements raft.LogStore. The entries continue the log.
 func (s *logStore) StoreLogs(logs []*raft.Log) error {
 	s.mu.Lock()
-	err, next := errors.Join(s.papers.err(), s.admits(logs[0].Index)), s.records+1
+	err := errors.Join(s.papers.err(), s.admits(logs[0].Index))
+	next := s.records + 1
 	s.mu.Unlock()
 	if err != nil {
 		return err
@@ -83,7 +84,8 @@ func (s *logStore) StoreLogs(logs []*raft.Log) error {
 	}
 	s.syncingSince.Store(new(time.Now()))
 	err = s.disk.Append(wal.Group{First: next, Count: len(logs), Records: records})()
-	if s.syncingSince.Store(nil); err != nil {
+	s.syncingSince.Store(nil)
+	if err != nil {
 		return s.papers.fail(err)
 	}
 
@@ -93,7 +95,8 @@ func (s *logStore) StoreLogs(logs []*raft.Log) error {
 	for _, l := range logs {
 		kept := *l // l is part of a future
 		s.add(l.Index)
-		s.tail, s.tailSize = append(s.tail, &kept), s.tailSize+len(l.Data)+entryInMemory
+		s.tail = append(s.tail, &kept)
+		s.tailSize = s.tailSize + len(l.Data) + entryInMemory
 	}
 	for s.tailSize > tailBytes && len(s.tail) > len(logs) {
 		s.tailSize -= len(s.tail[0].Data) + entryInMemory
@@ -114,7 +117,9 @@ func (s *logStore) GetLog(index uint64, into *raft.Log) error {
 	w, size := window{record: record}, 0
 	err = s.scanSpan(index, ^uint64(0), func(l *raft.Log) error {
 		l.Data = bytes.Clone(l.Data)
-		if w.entries, size = append(w.entries, l), size+len(l.Data)+entryInMemory; size >= windowBytes {
+		w.entries = append(w.entries, l)
+		size = size + len(l.Data) + entryInMemory
+		if size >= windowBytes {
 			return errEnough
 		}
 		return nil
@@ -213,7 +218,8 @@ func (s *logStore) dropBefore(index uint64) error {
 	record, held := s.recordOf(index)
 	if held {
 		later := slices.DeleteFunc(s.spans, func(s span) bool { return s.index <= index })
-		s.spans, s.windows = slices.Insert(later, 0, span{index, record}), nil
+		s.spans = slices.Insert(later, 0, span{index, record})
+		s.windows = nil
 	}
 	s.mu.Unlock()
 	if held {

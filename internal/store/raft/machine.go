@@ -57,9 +57,12 @@ func (m *machine) install(p *preface, s *state.State) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.discard(errDeposed)
-	m.at, m.state, m.saved = p.position(), s, savedSnapshot{position: p.position(), stateVersion: s.Version()}
+	m.at = p.position()
+	m.state = s
+	m.saved = savedSnapshot{position: p.position(), stateVersion: s.Version()}
 	m.history.reset(p.Marks)
-	if m.publish(); m.at.Index > 0 {
+	m.publish()
+	if m.at.Index > 0 {
 		m.follow(s)
 	}
 }
@@ -94,12 +97,14 @@ func (m *machine) Apply(l *raft.Log) any {
 		err = m.state.Replay(g)
 	}
 	if err != nil {
-		m.at, m.halted = before, m.storage.papers.fail(fmt.Errorf("entry %d: %w", l.Index, err))
+		m.at = before
+		m.halted = m.storage.papers.fail(fmt.Errorf("entry %d: %w", l.Index, err))
 		m.discard(m.halted)
 		return m.halted
 	}
 	m.history.note(m.at)
-	if m.publish(); !accepted {
+	m.publish()
+	if !accepted {
 		return errRefused
 	}
 	return nil

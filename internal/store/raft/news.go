@@ -66,7 +66,8 @@ func (n *Node) askAll(ctx context.Context, nodes []raft.Server) (answers []hello
 			answer, err := n.ask(ctx, string(m.ID), string(m.Address))
 			mu.Lock()
 			defer mu.Unlock()
-			if silence = errors.Join(silence, err); err == nil {
+			silence = errors.Join(silence, err)
+			if err == nil {
 				answers = append(answers, answer)
 			}
 		})
@@ -80,8 +81,12 @@ func (n *Node) describe() hello {
 	own := hello{Node: n.ID, Addr: n.ClientAddr, Peers: n.peersDigest(), Seeded: n.SeedFrom != "", Unfit: true}
 	if n.running() {
 		f := n.storage.papers.read()
-		own.Cluster, own.Unfit, own.Leading = f.Store, n.storage.papers.unfit() != nil, n.reign.Load() != nil
-		own.Last, own.Applied, own.Version = n.raft.LastIndex(), n.machine.index.Load(), n.machine.version.Load()
+		own.Cluster = f.Store
+		own.Unfit = n.storage.papers.unfit() != nil
+		own.Leading = n.reign.Load() != nil
+		own.Last = n.raft.LastIndex()
+		own.Applied = n.machine.index.Load()
+		own.Version = n.machine.version.Load()
 		own.Term, own.Founding = f.Term, f.Founder && own.Last == founding
 	}
 	return own

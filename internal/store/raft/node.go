@@ -105,20 +105,28 @@ func Start(ctx context.Context, options Options) (*Node, error) {
 
 // open starts Raft on the node's storage.
 func (n *Node) open(life context.Context) (err error) {
-	if n.storage, err = openStorage(n.Dir, n.ID); err != nil {
+	n.storage, err = openStorage(n.Dir, n.ID)
+	if err != nil {
 		return err
 	}
-	if n.machine, err = newMachine(n.storage, n.Dispatcher.Follow); err != nil {
+	n.machine, err = newMachine(n.storage, n.Dispatcher.Follow)
+	if err != nil {
 		return err
 	}
 	config := raft.DefaultConfig()
-	config.LocalID, config.Logger = raft.ServerID(n.ID), n.raftLogger()
-	config.HeartbeatTimeout, config.ElectionTimeout, config.LeaderLeaseTimeout = n.ElectionTimeout, n.ElectionTimeout, n.ElectionTimeout
+	config.LocalID = raft.ServerID(n.ID)
+	config.Logger = n.raftLogger()
+	config.HeartbeatTimeout = n.ElectionTimeout
+	config.ElectionTimeout = n.ElectionTimeout
+	config.LeaderLeaseTimeout = n.ElectionTimeout
 	config.BatchApplyCh, config.MaxAppendEntries = true, 16 // each may hold groupBytes
-	config.ShutdownOnRemove, config.NoSnapshotRestoreOnStart, config.NoLegacyTelemetry = false, true, true
+	config.ShutdownOnRemove = false
+	config.NoSnapshotRestoreOnStart = true
+	config.NoLegacyTelemetry = true
 	config.SnapshotThreshold, config.TrailingLogs = math.MaxUint64, math.MaxUint64 // we go by bytes
 	n.transport = newTransport(n, config.Logger)
-	if n.raft, err = raft.NewRaft(config, n.machine, n.storage.log, n.storage.papers, n.storage.snapshots, n.transport); err != nil {
+	n.raft, err = raft.NewRaft(config, n.machine, n.storage.log, n.storage.papers, n.storage.snapshots, n.transport)
+	if err != nil {
 		return errors.Join(err, n.transport.Close())
 	}
 	close(n.opened)

@@ -59,7 +59,8 @@ func (p *papers) update(edit func(*facts)) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	edited := p.facts
-	if edit(&edited); edited == p.facts || p.err() != nil {
+	edit(&edited)
+	if edited == p.facts || p.err() != nil {
 		return p.err()
 	}
 	data, err := json.Marshal(edited)

@@ -49,7 +49,9 @@ func (n *Node) call(ctx context.Context, addr string, own hello) (stream, hello,
 		return nil, hello{}, err
 	}
 	inTime := context.AfterFunc(ctx, func() { _ = conn.Close() }) // which ends the handshake
-	own.Node, own.Cluster, own.Addr = n.ID, n.StoreID(), n.ClientAddr
+	own.Node = n.ID
+	own.Cluster = n.StoreID()
+	own.Addr = n.ClientAddr
 	var callee hello
 	secured, h, err := n.startHandshake(ctx, conn, true)
 	if err == nil {
@@ -83,7 +85,8 @@ const lobbySize = 1024
 func (l *lobby) enter(conn net.Conn) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.waiting = append(l.waiting, conn); len(l.waiting) > lobbySize {
+	l.waiting = append(l.waiting, conn)
+	if len(l.waiting) > lobbySize {
 		_ = l.waiting[0].Close() // its handshake sees the error
 		l.waiting = slices.Delete(l.waiting, 0, 1)
 	}
@@ -110,7 +113,8 @@ func (n *Node) listen(ctx context.Context) {
 		strangers.enter(conn)
 		n.serving.Go(func() {
 			serve, err := n.receive(ctx, conn)
-			if strangers.leave(conn); err != nil && !connectionLost(err) {
+			strangers.leave(conn)
+			if err != nil && !connectionLost(err) {
 				n.complain("refused a connection on the Raft port", "from", conn.RemoteAddr(), "error", err)
 			}
 			if serve != nil {
@@ -138,7 +142,8 @@ func (n *Node) receive(ctx context.Context, conn net.Conn) (serve func(), err er
 		}
 		return nil, err
 	}
-	own, r := n.describe(), n.reign.Load()
+	own := n.describe()
+	r := n.reign.Load()
 	switch mistake := mismatch(caller, own); {
 	case mistake != nil:
 		own.Refusal = mistake.Error()

@@ -49,7 +49,9 @@ func (n *Node) status() Status {
 	switch r := n.reign.Load(); {
 	case r != nil:
 		durable := r.log.Durable()
-		s.Role, s.Leader, s.Lag = "leader", n.ID, r.log.Last()-durable
+		s.Role = "leader"
+		s.Leader = n.ID
+		s.Lag = r.log.Last() - durable
 	case n.raft.State() != raft.Follower: // or elected, and not yet serving
 		s.Role, s.Leader = "candidate", ""
 	case n.member(n.ID) != nil:

@@ -15,7 +15,8 @@ func (n *Node) steer(ctx context.Context) {
 		pause := n.ElectionTimeout
 		if err := n.machine.rebuild(); err != nil {
 			n.complain("cannot reload the committed data", "error", err)
-			if pause = n.patience(); n.raft.State() == raft.Leader {
+			pause = n.patience()
+			if n.raft.State() == raft.Leader {
 				_ = await(ctx, n.raft.LeadershipTransfer()) // tried again after the pause
 			}
 		} else if r := n.takeOffice(ctx); r != nil {
@@ -67,7 +68,8 @@ func (n *Node) rule(ctx context.Context, r *reign) {
 		}
 	}
 	n.reign.Store(nil)
-	if r.guests.dismiss(); asked != nil {
+	r.guests.dismiss()
+	if asked != nil {
 		asked.done <- n.giveWay(r, asked.to)
 		return
 	}

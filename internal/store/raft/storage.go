@@ -65,12 +65,15 @@ func createStorage(dir *local.Dir, f facts, origin *state.State, members raft.Co
 	identity := local.Identity{Store: f.Store, Mode: local.Cluster}
 	err := errors.Join(os.RemoveAll(s.file(raftDir)), wal.CreateDisk(s.file(logDir)), disk.MakeDir(s.file(snapshotsDir)))
 	if err == nil && f.Founder {
-		f.Term, identity.Origin = founding, origin.Version()
-		if s.snapshots, err = findSnapshots(s.path, s.id); err == nil {
+		f.Term = founding
+		identity.Origin = origin.Version()
+		s.snapshots, err = findSnapshots(s.path, s.id)
+		if err == nil {
 			err = s.snapshots.found(origin, members)
 		}
 	}
-	if f.Format = disk.Format; err == nil {
+	f.Format = disk.Format
+	if err == nil {
 		err = (&papers{path: s.file(papersFile)}).update(func(stored *facts) { *stored = f })
 	}
 	if err != nil {
@@ -83,7 +86,8 @@ func createStorage(dir *local.Dir, f facts, origin *state.State, members raft.Co
 func findStorage(dir *local.Dir) (*storage, error) {
 	s := &storage{path: dir.Path, id: dir.Identity.Store}
 	var err error
-	if s.papers, err = readPapers(s.file(papersFile)); err != nil {
+	s.papers, err = readPapers(s.file(papersFile))
+	if err != nil {
 		return nil, err
 	}
 	if err := disk.CheckOrigin(s.papers.facts.Format, s.papers.facts.Store, s.id); err != nil {
@@ -127,9 +131,11 @@ func (s *storage) readLog(read func(wal.Recovery) (wal.Report, error), seen func
 	if err != nil {
 		return report, false, err
 	}
-	f, termThere := s.papers.read(), uint64(0)
+	f := s.papers.read()
+	termThere := uint64(0)
 	report, err = read(s.log.recovery(s.file(logDir), f, func(l *raft.Log) {
-		if seen(l); l.Index == snapshot.Index {
+		seen(l)
+		if l.Index == snapshot.Index {
 			termThere = l.Term
 		}
 	}))

@@ -58,7 +58,8 @@ func (t *transport) AppendEntries(id raft.ServerID, addr raft.ServerAddress, req
 	n := t.layer.node
 	heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
 	for {
-		start, err := time.Now(), errDiskStalled
+		start := time.Now()
+		err := errDiskStalled
 		// A leader whose disk hangs cannot step down. Its silence lets the others replace it.
 		if since := n.storage.log.syncingSince.Load(); since == nil || time.Since(*since) < n.patience() {
 			err = t.NetworkTransport.AppendEntries(id, addr, request, response)

@@ -62,7 +62,8 @@ func (w *watcher) noteLeader() {
 	if old := w.leader.Load(); old.id == string(id) && old.addr == string(addr) {
 		return
 	}
-	if w.setLeader(string(id), string(addr)); id != "" && string(id) != w.ID {
+	w.setLeader(string(id), string(addr))
+	if id != "" && string(id) != w.ID {
 		w.Logger.Info("following", "leader", id, "term", w.raft.CurrentTerm())
 	}
 	select {
@@ -72,7 +73,8 @@ func (w *watcher) noteLeader() {
 }
 
 func (w *watcher) askAround(ctx context.Context, answered chan<- string) {
-	members, joining := w.members(), w.storage.papers.read().Joining
+	members := w.members()
+	joining := w.storage.papers.read().Joining
 	if len(members) == 0 {
 		members = w.listedPeers()
 	}
@@ -99,14 +101,16 @@ func (w *watcher) askAround(ctx context.Context, answered chan<- string) {
 // consider acts on fresh news of a member.
 func (w *watcher) consider(id string) {
 	s, reached := w.news.of(id)
-	leader, m := w.leader.Load(), w.member(id)
+	leader := w.leader.Load()
+	m := w.member(id)
 	switch {
 	case !reached:
 		message := "cannot reach node "
 		if !connectionLost(s.err) {
 			message = "cannot work with node "
 		}
-		if w.complain(message+id, "error", s.err); id == leader.id {
+		w.complain(message+id, "error", s.err)
+		if id == leader.id {
 			w.setLeader(leader.id, leader.addr) // its heartbeats may arrive though our requests do not
 		}
 	case s.Leading && w.storage.papers.read().Joining:

@@ -63,7 +63,8 @@ func dial(access Access, name string, pool int, patience Patience) (*bucket, err
 	}
 	b := &bucket{name: name, endpoint: endpoint.String(), patience: patience, counters: new(counters)}
 	secure := endpoint.Scheme == "https"
-	if b.transport, err = minio.DefaultTransport(secure); err != nil {
+	b.transport, err = minio.DefaultTransport(secure)
+	if err != nil {
 		return nil, err
 	}
 	b.transport.MaxConnsPerHost, b.transport.MaxIdleConnsPerHost, b.transport.MaxIdleConns = pool, pool, pool
@@ -177,7 +178,9 @@ func (b *bucket) list(ctx context.Context, prefix, after string) (objects []obje
 				if o.Err != nil {
 					return o.Err
 				}
-				if objects, after = append(objects, object{o.Key, o.Size}), o.Key; len(objects)%pageSize == 0 {
+				objects = append(objects, object{o.Key, o.Size})
+				after = o.Key
+				if len(objects)%pageSize == 0 {
 					return nil
 				}
 			}

@@ -15,7 +15,8 @@ func (p prefix) encodeEntry(durable uint64, g wal.Group) []byte {
 }
 
 func (p prefix) decodeEntry(o logObject, data []byte) (durable uint64, g wal.Group, err error) {
-	if durable, g, err = wal.ParseEntry(data, p.id); err == nil && (g.First != o.first || (g.Count == 0) != o.isFence()) {
+	durable, g, err = wal.ParseEntry(data, p.id)
+	if err == nil && (g.First != o.first || (g.Count == 0) != o.isFence()) {
 		err = fmt.Errorf("it holds %d versions from %d, which does not fit its name and size", g.Count, g.First)
 	}
 	if err != nil {
@@ -49,7 +50,8 @@ func (p prefix) readRun(ctx context.Context, objects []logObject, next, last uin
 		}
 		_, g, err := p.decodeEntry(o, data)
 		if err == nil && g.Count > 0 && g.Last() >= next {
-			err, next = fn(o, g), g.Last()+1
+			err = fn(o, g)
+			next = g.Last() + 1
 		}
 		if err != nil {
 			return next, err

@@ -32,7 +32,8 @@ func (s *Store) Append(g wal.Group) func() error {
 		}
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.durable, s.objects = g.Last(), append(s.objects, o)
+		s.durable = g.Last()
+		s.objects = append(s.objects, o)
 		return nil
 	}
 }

@@ -98,16 +98,19 @@ func (s *Store) identify(used bool) error {
 			return s.log.damage(identityName, errors.New("it is missing, but the prefix holds a store"))
 		}
 		data = encodeDocument(disk.NewStoreID(), struct{}{})
-		if err = s.log.putIfAbsent(s.ctx, identityName, data); errors.Is(err, errExists) {
+		err = s.log.putIfAbsent(s.ctx, identityName, data)
+		if errors.Is(err, errExists) {
 			data, err = s.log.get(s.ctx, identityName, 0)
 		}
 	}
 	if err == nil {
-		if s.log.id, err = decodeDocument(data, &struct{}{}); err != nil {
+		s.log.id, err = decodeDocument(data, &struct{}{})
+		if err != nil {
 			return s.log.damage(identityName, err)
 		}
 		s.rest.id = s.log.id
-		if err = s.log.putIfAbsent(s.ctx, identityName, data); errors.Is(err, errExists) {
+		err = s.log.putIfAbsent(s.ctx, identityName, data)
+		if errors.Is(err, errExists) {
 			return nil
 		}
 	}

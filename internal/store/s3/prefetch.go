@@ -26,7 +26,8 @@ func fetchInOrder(ctx context.Context, n, width int, size func(i int) int64, fet
 		for i := range n {
 			for next := i + len(queue); next < n && len(queue) < min(width, 2*i+2) && ahead < aheadBytes; next++ {
 				done := make(chan result, 1)
-				queue, ahead = append(queue, done), ahead+size(next)
+				queue = append(queue, done)
+				ahead = ahead + size(next)
 				fetchers.Go(func() {
 					data, err := fetch(ctx, next)
 					done <- result{data, err}

@@ -42,7 +42,8 @@ func (s *Store) recover(seed *state.State) (Recovered, error) {
 			return Recovered{}, err
 		}
 	}
-	s.durable, s.serial = r.State.Version(), seedSerial+1
+	s.durable = r.State.Version()
+	s.serial = seedSerial + 1
 	r.noteGarbage()
 	return r.Recovered, s.log.putOnce(s.ctx, startName(s.epoch), encodeDocument(s.log.id, r.startRecord()))
 }
@@ -104,7 +105,8 @@ func (r *recovery) replayLog() error {
 			return err
 		}
 		passed := logObject{epoch: r.base, first: r.next() - 1}
-		if unread, err = listAs(r.ctx, r.log, epochLogFolder(r.base), passed.name(), parseLogObject); err != nil {
+		unread, err = listAs(r.ctx, r.log, epochLogFolder(r.base), passed.name(), parseLogObject)
+		if err != nil {
 			return err
 		}
 		if len(unread) == 0 || unread[0].first != r.next() {
@@ -160,7 +162,8 @@ func (r *recovery) noteGarbage() {
 func (r *recovery) startRecord() (record start) {
 	// A segment whose objects are gone must stay if an older one does, or the
 	// older one's range would grow over what lies beyond its fence.
-	mine, oldest := segment{Epoch: r.epoch, First: r.next()}, r.Oldest()
+	mine := segment{Epoch: r.epoch, First: r.next()}
+	oldest := r.Oldest()
 	all := append(r.inherited.Log, mine)
 	for i, s := range r.inherited.Log {
 		if end := all[i+1].First; end > max(s.First, oldest) {

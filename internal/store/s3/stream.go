@@ -61,12 +61,14 @@ func PutObject(ctx context.Context, access Access, url string, write func(io.Wri
 
 func (b *bucket) stat(ctx context.Context, key string) (info minio.ObjectInfo, err error) {
 	err = b.try(ctx, "reading", key, 0, func(ctx context.Context) error {
-		if info, err = b.core.StatObject(ctx, b.name, key, minio.StatObjectOptions{}); err == nil || passing(err) {
+		info, err = b.core.StatObject(ctx, b.name, key, minio.StatObjectOptions{})
+		if err == nil || passing(err) {
 			return err
 		}
 		// The reply to a HEAD has no body to say why.
 		var body io.Closer
-		if body, info, _, err = b.core.GetObject(ctx, b.name, key, minio.GetObjectOptions{}); err != nil {
+		body, info, _, err = b.core.GetObject(ctx, b.name, key, minio.GetObjectOptions{})
+		if err != nil {
 			return err
 		}
 		return body.Close()
@@ -106,7 +108,8 @@ type rangeReader struct {
 func (r *rangeReader) Read(p []byte) (int, error) {
 	if len(r.unread) == 0 && r.err == nil {
 		var more bool
-		if r.unread, r.err, more = r.next(); !more {
+		r.unread, r.err, more = r.next()
+		if !more {
 			r.err = io.EOF
 		}
 	}
@@ -171,7 +174,8 @@ func (w *partWriter) Write(p []byte) (n int, err error) {
 			err = w.sendPart()
 		}
 		taken := min(room, len(p)-n)
-		w.part, n = append(w.part, p[n:n+taken]...), n+taken
+		w.part = append(w.part, p[n:n+taken]...)
+		n = n + taken
 	}
 	return n, err
 }
@@ -187,7 +191,8 @@ func (w *partWriter) sendPart() (err error) {
 		}
 	}
 	data, part := w.part, &minio.CompletePart{PartNumber: len(w.sent) + 1}
-	w.part, w.sent = make([]byte, 0, partSize), append(w.sent, part)
+	w.part = make([]byte, 0, partSize)
+	w.sent = append(w.sent, part)
 	w.senders.Go(func() error {
 		options := minio.PutObjectPartOptions{Md5Base64: digest(data), DisableContentSha256: true}
 		return w.upload(w.ctx, w.key, data, func(ctx context.Context) error {

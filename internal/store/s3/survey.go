@@ -34,7 +34,8 @@ func (s *Store) takeSurvey(seeding bool) (survey, error) {
 		if unexplained == nil {
 			return found, nil
 		}
-		if base, err = s.newestEpoch(startFolder); err == nil && base <= found.base {
+		base, err = s.newestEpoch(startFolder)
+		if err == nil && base <= found.base {
 			err = unexplained
 		}
 	}
@@ -42,7 +43,8 @@ func (s *Store) takeSurvey(seeding bool) (survey, error) {
 }
 
 func (s *Store) surveyFrom(base uint64) (found survey, err error) {
-	if found.base = base; base > 0 {
+	found.base = base
+	if base > 0 {
 		if err := s.log.getDocument(s.ctx, startName(base), &found.inherited); err != nil {
 			return found, err
 		}
@@ -50,7 +52,8 @@ func (s *Store) surveyFrom(base uint64) (found survey, err error) {
 			return found, s.log.damage(startName(base), errors.New("it is the start of another epoch"))
 		}
 	}
-	if found.checkpoints, err = listAs(s.ctx, s.log, checkpointFolder, "", parseCheckpointObject); err == nil {
+	found.checkpoints, err = listAs(s.ctx, s.log, checkpointFolder, "", parseCheckpointObject)
+	if err == nil {
 		found.listed, err = listAs(s.ctx, s.log, logFolder, "", parseLogObject)
 	}
 	return found, err

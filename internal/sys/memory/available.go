@@ -21,7 +21,8 @@ func Available() (bytes uint64) {
 	consider(contents("/sys/fs/cgroup/memory/memory.limit_in_bytes"), 1)
 	_, group, _ := strings.Cut(contents("/proc/self/cgroup"), "0::")
 	for dir := path.Join("/", strings.TrimSpace(group)); ; dir = path.Dir(dir) {
-		if consider(contents(path.Join("/sys/fs/cgroup", dir, "memory.max")), 1); dir == "/" {
+		consider(contents(path.Join("/sys/fs/cgroup", dir, "memory.max")), 1)
+		if dir == "/" {
 			return bytes
 		}
 	}

@@ -32,7 +32,8 @@ func MergePages(ctx context.Context) {
 	}
 	ticker := time.NewTicker(mergePeriod)
 	defer ticker.Stop()
-	m, checked := merger{}, time.Now()
+	m := merger{}
+	checked := time.Now()
 	for allocated, mergedSize := uint64(0), uint64(0); ; {
 		select {
 		case <-ticker.C:
@@ -42,7 +43,8 @@ func MergePages(ctx context.Context) {
 		before, size := allocated, InUse()
 		allocated = read("/gc/heap/allocs:bytes")
 		if time.Since(checked) > recheckPeriod {
-			m, checked = merger{}, time.Now()
+			m = merger{}
+			checked = time.Now()
 		} else if lull := allocated-before < hugePage/2; !lull || size < mergedSize+hugePage {
 			continue
 		}

@@ -49,7 +49,8 @@ func Govern(ctx context.Context, limit uint64, full func(error)) {
 	}
 	ticker := time.NewTicker(period)
 	defer ticker.Stop()
-	percent, collected := 0, time.Now()
+	percent := 0
+	collected := time.Now()
 	for {
 		used := Live()
 		if want := int(max(headroomPercent, 100*minHeadroom/max(used, 4<<20))); want != percent && !userTuned {

@@ -50,7 +50,8 @@ func (r *Request) Is(method, part string) bool {
 // reply waits until the Fault returns.
 func (r *Request) Apply() {
 	if r.reply == nil {
-		r.reply, r.Body = httptest.NewRecorder(), io.NopCloser(bytes.NewReader(r.Content))
+		r.reply = httptest.NewRecorder()
+		r.Body = io.NopCloser(bytes.NewReader(r.Content))
 		r.service.ServeHTTP(r.reply, r.Request)
 	}
 }

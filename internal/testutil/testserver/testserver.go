@@ -129,7 +129,9 @@ func (s *Server) TryStart() error {
 	defer log.Close()
 	earlier := len(s.Log())
 	cmd := exec.Command(args[0], append(args[1:], s.Flags...)...)
-	cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), s.Env...), log, log
+	cmd.Env = append(os.Environ(), s.Env...)
+	cmd.Stdout = log
+	cmd.Stderr = log
 	if err := cmd.Start(); err != nil {
 		return err
 	}
@@ -211,7 +213,9 @@ func (s *Server) Log() string {
 func (s *Server) Run(args ...string) (stdout, stderr string, err error) {
 	cmd := exec.Command(Binary(s.t), append(args, "--addr", s.Addr)...)
 	var out, errOut bytes.Buffer
-	cmd.Env, cmd.Stdout, cmd.Stderr = append(os.Environ(), "GRAPH_SERVICE_AUTH_SECRET="+Secret), &out, &errOut
+	cmd.Env = append(os.Environ(), "GRAPH_SERVICE_AUTH_SECRET="+Secret)
+	cmd.Stdout = &out
+	cmd.Stderr = &errOut
 	err = cmd.Run()
 	return out.String(), errOut.String(), err
 }

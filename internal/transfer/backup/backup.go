@@ -27,7 +27,9 @@ type Contents checkpoint.Summary
 func contentsOf(s *state.State) Contents {
 	c := Contents{Version: s.Version()}
 	for _, g := range s.Graphs() {
-		c.Graphs, c.Nodes, c.Edges = c.Graphs+1, c.Nodes+g.NodeCount(), c.Edges+g.EdgeCount()
+		c.Graphs = c.Graphs + 1
+		c.Nodes = c.Nodes + g.NodeCount()
+		c.Edges = c.Edges + g.EdgeCount()
 	}
 	return c
 }
@@ -73,7 +75,8 @@ func (d *download) Read(b []byte) (int, error) {
 			return 0, io.EOF
 		}
 		var page client.Value
-		if d.err = d.server.Call(d.ctx, "ReadBackup", map[string]any{"backup": d.id}, &page); d.err != nil {
+		d.err = d.server.Call(d.ctx, "ReadBackup", map[string]any{"backup": d.id}, &page)
+		if d.err != nil {
 			d.err = fmt.Errorf("the backup was cut off, so run it again: %w", d.err)
 			break
 		}

@@ -21,7 +21,8 @@ var storeFiles = []string{"store.json", "store.json" + disk.TempSuffix, "wal", "
 func list(path string) (names []string, ours bool, err error) {
 	entries, err := os.ReadDir(path)
 	for _, entry := range entries {
-		names, ours = append(names, entry.Name()), ours || slices.Contains(storeFiles, entry.Name())
+		names = append(names, entry.Name())
+		ours = ours || slices.Contains(storeFiles, entry.Name())
 	}
 	return names, ours, err
 }
@@ -106,7 +107,8 @@ func Verify(path string) (Verdict, error) {
 	if err != nil {
 		return v, err
 	}
-	if v.Contents = contentsOf(s); report.TornBytes > 0 {
+	v.Contents = contentsOf(s)
+	if report.TornBytes > 0 {
 		v.Remarks = append(v.Remarks, fmt.Sprintf("The log ends in %d bytes of a write that a crash cut short. It was never acknowledged, and the next start trims it.", report.TornBytes))
 	}
 	return v, nil

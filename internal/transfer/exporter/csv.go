@@ -45,7 +45,8 @@ func (t *table) learn(e *element) {
 			return false
 		default:
 			t.index[string(name)] = len(t.names)
-			t.names, t.types = append(t.names, string(name)), append(t.types, typ)
+			t.names = append(t.names, string(name))
+			t.types = append(t.types, typ)
 		}
 		return true
 	})
@@ -79,12 +80,14 @@ func (t *table) start(b []byte, _ *View) []byte {
 // appendCell appends a comma and text. It quotes whatever any spreadsheet parts cells at.
 func (t *table) appendCell(b, text []byte) []byte {
 	t.guard = native.AppendGuarded(t.guard[:0], text)
-	if b = append(b, ','); !bytes.ContainsAny(t.guard, ",\";\t\r\n") {
+	b = append(b, ',')
+	if !bytes.ContainsAny(t.guard, ",\";\t\r\n") {
 		return append(b, t.guard...)
 	}
 	b = append(b, '"')
 	for _, c := range t.guard {
-		if b = append(b, c); c == '"' {
+		b = append(b, c)
+		if c == '"' {
 			b = append(b, c)
 		}
 	}
@@ -92,7 +95,8 @@ func (t *table) appendCell(b, text []byte) []byte {
 }
 
 func (t *table) element(b []byte, e *element) []byte {
-	switch b = append(b, e.kind()...); {
+	b = append(b, e.kind()...)
+	switch {
 	case e.edge && t.only == "edges":
 		b = t.appendCell(t.appendCell(b, e.id), e.target)
 	case e.edge:

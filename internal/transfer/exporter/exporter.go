@@ -27,7 +27,8 @@ type Options struct {
 // Resolve settles what the options leave to the file's name.
 func (o *Options) Resolve(name string) error {
 	bare, zipped := strings.CutSuffix(strings.ToLower(name), ".gz")
-	if o.Gzip = o.Gzip || zipped; o.Format != "auto" {
+	o.Gzip = o.Gzip || zipped
+	if o.Format != "auto" {
 		return nil
 	}
 	o.Format = map[string]string{

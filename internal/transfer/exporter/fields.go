@@ -33,7 +33,8 @@ func (s *splitter) split(properties []byte, take func(name, value []byte) bool) 
 	for key, value := range mp.Pairs(properties) {
 		name, ok := mp.AsStr(key)
 		if !ok || !utf8.Valid(name) || string(name) == native.Rest || string(name) == native.Embedding || !take(name, value) {
-			s.pairs, left = append(append(s.pairs, key...), value...), left+1
+			s.pairs = append(append(s.pairs, key...), value...)
+			left = left + 1
 		}
 	}
 	if left == 0 {

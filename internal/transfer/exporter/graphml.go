@@ -101,14 +101,16 @@ func (g *graphML) start(b []byte, _ *View) []byte {
 
 // appendID appends an attribute. An id that XML cannot hold is written as JSON, and marked so.
 func appendID(b []byte, attribute string, id []byte) []byte {
-	if b = append(append(append(b, ' '), attribute...), `="`...); legalInXML(id) {
+	b = append(append(append(b, ' '), attribute...), `="`...)
+	if legalInXML(id) {
 		return append(appendEscaped(b, id), '"')
 	}
 	return fmt.Appendf(appendJSONEscaped(b, jsonpack.AppendString(nil, id)), `" graphd:%s="json"`, attribute)
 }
 
 func (g *graphML) element(b []byte, e *element) []byte {
-	if b = append(append(b, "    <"...), e.kind()...); !e.edge {
+	b = append(append(b, "    <"...), e.kind()...)
+	if !e.edge {
 		b = appendID(b, "id", e.id)
 	} else if b = appendID(appendID(b, "source", e.id), "target", e.target); g.edgeIDs {
 		b = fmt.Appendf(b, ` id="e%d"`, g.edges)
@@ -116,7 +118,8 @@ func (g *graphML) element(b []byte, e *element) []byte {
 	}
 	b = append(b, '>')
 	g.each(e, func(key int, t valueType, text []byte) {
-		if b = append(strconv.AppendInt(append(b, `<data key="d`...), int64(key), 10), `">`...); t == asJSON {
+		b = append(strconv.AppendInt(append(b, `<data key="d`...), int64(key), 10), `">`...)
+		if t == asJSON {
 			b = appendJSONEscaped(b, text)
 		} else {
 			b = appendEscaped(b, text)

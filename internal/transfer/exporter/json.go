@@ -79,7 +79,8 @@ func (n *nodeLink) element(b []byte, e *element) []byte {
 	if n.listed {
 		b = append(b, ',')
 	}
-	b, n.listed = appendIdentity(append(b, "\n{"...), e), true
+	b = appendIdentity(append(b, "\n{"...), e)
+	n.listed = true
 	rest := n.splitter.split(e.properties, func(name, value []byte) bool {
 		if reserved(name, e.edge) {
 			return false

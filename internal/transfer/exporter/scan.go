@@ -91,7 +91,8 @@ func (e *element) read(item []byte) bool {
 	}
 	first, rest := mp.Next(rest)
 	second, third := mp.Next(rest)
-	if e.id, _ = mp.AsStr(first); e.edge {
+	e.id, _ = mp.AsStr(first)
+	if e.edge {
 		e.target, _ = mp.AsStr(second)
 		e.properties = third
 	} else if e.properties, e.embedding = second, third; mp.Absent(third) {

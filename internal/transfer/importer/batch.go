@@ -61,32 +61,40 @@ var (
 
 func (b *batch) add(r *parse.Record, o *Options) {
 	// Only maps can be merged. Any other value replaces a node's, or makes an edge.
-	verb, flag, pairs, mergeable := addNode, []byte(nil), 3, mp.KindOf(r.Properties) == mp.Map
+	verb := addNode
+	flag := []byte(nil)
+	pairs := 3
+	mergeable := mp.KindOf(r.Properties) == mp.Map
 	if r.Kind == parse.Edge {
-		if verb, pairs = addEdge, 4; mergeable && (o.Merge || r.Merge) {
+		verb, pairs = addEdge, 4
+		if mergeable && (o.Merge || r.Merge) {
 			verb = mergeEdge
 		}
 		if !o.Strict {
 			flag = createMissing
 		}
 	} else if mergeable {
-		if verb = mergeNode; r.Collect {
+		verb = mergeNode
+		if r.Collect {
 			flag = collect
 		}
 	}
 	if flag != nil {
 		pairs++
 	}
-	ops, count := mp.AppendStr(append(mp.AppendMap(b.ops, pairs), verb...), r.ID), uint8(1)
+	ops := mp.AppendStr(append(mp.AppendMap(b.ops, pairs), verb...), r.ID)
+	count := uint8(1)
 	if r.Kind == parse.Edge {
 		ops = mp.AppendStr(append(ops, targetKey...), r.Target)
 	}
 	ops = append(append(append(ops, propertiesKey...), r.Properties...), flag...)
 	if r.Kind == parse.Node && r.Embedding != nil {
 		ops = mp.AppendStr(append(mp.AppendMap(ops, 3), addEmbedding...), r.ID)
-		ops, count = append(append(ops, embeddingKey...), r.Embedding...), 2
+		ops = append(append(ops, embeddingKey...), r.Embedding...)
+		count = 2
 	}
-	if b.ops = ops; o.SkipBad {
+	b.ops = ops
+	if o.SkipBad {
 		b.raw = append(b.raw, r.Raw...)
 	}
 	b.entries = append(b.entries, entry{line: r.Line, opsEnd: len(b.ops), rawEnd: len(b.raw), ops: count})
@@ -102,10 +110,14 @@ func (b *batch) appendParams(out []byte, key string) []byte {
 	out = mp.AppendBool(mp.AppendStr(mp.AppendMap(out, 2), "counts"), true)
 	out, list := mp.OpenArray(mp.AppendStr(out, "operations"))
 	out = appendProgress(out, key, b.from, b.to())
-	count, kept, start := 1, 0, 0
+	count := 1
+	kept := 0
+	start := 0
 	for _, e := range b.entries {
-		if count += int(e.ops); e.ops == 0 {
-			out, kept = append(out, b.ops[kept:start]...), e.opsEnd
+		count += int(e.ops)
+		if e.ops == 0 {
+			out = append(out, b.ops[kept:start]...)
+			kept = e.opsEnd
 		}
 		start = e.opsEnd
 	}

@@ -64,7 +64,8 @@ func Survey(ctx context.Context, names []string, stdin io.Reader, o *Options, lo
 		if err != nil {
 			return nil, err
 		}
-		im.files, size = append(im.files, &file{source: source}), size+source.Size
+		im.files = append(im.files, &file{source: source})
+		size = size + source.Size
 	}
 	if o.Strict && !o.SkipBad {
 		im.nodeIDs = newIDFilter(size)
@@ -87,7 +88,8 @@ func Survey(ctx context.Context, names []string, stdin io.Reader, o *Options, lo
 		})
 	}
 	_ = group.Wait() // the failures are kept in the files' order
-	if stop(); ctx.Err() != nil {
+	stop()
+	if ctx.Err() != nil {
 		return nil, errors.New("interrupted; nothing was imported")
 	}
 	im.reportSurvey()

@@ -100,9 +100,11 @@ func (l *loader) prepare(ctx context.Context, parts []*part) (round *part, err e
 	}
 	slices.Sort(keys)
 	round = &part{key: fmt.Sprintf("%s%x:again", keyPrefix, xxh3.HashString128(strings.Join(keys, " ")).Bytes())}
-	if err = l.locate(ctx, round); errors.Is(err, client.ErrNotFound) {
+	err = l.locate(ctx, round)
+	if errors.Is(err, client.ErrNotFound) {
 		err = l.graph.Call(ctx, "CreateGraph", map[string]any{"graph_name": l.graph.Name()}, nil)
-		if l.summary.CreatedGraph = err == nil; errors.Is(err, client.ErrAlreadyExists) {
+		l.summary.CreatedGraph = err == nil
+		if errors.Is(err, client.ErrAlreadyExists) {
 			err = nil
 		}
 	}
@@ -164,7 +166,8 @@ func (l *loader) load(ctx context.Context, p *part) error {
 		}
 		l.done.Add(p.done - confirmed)
 		l.summary.Uncounted += p.done - confirmed
-		if stalls++; p.done > start {
+		stalls++
+		if p.done > start {
 			stalls = 0
 		} else if stalls == mostStalls {
 			return err

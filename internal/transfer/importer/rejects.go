@@ -29,7 +29,8 @@ func (r *rejects) start(ctx context.Context, files []*file, resumed bool) error 
 	existing, err := os.Stat(r.path)
 	r.inputs, r.resumed = files, resumed && err == nil && r.mentions(existing, files)
 	for _, f := range files {
-		if r.count += f.bad.count; f.bad.count == 0 || r.resumed {
+		r.count += f.bad.count
+		if f.bad.count == 0 || r.resumed {
 			continue
 		}
 		err := f.read(ctx, func(record *parse.Record) error {
@@ -79,10 +80,12 @@ func (r *rejects) open() (err error) {
 	if r.resumed {
 		mode = os.O_APPEND
 	}
-	if r.file, err = os.OpenFile(r.path, os.O_CREATE|os.O_WRONLY|mode, 0o600); err != nil {
+	r.file, err = os.OpenFile(r.path, os.O_CREATE|os.O_WRONLY|mode, 0o600)
+	if err != nil {
 		return fmt.Errorf("--rejects: %w", err)
 	}
-	if r.out = bufio.NewWriter(r.file); !r.resumed {
+	r.out = bufio.NewWriter(r.file)
+	if !r.resumed {
 		_, err = r.out.WriteString(stamp(r.inputs))
 	}
 	return err

@@ -45,14 +45,17 @@ func (s *sender) send(ctx context.Context) error {
 		} else if seen++; seen <= next.from {
 			return nil
 		}
-		if next.add(r, s.options); !next.full() && seen < p.total {
+		next.add(r, s.options)
+		if !next.full() && seen < p.total {
 			return nil
 		}
 		s.start(next)
-		if s.pending = append(s.pending, next); seen == p.total {
+		s.pending = append(s.pending, next)
+		if seen == p.total {
 			return errPartDone
 		}
-		if next = new(batch); len(s.pending) == inFlight {
+		next = new(batch)
+		if len(s.pending) == inFlight {
 			next = s.pending[0]
 			refused = s.finishOldest(ctx)
 		}
@@ -91,7 +94,8 @@ func (s *sender) finishOldest(ctx context.Context) error {
 			s.summary.add(answer.Counts)
 			s.summary.Applied[s.part.kind] += b.to() - b.from - b.rejected
 			s.done.Add(b.to() - b.from)
-			s.part.done, s.pending = b.to(), s.pending[1:]
+			s.part.done = b.to()
+			s.pending = s.pending[1:]
 			return nil
 		}
 		if err := s.reject(b, &answer); err != nil {
@@ -112,7 +116,8 @@ func (s *sender) finishOldest(ctx context.Context) error {
 
 // reject takes the records that the server refused out of a batch, if that is allowed.
 func (s *sender) reject(b *batch, answer *outcome) error {
-	f, owners := s.part.file, b.owners()
+	f := s.part.file
+	owners := b.owners()
 	if len(answer.Conflicts) == 0 {
 		return fmt.Errorf("the server answered %q and gave no reason", answer.Status)
 	}
@@ -124,7 +129,8 @@ func (s *sender) reject(b *batch, answer *outcome) error {
 		if e := &b.entries[i]; !s.options.SkipBad {
 			return fmt.Errorf("%s:%d: %s; --skip-bad loads the rest", f.source.Name, e.line, c.Reason)
 		} else if e.ops > 0 {
-			if e.ops, b.rejected = 0, b.rejected+1; s.rejects.late < mostProblems {
+			e.ops, b.rejected = 0, b.rejected+1
+			if s.rejects.late < mostProblems {
 				fmt.Fprintf(s.log, "%s:%d: %s\n", f.source.Name, e.line, c.Reason)
 			}
 			if err := s.rejects.addLate(f, e.line, b.rawOf(i), c.Reason); err != nil {

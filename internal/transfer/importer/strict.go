@@ -68,7 +68,9 @@ func (c *endChecker) ask(ctx context.Context) error {
 			c.missing.add(c.file, c.lines[i], fmt.Sprintf("its %s %.200q is not a node", c.sides[i], id))
 		}
 	}
-	c.ids, c.lines, c.sides = c.ids[:0], c.lines[:0], c.sides[:0]
+	c.ids = c.ids[:0]
+	c.lines = c.lines[:0]
+	c.sides = c.sides[:0]
 	return nil
 }
 
@@ -82,7 +84,9 @@ func (im *Import) checkEnds(ctx context.Context, g *client.Graph) error {
 		err := f.read(ctx, func(r *parse.Record) error {
 			for side, id := range [...][]byte{r.ID, r.Target} {
 				if r.Kind == parse.Edge && !im.nodeIDs.mayHold(id) {
-					c.ids, c.lines, c.sides = append(c.ids, string(id)), append(c.lines, r.Line), append(c.sides, [...]string{"source", "target"}[side])
+					c.ids = append(c.ids, string(id))
+					c.lines = append(c.lines, r.Line)
+					c.sides = append(c.sides, [...]string{"source", "target"}[side])
 				}
 			}
 			if len(c.ids) >= batchRecords {

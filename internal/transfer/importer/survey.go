@@ -36,7 +36,8 @@ type problems struct {
 const mostProblems = 20
 
 func (p *problems) add(f *file, line int, cause any) {
-	if p.count++; p.count <= mostProblems {
+	p.count++
+	if p.count <= mostProblems {
 		p.first = append(p.first, fmt.Sprintf("%s:%d: %v", f.source.Name, line, cause))
 	}
 }
@@ -75,14 +76,17 @@ func (f *file) survey(ctx context.Context, o *Options, nodeIDs *idFilter) error 
 	sum := xxh3.New()
 	var pending []byte
 	for again := err == nil; again; again = err == nil && f.parser.Settle() {
-		f.records, f.bad, pending = [2]int64{}, problems{}, pending[:0]
+		f.records = [2]int64{}
+		f.bad = problems{}
+		pending = pending[:0]
 		sum.Reset()
 		err = f.read(ctx, func(r *parse.Record) error {
 			if r.Err != nil {
 				f.bad.add(f, r.Line, r.Err)
 				return nil
 			}
-			if f.records[r.Kind]++; r.Kind == parse.Node && nodeIDs != nil {
+			f.records[r.Kind]++
+			if r.Kind == parse.Node && nodeIDs != nil {
 				nodeIDs.add(r.ID)
 			}
 			for _, part := range [...][]byte{r.ID, r.Target, r.Properties, r.Embedding} {

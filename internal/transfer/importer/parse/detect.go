@@ -40,7 +40,8 @@ func Detect(name string, r io.Reader, o *Options) (Parser, error) {
 	}
 	format := o.Format
 	if format == "" || format == "auto" {
-		if format, err = guessFormat(name, head); err != nil {
+		format, err = guessFormat(name, head)
+		if err != nil {
 			return nil, err
 		}
 	} else if (format == "nodes" || format == "edges") && startsJSON.Match(bytes.TrimSpace(head)) {
@@ -79,7 +80,8 @@ func guessFormat(name string, head []byte) (string, error) {
 	for _, suffix := range []string{".gz", ".gzip", ".bz2", ".zst"} {
 		name = strings.TrimSuffix(name, suffix)
 	}
-	extension, start := filepath.Ext(name), content(head)
+	extension := filepath.Ext(name)
+	start := content(head)
 	length, _ := text.LineEnd(start, true)
 	for _, kind := range unsupported {
 		if kind.starts.Match(start[:min(len(start), 256)]) {

@@ -46,7 +46,8 @@ func (t *table) learn(cells [][]byte, line int) {
 		if len(cell) == 0 {
 			continue
 		}
-		e, bare := &c.seen, bytes.TrimSpace(cell)
+		e := &c.seen
+		bare := bytes.TrimSpace(cell)
 		if len(bare) != len(cell) && !t.own {
 			e.padded.keep(line, cell)
 		}
@@ -59,9 +60,11 @@ func (t *table) learn(cells [][]byte, line int) {
 			e.count(bare)
 		}
 		look := lookOf(t.convert.withPoint(bare))
-		switch e.looks |= look; look {
+		e.looks |= look
+		switch look {
 		case looksText:
-			if e.odd.keep(line, cell); e.numbers+e.grouped == e.cells-1 && bytes.ContainsAny(bare, ",' \u00a0\u202f") && groupedNumber.Match(bare) {
+			e.odd.keep(line, cell)
+			if e.numbers+e.grouped == e.cells-1 && bytes.ContainsAny(bare, ",' \u00a0\u202f") && groupedNumber.Match(bare) {
 				e.grouped++
 			}
 		case looksLargeInt:
@@ -71,7 +74,8 @@ func (t *table) learn(cells [][]byte, line int) {
 			e.numbers++
 		}
 		if look == looksFloat && t.separator == ';' {
-			if e.pointed++; len(bare) > 4 && bare[len(bare)-4] == '.' && pointedThousands.Match(bare) {
+			e.pointed++
+			if len(bare) > 4 && bare[len(bare)-4] == '.' && pointedThousands.Match(bare) {
 				e.thousands++
 				e.odd.keep(line, cell)
 			}
@@ -92,7 +96,8 @@ func (t *table) Settle() bool {
 	if !t.learning {
 		return false
 	}
-	if t.learning = false; t.at[nodeID] < 0 && !t.own { // among nodes, the column is theirs too
+	t.learning = false
+	if t.at[nodeID] < 0 && !t.own { // among nodes, the column is theirs too
 		t.settleRelation()
 	}
 	for i := range t.columns {
@@ -115,7 +120,8 @@ func (t *table) settleRelation() {
 		switch {
 		case c.role != property || c.key == nil || c.typ != (valueType{}) || !ok:
 		case c.name == "type" && c.seen.cells > 0 && !c.seen.relations && position(t.names(), "direction") < 0:
-			c.name, c.key = "direction", mp.AppendStr(nil, "direction")
+			c.name = "direction"
+			c.key = mp.AppendStr(nil, "direction")
 			t.notes.add("column %q says whether an edge is directed, so it is stored as \"direction\"; each row is one edge, in the direction written", c.heading)
 		case rank < best && (c.seen.cells > 0 || c.declared) && (c.name != "label" || c.seen.looks&looksText != 0 || c.declared):
 			best, at = rank, i
@@ -125,7 +131,8 @@ func (t *table) settleRelation() {
 		return
 	}
 	c := &t.columns[at]
-	if t.assign(at, edgeRelation); c.name == "label" {
+	t.assign(at, edgeRelation)
+	if c.name == "label" {
 		t.notes.add("an edge's %q is copied to its type", c.heading)
 	} else {
 		c.name, c.key = "", nil
@@ -136,7 +143,8 @@ func (t *table) settleType(c *column, i int) {
 	e := &c.seen
 	switch {
 	case c.heading == "" && (e.cells == 0 || i == 0 && e.next > 0):
-		if c.typ.scalar = asNothing; e.cells > 0 {
+		c.typ.scalar = asNothing
+		if e.cells > 0 {
 			t.notes.add("the first column has no name and only numbers the rows, so it is left out")
 		}
 	case e.cells == 0 || t.options.AllText:

@@ -75,7 +75,8 @@ func (g *graphML) Settle() bool { return false }
 func (g *graphML) Layout() Layout {
 	l := Layout{Format: "GraphML", Notes: g.notes}
 	for _, k := range g.keys {
-		l.Details, l.Names = append(l.Details, fmt.Sprintf("%s attribute %q (%v)", k.domain, k.name, k.typ)), append(l.Names, k.name)
+		l.Details = append(l.Details, fmt.Sprintf("%s attribute %q (%v)", k.domain, k.name, k.typ))
+		l.Names = append(l.Names, k.name)
 	}
 	return l
 }
@@ -102,13 +103,16 @@ func inJSON(start xml.StartElement, what string) bool {
 }
 
 func (g *graphML) Read(r io.Reader, emit func(*Record) error) error {
-	g.keys, g.byID, g.in = nil, map[string]*graphKey{}, &recorder{Reader: bufio.NewReaderSize(r, 64<<10)}
+	g.keys = nil
+	g.byID = map[string]*graphKey{}
+	g.in = &recorder{Reader: bufio.NewReaderSize(r, 64<<10)}
 	g.out, g.typer = emitter{emit: emit, relation: g.options.Relation}, typer{chosen: g.options.RelationColumn, notes: &g.notes}
 	g.decoder = xml.NewDecoder(g.in)
 	g.decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil } // it is UTF-8 by now
 	found := false
 	err := g.children(func(root xml.StartElement) error {
-		if found = true; root.Name.Local == "gexf" {
+		found = true
+		if root.Name.Local == "gexf" {
 			return errors.New("it is GEXF: export it from Gephi as GraphML, or as a spreadsheet")
 		} else if root.Name.Local != "graphml" {
 			return fmt.Errorf("it is XML, but its root is <%s>, not <graphml>", root.Name.Local)
@@ -190,7 +194,8 @@ func (g *graphML) readKey(start xml.StartElement) error {
 	if lower := strings.ToLower(k.name); !g.own && slices.Contains(serverNames, lower) && id == lower { // Gephi's
 		k.name = lower
 	}
-	if g.byID[id+"\x00"+k.domain] = k; !k.drawing {
+	g.byID[id+"\x00"+k.domain] = k
+	if !k.drawing {
 		g.keys = append(g.keys, k)
 	}
 	return g.children(func(child xml.StartElement) (err error) {
@@ -213,12 +218,14 @@ func (g *graphML) readText() (content []byte, nested bool, err error) {
 		}
 		switch token := token.(type) {
 		case xml.StartElement:
-			if depth++; len(bytes.TrimSpace(label)) == 0 && (token.Name.Local == "NodeLabel" || token.Name.Local == "EdgeLabel" || token.Name.Local == "Label.Text") {
+			depth++
+			if len(bytes.TrimSpace(label)) == 0 && (token.Name.Local == "NodeLabel" || token.Name.Local == "EdgeLabel" || token.Name.Local == "Label.Text") {
 				inLabel, label = depth, nil
 			}
 			nested = true
 		case xml.EndElement:
-			if depth--; depth < inLabel {
+			depth--
+			if depth < inLabel {
 				inLabel = 0
 			}
 		case xml.CharData:
@@ -264,7 +271,8 @@ func (g *graphML) readData(e *element, id string) error {
 	switch {
 	case err != nil:
 	case nested || k.drawing:
-		if g.notes.add("of drawings and other nested XML, only the label is kept"); nested && len(content) > 0 && e.fields.Get(labelKey) == nil {
+		g.notes.add("of drawings and other nested XML, only the label is kept")
+		if nested && len(content) > 0 && e.fields.Get(labelKey) == nil {
 			e.fields.Set(labelKey, mp.AppendStr(nil, content))
 		}
 	default:
@@ -324,7 +332,8 @@ func (g *graphML) send(e *element) error {
 		return value
 	}
 	r := &g.out.record
-	if *r = (Record{Kind: e.kind, ID: id("id"), Embedding: e.vector, Line: e.line, Raw: g.in.kept}); e.kind == Edge {
+	*r = (Record{Kind: e.kind, ID: id("id"), Embedding: e.vector, Line: e.line, Raw: g.in.kept})
+	if e.kind == Edge {
 		r.ID, r.Target = id("source"), id("target")
 	}
 	if !g.own {
@@ -335,7 +344,8 @@ func (g *graphML) send(e *element) error {
 		g.properties.put(key, value)
 	}
 	var err error
-	if r.Properties, err = g.properties.finishWith(e.rest); err != nil || e.err != nil {
+	r.Properties, err = g.properties.finishWith(e.rest)
+	if err != nil || e.err != nil {
 		return g.out.bad(e.line, g.in.kept, cmp.Or(e.err, err))
 	}
 	if e.kind == Edge && !g.own {

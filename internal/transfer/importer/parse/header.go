@@ -78,7 +78,8 @@ func readHeader(headings []string, o *Options) (*header, error) {
 	})
 	var err error
 	for i, heading := range headings {
-		if h.columns[i].heading = heading; h.own {
+		h.columns[i].heading = heading
+		if h.own {
 			h.readOwn(i)
 		} else if err = h.readForeign(i, annotated, o); err != nil {
 			return nil, err
@@ -97,12 +98,16 @@ func readHeader(headings []string, o *Options) (*header, error) {
 
 func (h *header) assign(i int, r role) {
 	c := &h.columns[i]
-	c.role, c.typ, c.declared, h.at[r] = r, valueType{}, true, i
+	c.role = r
+	c.typ = valueType{}
+	c.declared = true
+	h.at[r] = i
 }
 
 func (h *header) readOwn(i int) {
 	c := &h.columns[i]
-	c.name, c.declared = string(native.Unguard([]byte(c.heading))), true
+	c.name = string(native.Unguard([]byte(c.heading)))
+	c.declared = true
 	roles := map[string]role{native.Record: recordKind, "id": nodeID, "source": edgeSource, "target": edgeTarget, native.Rest: setAside, native.Embedding: embedding}
 	if r, ok := roles[c.heading]; ok && h.at[r] < 0 {
 		h.assign(i, r)
@@ -122,7 +127,10 @@ func (h *header) readForeign(i int, annotated bool, o *Options) error {
 	if m == nil {
 		return nil
 	}
-	name, word, space, options := strings.TrimSpace(m[1]), m[2], m[3], m[4]
+	name := strings.TrimSpace(m[1])
+	word := m[2]
+	space := m[3]
+	options := m[4]
 	if name == "" || space != "" || strings.Contains(word, "_") { // rdfs:label is a name
 		word = strings.ToUpper(word)
 	}
@@ -131,19 +139,25 @@ func (h *header) readForeign(i int, annotated bool, o *Options) error {
 		if h.at[r] >= 0 && r != nodeLabels {
 			return fmt.Errorf("both %q and %q are its %v: keep one", h.columns[h.at[r]].heading, c.heading, r)
 		}
-		if h.assign(i, r); space != "" && !o.IgnoreIDSpaces {
+		h.assign(i, r)
+		if space != "" && !o.IgnoreIDSpaces {
 			c.space = space + ":"
 		}
-		if c.name = ""; r == nodeID {
+		c.name = ""
+		if r == nodeID {
 			c.name = name
 		}
 		if label := labelIn.FindStringSubmatch(options); label != nil {
 			h.labels = append(h.labels, strings.TrimSpace(label[1]))
 		}
 	} else if t, ok := parseType(word); ok {
-		c.name, c.typ, c.declared = name, t, true
+		c.name = name
+		c.typ = t
+		c.declared = true
 	} else if annotated && slices.Contains(textTypes, base) {
-		c.name, c.typ, c.declared = name, valueType{list: list}, true
+		c.name = name
+		c.typ = valueType{list: list}
+		c.declared = true
 	}
 	return nil
 }
@@ -226,7 +240,8 @@ func (h *header) nameProperties(o *Options) error {
 		if taken[c.name] && !h.own { // ours may have a node's and an edge's
 			return fmt.Errorf("two columns are named %q: rename one, or give a new header with --columns and --skip-lines", c.name)
 		}
-		taken[c.name], c.key = true, mp.AppendStr(nil, c.name)
+		taken[c.name] = true
+		c.key = mp.AppendStr(nil, c.name)
 	}
 	return nil
 }

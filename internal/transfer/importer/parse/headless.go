@@ -95,7 +95,8 @@ func mostly(rows []sampleRow, column int, test func(string) bool) bool {
 	passed, all := 0, 0
 	for _, row := range rows {
 		if column < len(row.cells) {
-			if all++; test(row.cells[column]) {
+			all++
+			if test(row.cells[column]) {
 				passed++
 			}
 		}
@@ -170,7 +171,9 @@ func (s *sample) dropTitle() (title string) {
 	if s.rows[1].line == first.last+1 && !strings.Contains(first.cells[0], " ") {
 		return "" // it may be a row that lacks its target
 	}
-	s.skip, s.rows, s.comments = first.last, s.rows[1:], nil
+	s.skip = first.last
+	s.rows = s.rows[1:]
+	s.comments = nil
 	return first.raw
 }
 
@@ -195,7 +198,8 @@ func (s *sample) edgeList(o *Options) (*table, error) {
 	if err != nil {
 		return nil, err
 	}
-	if t.needed = 2; o.Format != "edgelist" && (len(s.comments) == 0 || slices.Contains(headings, "weight")) {
+	t.needed = 2
+	if o.Format != "edgelist" && (len(s.comments) == 0 || slices.Contains(headings, "weight")) {
 		t.noteColumns(strings.Join(headings[:min(3, filled(headings))], ", "))
 	}
 	return t, nil

@@ -143,8 +143,14 @@ func (j *jsonFile) checkPromise() {
 
 func (j *jsonFile) Read(r io.Reader, emit func(*Record) error) error {
 	s := jsonStream{text.NewScanner(r)}
-	j.own, j.networkx, j.multigraph, j.graphology, j.object.idKey = false, false, false, false, "" // every reading must go the same way
-	j.out, j.seen, j.stopped = emitter{emit: emit, relation: j.options.Relation}, jsonCensus{}, nil
+	j.own = false
+	j.networkx = false
+	j.multigraph = false
+	j.graphology = false
+	j.object.idKey = "" // every reading must go the same way
+	j.out = emitter{emit: emit, relation: j.options.Relation}
+	j.seen = jsonCensus{}
+	j.stopped = nil
 	j.object.typer = typer{chosen: j.options.RelationColumn, notes: &j.notes}
 	if j.shape == inLines {
 		return j.readLines(s)
@@ -177,7 +183,8 @@ func (j *jsonFile) readLines(s jsonStream) error {
 		if !ok {
 			return s.Err()
 		}
-		if line = bytes.TrimSpace(bytes.TrimPrefix(line, []byte("\ufeff"))); len(line) > 0 && !isRemark(line) {
+		line = bytes.TrimSpace(bytes.TrimPrefix(line, []byte("\ufeff")))
+		if len(line) > 0 && !isRemark(line) {
 			if err := j.record(line, number, j.options.Format, ""); err != nil {
 				return err
 			}
@@ -221,7 +228,8 @@ func (j *jsonFile) readDocument(s jsonStream, depth int) error {
 		line := s.Line
 		value, err := s.decoded()
 		if err == nil {
-			if err = j.readAttribute(key, value); err != nil {
+			err = j.readAttribute(key, value)
+			if err != nil {
 				return lineError{line, err}
 			}
 		}

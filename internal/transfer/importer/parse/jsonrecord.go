@@ -33,11 +33,14 @@ func (o *objectReader) load(object []byte) (changed bool) {
 	for key, value := range mp.Pairs(object) {
 		name, _ := mp.AsStr(key)
 		if i := len(o.keys); i >= len(o.names) || o.names[i] != string(name) {
-			o.names, changed = append(o.names[:i], string(name)), true
+			o.names = append(o.names[:i], string(name))
+			changed = true
 		}
-		o.keys, o.values = append(o.keys, key), append(o.values, value)
+		o.keys = append(o.keys, key)
+		o.values = append(o.values, value)
 	}
-	if changed = changed || len(o.names) != len(o.keys); changed {
+	changed = changed || len(o.names) != len(o.keys)
+	if changed {
 		o.names, o.roles = o.names[:len(o.keys)], nil
 	}
 	return changed
@@ -78,15 +81,18 @@ func (o *objectReader) isOurs() bool {
 func (j *jsonFile) decode(raw []byte) (err error) {
 	o := &j.object
 	if (j.own || j.shape != inDocument) && bytes.Contains(raw, []byte(`"$`)) {
-		if o.encoded, err = jsonpack.Parse(o.encoded[:0], raw); err == nil {
-			if j.load(o.encoded); j.own || o.isOurs() {
+		o.encoded, err = jsonpack.Parse(o.encoded[:0], raw)
+		if err == nil {
+			j.load(o.encoded)
+			if j.own || o.isOurs() {
 				return nil
 			}
 		} else if j.own {
 			return err
 		}
 	}
-	if o.encoded, err = jsonpack.ParsePlain(o.encoded[:0], raw); err == nil {
+	o.encoded, err = jsonpack.ParsePlain(o.encoded[:0], raw)
+	if err == nil {
 		j.load(o.encoded)
 	} else if !utf8.Valid(raw) {
 		err = errEncoding
@@ -109,7 +115,8 @@ func (j *jsonFile) load(object []byte) {
 func (j *jsonFile) record(raw []byte, line int, section, key string) error {
 	o, r := &j.object, &j.out.record
 	if section == "nodes" {
-		if j.seen.listedNodes++; j.positions == collecting {
+		j.seen.listedNodes++
+		if j.positions == collecting {
 			j.ids = append(j.ids, "")
 		}
 	}
@@ -119,7 +126,8 @@ func (j *jsonFile) record(raw []byte, line int, section, key string) error {
 		return j.out.bad(line, raw, err)
 	}
 	if string(o.text("type")) == native.Marker && o.get("format") != nil && o.get("id") == nil {
-		j.own, j.promised = true, bytes.Clone(o.encoded)
+		j.own = true
+		j.promised = bytes.Clone(o.encoded)
 		if err := checkFormat(o.get("format")); err != nil {
 			return lineError{line, err}
 		}
@@ -172,7 +180,8 @@ func (j *jsonFile) fillBare(r *Record, section string) (err error) {
 
 func (j *jsonFile) fillOurs(r *Record) error {
 	o := &j.object
-	if r.Properties = o.get("properties"); r.Properties == nil {
+	r.Properties = o.get("properties")
+	if r.Properties == nil {
 		r.Properties = noProperties
 	}
 	if string(o.text("type")) == "edge" {
@@ -205,7 +214,8 @@ func (j *jsonFile) classify(section string) (_ string, relation []byte) {
 	case kind == "node" && section != "edges", kind == "entity" && o.get("entityType") != nil:
 		section = "nodes"
 	case kind == "relationship" && o.get("start") != nil: // APOC, whose ids are the database's own
-		section, relation = "edges", o.take("label")
+		section = "edges"
+		relation = o.take("label")
 		o.take("id")
 	case kind == "edge" && section != "nodes", kind == "relation" && o.get("relationType") != nil:
 		section = "edges"
@@ -226,7 +236,8 @@ func (j *jsonFile) fillForeign(r *Record, section, filedUnder string) (err error
 	case found.source >= 0:
 		source, target := o.values[found.source], o.values[found.target]
 		o.values[found.source], o.values[found.target] = nil, nil
-		if err = j.emitEnds(r, source, target); err == nil {
+		err = j.emitEnds(r, source, target)
+		if err == nil {
 			err = j.setEdge(r, source, target)
 		}
 	case section == "edges":
@@ -239,11 +250,13 @@ func (j *jsonFile) fillForeign(r *Record, section, filedUnder string) (err error
 		err = errors.New("it has no id, nor a source and a target; --id-column, or --source-column and --target-column, name other keys")
 	default:
 		if o.idKey == "" {
-			if o.idKey = o.names[found.id]; found.guessed && !j.graphology {
+			o.idKey = o.names[found.id]
+			if found.guessed && !j.graphology {
 				j.notes.add("its nodes have no \"id\", so %q is taken as the id; --id-column names another key", o.idKey)
 			}
 		}
-		if err = j.setNode(r, o.values[found.id]); !found.guessed || j.graphology {
+		err = j.setNode(r, o.values[found.id])
+		if !found.guessed || j.graphology {
 			o.values[found.id] = nil
 		}
 	}
@@ -259,7 +272,8 @@ func (j *jsonFile) gather(r *Record, relation []byte) (err error) {
 	var inner []byte
 	switch {
 	case j.own && j.shape == inDocument:
-		inner, r.Embedding = o.take(native.Rest), o.take(native.Embedding)
+		inner = o.take(native.Rest)
+		r.Embedding = o.take(native.Embedding)
 	case j.graphology && mp.KindOf(o.get("attributes")) == mp.Map:
 		inner = o.take("attributes")
 	case !j.networkx && mp.KindOf(o.get("properties")) == mp.Map:
@@ -274,7 +288,8 @@ func (j *jsonFile) gather(r *Record, relation []byte) (err error) {
 		}
 		o.properties.put(key, value)
 	}
-	if o.properties.reset(); relation != nil {
+	o.properties.reset()
+	if relation != nil {
 		put(typeKey, relation)
 	}
 	for i, value := range o.values {
@@ -282,7 +297,8 @@ func (j *jsonFile) gather(r *Record, relation []byte) (err error) {
 			put(o.keys[i], value)
 		}
 	}
-	if r.Properties, err = o.properties.finishWith(inner); err == nil && r.Kind == Edge && !j.own {
+	r.Properties, err = o.properties.finishWith(inner)
+	if err == nil && r.Kind == Edge && !j.own {
 		r.Properties = o.typer.typed(r.Properties)
 	}
 	return err
@@ -293,23 +309,27 @@ func (j *jsonFile) emitEnds(r *Record, ends ...[]byte) error {
 	edge := *r
 	defer func() { *r = edge }()
 	for _, end := range ends {
-		labels, inner := mp.Field(end, "labels"), mp.Field(end, "properties")
+		labels := mp.Field(end, "labels")
+		inner := mp.Field(end, "properties")
 		if labels == nil && inner == nil {
 			continue
 		}
 		id, err := appendID(nil, "end", end)
-		if j.seen.bodies++; err != nil || !j.endsAsNode {
+		j.seen.bodies++
+		if err != nil || !j.endsAsNode {
 			continue
 		}
 		var fields mp.Fields
 		if labels != nil && mp.Field(inner, "labels") != nil {
 			inner = displace(inner, "labels", &j.notes)
 		}
-		if fields.Load(inner); labels != nil {
+		fields.Load(inner)
+		if labels != nil {
 			fields.Set(labelsKey, labels)
 		}
 		*r = Record{Kind: Node, ID: id, Properties: fields.Append(nil), Line: edge.Line, Raw: edge.Raw}
-		if j.stopped = j.out.send(); j.stopped != nil {
+		j.stopped = j.out.send()
+		if j.stopped != nil {
 			return j.stopped
 		}
 	}
@@ -322,10 +342,12 @@ func (j *jsonFile) setNode(r *Record, id []byte) (err error) {
 		r.ID = strconv.AppendInt(o.id[:0], int64(j.seen.listedNodes-1), 10)
 		return nil
 	}
-	if o.id, err = appendID(o.id[:0], "id", id); err != nil {
+	o.id, err = appendID(o.id[:0], "id", id)
+	if err != nil {
 		return err
 	}
-	if r.ID = o.id; len(r.ID) > 0 && countDigits(r.ID) == len(r.ID) {
+	r.ID = o.id
+	if len(r.ID) > 0 && countDigits(r.ID) == len(r.ID) {
 		j.seen.numberedNodes++
 	}
 	if j.positions == collecting && len(j.ids) > 0 {
@@ -336,10 +358,13 @@ func (j *jsonFile) setNode(r *Record, id []byte) (err error) {
 
 func (j *jsonFile) setEdge(r *Record, source, target []byte) (err error) {
 	o := &j.object
-	if o.id, err = j.appendEnd(o.id[:0], "source", source); err == nil {
+	o.id, err = j.appendEnd(o.id[:0], "source", source)
+	if err == nil {
 		o.target, err = j.appendEnd(o.target[:0], "target", target)
 	}
-	r.Kind, r.ID, r.Target = Edge, o.id, o.target
+	r.Kind = Edge
+	r.ID = o.id
+	r.Target = o.target
 	return err
 }
 

@@ -24,7 +24,8 @@ func (s jsonStream) peek() byte {
 				return max(c, 1)
 			}
 		}
-		if s.Advance(len(window)); !s.More() {
+		s.Advance(len(window))
+		if !s.More() {
 			return 0
 		}
 	}
@@ -62,7 +63,8 @@ func (s jsonStream) value() (raw []byte, line int, err error) {
 		}
 		return nil, 0, lineError{s.Line, errors.New("the JSON is cut short: the value that starts here never ends")}
 	}
-	raw, line = s.Window()[:size], s.Line
+	raw = s.Window()[:size]
+	line = s.Line
 	s.Advance(size)
 	return raw, line, nil
 }
@@ -84,7 +86,8 @@ func extent(b []byte) int {
 		case '{', '[':
 			depth++
 		case '}', ']':
-			if depth--; depth <= 0 {
+			depth--
+			if depth <= 0 {
 				return i + 1 + depth // a bracket that is not the value's own stays
 			}
 		case ',', ' ', '\n', '\r', '\t':

@@ -56,12 +56,15 @@ func (r *run) flush(out *emitter) error {
 	}
 	r.merged = r.fields.Append(r.merged[:0])
 	out.record = Record{Kind: Node, ID: r.subject, Properties: r.merged, Collect: true, Line: r.line, Raw: r.raw[:len(r.raw)-1]}
-	r.count, r.pairs, r.raw = 0, r.pairs[:0], r.raw[:0]
+	r.count = 0
+	r.pairs = r.pairs[:0]
+	r.raw = r.raw[:0]
 	return out.send()
 }
 
 func (p *nTriples) Read(r io.Reader, emit func(*Record) error) error {
-	in, out := text.NewScanner(r), emitter{emit: emit}
+	in := text.NewScanner(r)
+	out := emitter{emit: emit}
 	t := triple{blankPrefix: p.options.BlankPrefix}
 	var literals run
 	var properties []byte
@@ -84,10 +87,13 @@ func (p *nTriples) Read(r io.Reader, emit func(*Record) error) error {
 			if !bytes.Equal(literals.subject, t.subject) || literals.count == mostRunTriples || len(literals.raw)+len(line) > mostRunBytes {
 				err = literals.flush(&out)
 			}
-			if literals.count++; literals.count == 1 {
-				literals.subject, literals.line = append(literals.subject[:0], t.subject...), number
+			literals.count++
+			if literals.count == 1 {
+				literals.subject = append(literals.subject[:0], t.subject...)
+				literals.line = number
 			}
-			literals.pairs, literals.raw = p.appendLiteral(literals.pairs, &t), append(append(literals.raw, line...), '\n')
+			literals.pairs = p.appendLiteral(literals.pairs, &t)
+			literals.raw = append(append(literals.raw, line...), '\n')
 		default:
 			properties = mp.AppendStr(append(mp.AppendMap(properties[:0], 1), typeKey...), t.predicate)
 			out.record = Record{Kind: Edge, ID: t.subject, Target: t.object, Properties: properties, Merge: true, Line: number, Raw: line}
@@ -97,7 +103,8 @@ func (p *nTriples) Read(r io.Reader, emit func(*Record) error) error {
 			return err
 		}
 	}
-	if p.blanks = t.blanks; in.Err() != nil {
+	p.blanks = t.blanks
+	if in.Err() != nil {
 		return in.Err()
 	}
 	return literals.flush(&out)

@@ -20,7 +20,10 @@ type builder struct {
 
 const widestHeader = 5
 
-func (m *builder) reset() { m.b, m.pairs = append(m.b[:0], make([]byte, widestHeader)...), 0 }
+func (m *builder) reset() {
+	m.b = append(m.b[:0], make([]byte, widestHeader)...)
+	m.pairs = 0
+}
 
 // key starts a pair. The caller appends its value to m.b.
 func (m *builder) key(encoded []byte) {
@@ -75,7 +78,9 @@ type typer struct {
 }
 
 func (t *typer) typed(properties []byte) []byte {
-	best, found, relation := len(relationNames)+1, []byte(nil), []byte(nil)
+	best := len(relationNames) + 1
+	found := []byte(nil)
+	relation := []byte(nil)
 	for key, value := range mp.Pairs(properties) {
 		name, _ := mp.AsStr(key)
 		rank, ok := relationRank(name)
@@ -83,7 +88,9 @@ func (t *typer) typed(properties []byte) []byte {
 			rank, ok = 0, string(name) == t.chosen
 		}
 		if text, _ := mp.AsStr(value); ok && rank < best && len(text) > 0 && (t.chosen != "" || !isDirection(text)) {
-			best, found, relation = rank, name, value
+			best = rank
+			found = name
+			relation = value
 		}
 	}
 	if found == nil || string(found) == "type" || t.chosen == "" && !lacksType(properties) {

@@ -26,11 +26,13 @@ next:
 		}
 		for _, word := range pythonWords {
 			if after, ok := bytes.CutPrefix(rest, []byte(word[0])); ok {
-				json, rest = append(json, word[1]...), after
+				json = append(json, word[1]...)
+				rest = after
 				continue next
 			}
 		}
-		json, rest = append(json, rest[0]), rest[1:]
+		json = append(json, rest[0])
+		rest = rest[1:]
 	}
 	out, err := jsonpack.ParsePlain(b, json)
 	if err != nil || mp.KindOf(out[len(b):]) != mp.Map {
@@ -46,7 +48,8 @@ func pythonString(s string, quote byte) (content, rest []byte) {
 		if err != nil {
 			return nil, nil
 		}
-		content, s = utf8.AppendRune(content, r), after
+		content = utf8.AppendRune(content, r)
+		s = after
 	}
 	return content, []byte(s[min(1, len(s)):])
 }

@@ -75,9 +75,12 @@ func (r *rows) take(window []byte, last bool) bool {
 	if size == 0 {
 		return false
 	}
-	r.raw, r.line, r.err = window[:length], r.in.Line, nil
+	r.raw = window[:length]
+	r.line = r.in.Line
+	r.err = nil
 	r.comment = r.isComment(r.raw)
-	if r.quoted = !r.comment && !r.noQuotes && bytes.IndexByte(r.raw, '"') >= 0; r.quoted {
+	r.quoted = !r.comment && !r.noQuotes && bytes.IndexByte(r.raw, '"') >= 0
+	if r.quoted {
 		end, whole, err := r.splitQuoted(window, last || len(window) >= text.MaxRecord)
 		if err == nil && whole == 0 {
 			return false
@@ -107,7 +110,8 @@ func (r *rows) split(line []byte) {
 	for r.cells = r.cells[:0]; ; {
 		var end int
 		if r.separator == ' ' {
-			if line = bytes.Trim(line, " \t"); len(line) == 0 {
+			line = bytes.Trim(line, " \t")
+			if len(line) == 0 {
 				return
 			}
 			end = bytes.IndexAny(line, " \t")
@@ -150,7 +154,8 @@ func (r *rows) splitQuoted(w []byte, last bool) (length, size int, err error) {
 		}
 		rest := len(r.cells)+1 == r.most
 		if open := skipSpaces(w, at); open < len(w) && w[open] == '"' && (open == at || r.trim) {
-			if at = r.addQuoted(w, open+1); at < 0 && last {
+			at = r.addQuoted(w, open+1)
+			if at < 0 && last {
 				return 0, 0, errUnclosed
 			} else if at < 0 {
 				return 0, 0, nil
@@ -189,7 +194,8 @@ func (r *rows) addQuoted(w []byte, at int) int {
 			return -1
 		}
 		r.unescaped = append(r.unescaped, w[at:at+quote]...)
-		if at += quote + 1; at == len(w) || w[at] != '"' {
+		at += quote + 1
+		if at == len(w) || w[at] != '"' {
 			r.cells = append(r.cells, r.unescaped[start:])
 			return at
 		}

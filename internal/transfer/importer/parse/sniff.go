@@ -160,7 +160,8 @@ func (s *sample) findHeader(head []byte, guess bool, o *Options) (*table, error)
 	}
 	widest := 0 // of the rows above
 	for _, row := range candidates {
-		if inComment = len(s.rows) == 0 || row.line < s.rows[0].line; !inComment && widest >= max(2, s.width) {
+		inComment = len(s.rows) == 0 || row.line < s.rows[0].line
+		if !inComment && widest >= max(2, s.width) {
 			break
 		}
 		d := s.dialect
@@ -240,7 +241,8 @@ func (s *sample) under(row sampleRow, h *header, d dialect, inComment bool, o *O
 	if err != nil {
 		return nil, fmt.Errorf("line %d: %w", row.line, err)
 	}
-	if t.skip, t.headline = row.last, []byte(row.raw); d.comments {
+	t.skip, t.headline = row.last, []byte(row.raw)
+	if d.comments {
 		t.format = "edge list"
 	}
 	if len(s.rows) > 0 && s.rows[0].line < row.line {
@@ -262,7 +264,8 @@ func (s *sample) headless(headings []string, format string, o *Options) (*table,
 	if err != nil {
 		return nil, fmt.Errorf("--columns: %w", err)
 	}
-	t.skip, t.format = s.skip, cmp.Or(format, t.format)
+	t.skip = s.skip
+	t.format = cmp.Or(format, t.format)
 	for _, comment := range s.comments {
 		if len(comment.cells) == len(headings) && !strings.HasPrefix(comment.raw[1:], " ") && !d.comments {
 			break // a row whose first id starts with #

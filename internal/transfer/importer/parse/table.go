@@ -64,7 +64,8 @@ func (t *table) Layout() Layout {
 		l.Settled = append(l.Settled, ',')
 	}
 	for _, c := range t.columns {
-		l.Details, l.Names = append(l.Details, c.describe()), append(l.Names, c.heading, c.name)
+		l.Details = append(l.Details, c.describe())
+		l.Names = append(l.Names, c.heading, c.name)
 		l.Settled = append(append(l.Settled, c.key...), byte(c.role), byte(c.typ.scalar))
 	}
 	return l
@@ -85,13 +86,15 @@ func (t *table) Read(r io.Reader, emit func(*Record) error) error {
 		}
 		started, out.record = true, Record{Line: rows.line, Raw: rows.raw}
 		err := rows.err
-		if t.dropAbsent(rows.cells); err == nil {
+		t.dropAbsent(rows.cells)
+		if err == nil {
 			err = t.fill(&out.record, rows.cells)
 		}
 		if err != nil {
 			err = out.bad(rows.line, rows.raw, err)
 		} else if err = out.send(); t.learning && out.record.Err == nil {
-			if t.learn(rows.cells, rows.line); isTotal(out.record.ID) {
+			t.learn(rows.cells, rows.line)
+			if isTotal(out.record.ID) {
 				total = rows.line
 			}
 		}
@@ -129,7 +132,8 @@ func (t *table) fill(r *Record, cells [][]byte) (err error) {
 		}
 		return nil
 	}
-	if r.Kind, err = t.kindOf(cell(recordKind), cell(edgeSource), cell(edgeTarget)); err != nil {
+	r.Kind, err = t.kindOf(cell(recordKind), cell(edgeSource), cell(edgeTarget))
+	if err != nil {
 		return err
 	}
 	if t.format == "triples" && len(cell(edgeRelation)) == 0 {
@@ -137,20 +141,23 @@ func (t *table) fill(r *Record, cells [][]byte) (err error) {
 	} else if r.Kind == Node {
 		r.ID = t.identify(&t.id, nodeID, cell(nodeID))
 	} else {
-		r.ID, r.Target = t.identify(&t.id, edgeSource, cell(edgeSource)), t.identify(&t.target, edgeTarget, cell(edgeTarget))
+		r.ID = t.identify(&t.id, edgeSource, cell(edgeSource))
+		r.Target = t.identify(&t.target, edgeTarget, cell(edgeTarget))
 	}
 	if err := t.putProperties(r.Kind, cells, cell(edgeRelation)); err != nil {
 		return err
 	}
 	var rest []byte
 	if t.own {
-		if rest, err = ownJSON(&t.aside, cell(setAside)); err != nil {
+		rest, err = ownJSON(&t.aside, cell(setAside))
+		if err != nil {
 			return fmt.Errorf("column %s: %w", native.Rest, err)
 		} else if r.Embedding, err = ownJSON(&t.vector, cell(embedding)); err != nil {
 			return fmt.Errorf("column %s: %w", native.Embedding, err)
 		}
 	} else if last := len(t.columns) - 1; t.most > 0 && len(cells) > last {
-		if t.python, err = appendPythonDict(t.python[:0], cells[last]); err != nil {
+		t.python, err = appendPythonDict(t.python[:0], cells[last])
+		if err != nil {
 			return err
 		}
 		r.Properties = t.typer.typed(t.python)
@@ -198,9 +205,11 @@ func (t *table) identify(buffer *[]byte, r role, cell []byte) []byte {
 
 func (t *table) putProperties(kind Kind, cells [][]byte, relation []byte) (err error) {
 	m, taken := &t.properties, ""
-	if m.reset(); kind == Edge && len(relation) > 0 {
+	m.reset()
+	if kind == Edge && len(relation) > 0 {
 		m.key(typeKey)
-		m.b, taken = mp.AppendStr(m.b, relation), "type"
+		m.b = mp.AppendStr(m.b, relation)
+		taken = "type"
 	} else if kind == Node && t.putLabels(cells) {
 		taken = "labels"
 	}
@@ -218,7 +227,8 @@ func (t *table) putProperties(kind Kind, cells [][]byte, relation []byte) (err e
 		} else {
 			m.key(c.key)
 		}
-		if m.b, err = t.convert.append(m.b, cell, c.typ); err != nil {
+		m.b, err = t.convert.append(m.b, cell, c.typ)
+		if err != nil {
 			return fmt.Errorf("column %q: %w", c.heading, err)
 		}
 	}
@@ -232,7 +242,8 @@ func (t *table) putLabels(cells [][]byte) bool {
 		return false
 	}
 	separator, count := t.convert.listSeparator, len(t.header.labels)
-	if t.labels = t.labels[:0]; t.colons {
+	t.labels = t.labels[:0]
+	if t.colons {
 		separator = []byte(":")
 	}
 	for _, label := range t.header.labels {
@@ -253,8 +264,10 @@ func (t *table) putLabels(cells [][]byte) bool {
 // appendLabels appends each label in a cell as a string, and counts on.
 func appendLabels(b []byte, count int, cell, separator []byte) ([]byte, int) {
 	for label := range bytes.SplitSeq(cell, separator) {
-		if label = bytes.TrimSpace(label); len(label) > 0 {
-			b, count = mp.AppendStr(b, label), count+1
+		label = bytes.TrimSpace(label)
+		if len(label) > 0 {
+			b = mp.AppendStr(b, label)
+			count = count + 1
 		}
 	}
 	return b, count

@@ -26,7 +26,10 @@ var errTurtle = errors.New("@prefix and @base are Turtle, not N-Triples: convert
 
 // parse reads a line, which may be blank or a comment.
 func (t *triple) parse(line []byte) (found bool, err error) {
-	t.rest, t.literal, t.language, t.datatype = line, false, nil, t.datatype[:0]
+	t.rest = line
+	t.literal = false
+	t.language = nil
+	t.datatype = t.datatype[:0]
 	if t.atEnd() {
 		return false, nil
 	}
@@ -35,13 +38,16 @@ func (t *triple) parse(line []byte) (found bool, err error) {
 			return true, errTurtle
 		}
 	}
-	if t.subject, err = t.resource(t.subject[:0], "a subject, <IRI> or _:label"); err != nil {
+	t.subject, err = t.resource(t.subject[:0], "a subject, <IRI> or _:label")
+	if err != nil {
 		return true, err
 	}
-	if t.predicate, err = t.iri(t.predicate[:0], "a predicate, <IRI>"); err != nil {
+	t.predicate, err = t.iri(t.predicate[:0], "a predicate, <IRI>")
+	if err != nil {
 		return true, err
 	}
-	if t.literal = t.take(`"`); t.literal {
+	t.literal = t.take(`"`)
+	if t.literal {
 		err = t.readLiteral()
 	} else {
 		t.object, err = t.resource(t.object[:0], `an object, <IRI>, _:label or "text"`)
@@ -133,18 +139,22 @@ func (t *triple) iri(b []byte, what string) (_ []byte, err error) {
 		for end < len(t.rest) && plainInIRI[t.rest[end]] {
 			end++
 		}
-		switch b, t.rest = append(b, t.rest[:end]...), t.rest[end:]; {
+		b = append(b, t.rest[:end]...)
+		t.rest = t.rest[end:]
+		switch {
 		case len(t.rest) == 0:
 			return b, t.expected("the > that ends an IRI")
 		case t.rest[0] == '>':
-			if t.rest = t.rest[1:]; !hasScheme(b) {
+			t.rest = t.rest[1:]
+			if !hasScheme(b) {
 				return b, fmt.Errorf("the IRI %s is relative, which N-Triples does not allow", excerpt(b))
 			}
 			return b, nil
 		case t.rest[0] != '\\':
 			return b, fmt.Errorf("an IRI cannot hold %q", t.rest[0])
 		}
-		if b, err = t.codePoint(b); err != nil {
+		b, err = t.codePoint(b)
+		if err != nil {
 			return b, err
 		}
 	}
@@ -197,16 +207,20 @@ func (t *triple) readLiteral() (err error) {
 		if end < 0 || end == len(t.rest)-1 && t.rest[end] == '\\' {
 			return errors.New("a literal's quote is never closed")
 		}
-		if t.object, t.rest = append(t.object, t.rest[:end]...), t.rest[end:]; t.rest[0] == '"' {
+		t.object = append(t.object, t.rest[:end]...)
+		t.rest = t.rest[end:]
+		if t.rest[0] == '"' {
 			break
 		}
 		if i := strings.IndexByte(letters, t.rest[1]); i >= 0 {
-			t.object, t.rest = append(t.object, meanings[i]), t.rest[2:]
+			t.object = append(t.object, meanings[i])
+			t.rest = t.rest[2:]
 		} else if t.object, err = t.codePoint(t.object); err != nil {
 			return err
 		}
 	}
-	if t.rest = t.rest[1:]; t.take("^^") {
+	t.rest = t.rest[1:]
+	if t.take("^^") {
 		t.datatype, err = t.iri(t.datatype, "a datatype, <IRI>")
 	} else if t.take("@") {
 		err = t.readLanguage()

@@ -78,7 +78,8 @@ func (c *converter) append(b, cell []byte, t valueType) (_ []byte, err error) {
 	items := bytes.Split(cell, c.listSeparator)
 	b = mp.AppendArray(b, len(items))
 	for _, item := range items {
-		if b, err = c.appendScalar(b, item, t.scalar); err != nil {
+		b, err = c.appendScalar(b, item, t.scalar)
+		if err != nil {
 			break
 		}
 	}
@@ -194,7 +195,8 @@ func lookOf(cell []byte) look {
 	}
 	fraction := 0
 	if rest[0] == '.' {
-		if fraction = countDigits(rest[1:]); fraction == 0 {
+		fraction = countDigits(rest[1:])
+		if fraction == 0 {
 			return looksText
 		}
 		rest = rest[1+fraction:]

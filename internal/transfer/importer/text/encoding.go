@@ -81,14 +81,16 @@ func (s *Source) setEncoding(name string) error {
 		name = alias
 	}
 	if order, ok := map[string]utf32.Endianness{"utf-32le": utf32.LittleEndian, "utf-32be": utf32.BigEndian}[name]; ok {
-		s.Encoding, s.decoder = name, func() transform.Transformer { return utf32.UTF32(order, utf32.IgnoreBOM).NewDecoder() }
+		s.Encoding = name
+		s.decoder = func() transform.Transformer { return utf32.UTF32(order, utf32.IgnoreBOM).NewDecoder() }
 		return nil
 	}
 	encoding, err := htmlindex.Get(name)
 	if err != nil {
 		return fmt.Errorf("unknown encoding %q: --encoding takes names such as utf-8, utf-16le, windows-1252 and gbk", name)
 	}
-	switch s.Encoding, _ = htmlindex.Name(encoding); s.Encoding {
+	s.Encoding, _ = htmlindex.Name(encoding)
+	switch s.Encoding {
 	case "utf-8":
 	case "utf-16le":
 		s.decoder = func() transform.Transformer { return utf16Decoder{order: binary.LittleEndian} }
@@ -139,7 +141,8 @@ func (d utf16Decoder) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, er
 				r, size = pair, 4
 			}
 		}
-		if nSrc += size; utf8.ValidRune(r) {
+		nSrc += size
+		if utf8.ValidRune(r) {
 			nDst += utf8.EncodeRune(dst[nDst:], r)
 		} else {
 			dst[nDst] = invalidByte
@@ -205,7 +208,8 @@ func (c *census) count(b []byte, last bool) (unfinished []byte) {
 
 func (c *census) countHigh(high byte) {
 	c.high++
-	switch c.run++; {
+	c.run++
+	switch {
 	case high == 0x81 || high == 0x8d || high == 0x8f || high == 0x90 || high == 0x9d:
 		c.undefined++
 	case c.run == 3:

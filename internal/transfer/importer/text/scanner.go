@@ -112,11 +112,13 @@ func (s *Scanner) NextLine() (line []byte, number int, ok bool) {
 		if last || s.Err() != nil {
 			return nil, 0, false
 		}
-		if last = !s.More(); !last || s.Err() == nil {
+		last = !s.More()
+		if !last || s.Err() == nil {
 			length, size = LineEnd(s.Window(), last)
 		}
 	}
-	line, number = s.Window()[:length], s.Line
+	line = s.Window()[:length]
+	number = s.Line
 	s.AdvanceLine(size)
 	return line, number, true
 }

@@ -63,7 +63,8 @@ func Spool(name string, r io.Reader) (*Source, error) {
 	if err != nil {
 		return nil, fmt.Errorf("spooling %s (TMPDIR says where): %w", name, err)
 	}
-	if err = os.Remove(f.Name()); err == nil {
+	err = os.Remove(f.Name())
+	if err == nil {
 		_, err = io.Copy(f, r)
 	}
 	if err != nil {
@@ -107,7 +108,8 @@ func (p pass) Read(b []byte) (int, error) {
 	}
 	s := p.source
 	n, err := p.stored.Read(b)
-	if s.Consumed.Add(int64(n)); s.file != nil {
+	s.Consumed.Add(int64(n))
+	if s.file != nil {
 		if now, err := s.file.Stat(); err != nil || now.Size() != s.Size || !now.ModTime().Equal(s.opened.ModTime()) {
 			return 0, errors.New("the file changed while it was being read")
 		}
@@ -125,11 +127,13 @@ func (s *Source) uncompressed(ctx context.Context, use func(*bufio.Reader) error
 	switch {
 	case bytes.HasPrefix(magic, []byte("\x1f\x8b")):
 		s.Compression = "gzip"
-		if inner, err = gzip.NewReader(r); err != nil {
+		inner, err = gzip.NewReader(r)
+		if err != nil {
 			return fmt.Errorf("its gzip data is damaged: %w", err)
 		}
 	case bytes.HasPrefix(magic, []byte("BZh")) && bytes.HasSuffix(magic, []byte("1AY&SY")):
-		s.Compression, inner = "bzip2", bzip2.NewReader(r)
+		s.Compression = "bzip2"
+		inner = bzip2.NewReader(r)
 	case bytes.HasPrefix(magic, []byte("\x28\xb5\x2f\xfd")):
 		z, err := zstd.NewReader(r, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(128<<20))
 		if err != nil {
