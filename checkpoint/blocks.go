@@ -74,21 +74,21 @@ type graphHeader struct {
 	Indexes   []string          `msgpack:"indexes"`
 }
 
-func (h *graphHeader) setMarks(marks []state.Mark) {
+func (h *graphHeader) setMarks(marks []state.FeedIndexEntry) {
 	for _, m := range marks {
 		h.Marks = append(h.Marks, m.Version, m.Seq)
 	}
 }
 
-func (h *graphHeader) marks() (marks []state.Mark) {
+func (h *graphHeader) marks() (marks []state.FeedIndexEntry) {
 	for i := 0; i+1 < len(h.Marks); i += 2 {
-		marks = append(marks, state.Mark{Version: h.Marks[i], Seq: h.Marks[i+1]})
+		marks = append(marks, state.FeedIndexEntry{Version: h.Marks[i], Seq: h.Marks[i+1]})
 	}
 	return marks
 }
 
-func fileHeader(id disk.StoreID) []byte {
-	b := append(binary.LittleEndian.AppendUint32([]byte(magic), disk.Format), id[:]...)
+func fileHeader(format uint32, id disk.StoreID) []byte {
+	b := append(binary.LittleEndian.AppendUint32([]byte(magic), format), id[:]...)
 	return binary.LittleEndian.AppendUint32(b, crc32.Checksum(b, disk.Castagnoli))
 }
 
@@ -141,6 +141,7 @@ func (w *blockWriter) document(kind byte, v any) {
 type blockReader struct {
 	r      io.Reader
 	name   string
+	format uint32
 	store  disk.StoreID
 	kind   byte
 	data   bytes.Buffer
@@ -167,7 +168,8 @@ func openBlocks(source io.Reader, name string, want *disk.StoreID) (*blockReader
 	if crc32.Checksum(header[:28], disk.Castagnoli) != binary.LittleEndian.Uint32(header[28:]) {
 		return nil, r.damage(errors.New("the header fails its checksum"))
 	}
-	if err := disk.CheckOrigin(binary.LittleEndian.Uint32(header[8:]), r.store, *want); err != nil {
+	r.format = binary.LittleEndian.Uint32(header[8:])
+	if err := disk.CheckOrigin(r.format, r.store, *want); err != nil {
 		return nil, r.damage(err)
 	}
 	return r, nil

@@ -61,7 +61,7 @@ func varied() *state.State {
 
 func fileOf(t testing.TB, s *state.State) []byte {
 	var file bytes.Buffer
-	snapshot := s.Cut(nil)
+	snapshot := s.Snapshot(nil)
 	defer snapshot.Release()
 	must(t, Write(&file, storeID, snapshot))
 	return file.Bytes()
@@ -164,7 +164,7 @@ func FuzzRead(f *testing.F) {
 			binary.LittleEndian.PutUint32(rest[4:], crc32.Update(number, disk.Castagnoli, rest[blockHeaderSize-1:end]))
 			rest = rest[end:]
 		}
-		s, _, err := Read(bytes.NewReader(append(fileHeader(storeID), blocks...)), "file")
+		s, _, err := Read(bytes.NewReader(append(fileHeader(disk.Format1, storeID), blocks...)), "file")
 		if err != nil || slices.ContainsFunc(s.Graphs(), func(g *state.Graph) bool { return g.NodeLimit() > 1<<16 || g.EdgeLimit() > 1<<16 }) {
 			return // writing walks every number, which is too slow here
 		}

@@ -82,7 +82,7 @@ func (k *Keeper) LastSize() int64 { return k.sizes[k.version] }
 // changed. It calls awaitDurable first, so no checkpoint is ahead of the log.
 func (k *Keeper) Save(s *state.State, awaitDurable func(version uint64) error) (changed int, err error) {
 	retiring := k.retiring()
-	snapshot := s.Cut(func(image *state.Image) bool {
+	snapshot := s.Snapshot(func(image *state.GraphSnapshot) bool {
 		stored, known := k.sections[image.Name]
 		if stored.version != image.Version {
 			changed++
@@ -147,7 +147,7 @@ func (k *Keeper) removeUnused() error {
 
 // Seed writes s as the first checkpoint of a store, as a restore does.
 func Seed(files Files, store disk.StoreID, s *state.State) error {
-	snapshot := s.Cut(nil)
+	snapshot := s.Snapshot(nil)
 	defer snapshot.Release()
 	return files.Create(snapshot.Version, func(w io.Writer) error { return Write(w, store, snapshot) })
 }

@@ -35,7 +35,7 @@ func Read(source io.Reader, name string) (*state.State, disk.StoreID, error) {
 // A loader builds a snapshot from a checkpoint and the older files it names.
 type loader struct {
 	snapshot *state.Snapshot
-	images   map[string]*state.Image
+	images   map[string]*state.GraphSnapshot
 	sections map[string]section
 	sizes    map[uint64]int64 // of the files read
 }
@@ -50,8 +50,8 @@ func startLoading(r *blockReader) (*loader, error) {
 		return nil, err
 	}
 	l := &loader{
-		snapshot: &state.Snapshot{Version: m.Version, Forgotten: m.Forgotten, Policies: map[string]state.Policy{}},
-		images:   map[string]*state.Image{}, sections: map[string]section{}, sizes: map[uint64]int64{},
+		snapshot: &state.Snapshot{Format: r.format, Version: m.Version, Forgotten: m.Forgotten, Policies: map[string]state.Policy{}},
+		images:   map[string]*state.GraphSnapshot{}, sections: map[string]section{}, sizes: map[uint64]int64{},
 	}
 	for _, p := range m.Policies {
 		l.snapshot.Policies[p.Namespace] = state.Policy{Window: time.Duration(p.WindowNS), Async: p.Async}
@@ -60,7 +60,7 @@ func startLoading(r *blockReader) (*loader, error) {
 		if l.images[g.Name] != nil {
 			return nil, r.damage(fmt.Errorf("graph %q is listed twice", g.Name))
 		}
-		image := &state.Image{Name: g.Name, Type: g.Type, Created: g.Created, Version: g.Version}
+		image := &state.GraphSnapshot{Name: g.Name, Type: g.Type, Created: g.Created, Version: g.Version}
 		l.snapshot.Graphs = append(l.snapshot.Graphs, image)
 		l.images[g.Name], l.sections[g.Name] = image, section{file: g.File, version: g.Version}
 	}

@@ -44,7 +44,7 @@ func write(out io.Writer, id disk.StoreID, snapshot *state.Snapshot, earlier map
 	}
 
 	w := &blockWriter{w: out}
-	w.write(fileHeader(id))
+	w.write(fileHeader(max(snapshot.Format, disk.Format1), id))
 	w.document(manifestBlock, &m)
 	for _, run := range snapshot.Requests {
 		for _, request := range run {
@@ -85,7 +85,7 @@ func (w *blockWriter) request(r state.Request) {
 
 // graph keeps each element's number and writes them oldest first, so that the
 // restored graph orders, scans and numbers as this one does.
-func (w *blockWriter) graph(image *state.Image) {
+func (w *blockWriter) graph(image *state.GraphSnapshot) {
 	v := image.View
 	header := graphHeader{
 		Name: image.Name, Version: image.Version, Nodes: v.NodeCount(), Edges: v.EdgeCount(),

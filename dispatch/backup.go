@@ -16,7 +16,7 @@ type openBackup struct{ file *io.PipeReader }
 func (o *openBackup) close() { _ = o.file.Close() } // always nil
 
 func startBackup(c *call) error {
-	snapshot := c.term.state.Cut(nil)
+	snapshot := c.term.state.Snapshot(nil)
 	store := c.session.dispatcher.host.StoreID()
 	c.rely(snapshot.Version)
 	c.putMap(2)

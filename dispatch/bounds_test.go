@@ -122,7 +122,7 @@ func TestStatusOfAForgottenIDComesFromTheLogOrSaysSo(t *testing.T) {
 		r.expect("{...}", `Transact {"request_id":"r%d","operations":[{"op":"add_node","id":"n%[1]d"}]}`, i+1)
 	}
 	// As if versions 1 to 3 had been pushed out of the table.
-	snapshot := r.state.Cut(nil)
+	snapshot := r.state.Snapshot(nil)
 	snapshot.Release()
 	r.expect("...", "Checkpoint")
 	r.restart()

@@ -72,7 +72,7 @@ func (r *rig) StoreID() disk.StoreID { return disk.StoreID{} }
 func (r *rig) Trouble() error        { return nil }
 
 func (r *rig) Checkpoint() (int, error) {
-	snapshot := r.state.Cut(nil)
+	snapshot := r.state.Snapshot(nil)
 	defer snapshot.Release()
 	var file bytes.Buffer
 	err := errors.Join(r.log.Wait(snapshot.Version), checkpoint.Write(&file, r.StoreID(), snapshot))

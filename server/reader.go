@@ -36,9 +36,9 @@ func looksLikeHTTP(start []byte) bool {
 
 type reader struct {
 	*connection
-	session Session
-	signer  *wire.Signer
-	request wire.Request
+	session  Session
+	verifier *wire.Verifier
+	request  wire.Request
 
 	buffer     []byte // what has arrived and is not handled is buffer[start:]
 	start      int
@@ -194,10 +194,10 @@ func (r *reader) verify(id uint64, token []byte) bool {
 	if r.server.Secret == "" {
 		return true
 	}
-	if r.signer == nil {
-		r.signer = wire.NewSigner(r.server.Secret)
+	if r.verifier == nil {
+		r.verifier = wire.NewVerifier(r.server.Secret, r.server.SecondSecret)
 	}
-	valid := r.signer.Verify(id, token)
+	valid := r.verifier.Verify(id, token)
 	if valid && !r.trusted.Load() {
 		r.trusted.Store(true)
 	}

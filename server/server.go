@@ -39,6 +39,7 @@ type Session interface {
 // Options configures a Server.
 type Options struct {
 	Secret         string // "" accepts any token
+	SecondSecret   string // also accepted, while the secret is being changed
 	MaxFrame       int
 	MaxConnections int
 	// Patience is how long a half-sent frame or an unread reply may make no progress.

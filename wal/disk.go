@@ -34,6 +34,7 @@ type Disk struct {
 	index   uint64 // of the next entry
 	entry   []byte
 	mirror  []byte // lent to writer
+	format  uint32 // of new entries
 	failure error
 
 	mu       sync.Mutex
@@ -133,6 +134,14 @@ func (d *Disk) markTail(from, to uint64) error {
 		return err
 	}
 	return os.Rename(filepath.Join(d.dir, tailPrefix+segmentName(from)), filepath.Join(d.dir, tailPrefix+segmentName(to)))
+}
+
+// SetFormat chooses the format of later entries, which is 1 after OpenDisk. The
+// caller must first have recorded it where an older graphd looks.
+func (d *Disk) SetFormat(format uint32) {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	d.format = format
 }
 
 // Append implements Store. The group is synced, or has failed, when it returns.

@@ -28,7 +28,7 @@ var (
 // AppendEntry appends the stored form of g as entry number index of a store.
 func AppendEntry(b []byte, id disk.StoreID, index uint64, g Group) []byte {
 	start := len(b)
-	b = append(binary.LittleEndian.AppendUint32(b, disk.Format), id[:]...)
+	b = append(binary.LittleEndian.AppendUint32(b, disk.Format1), id[:]...)
 	b = binary.LittleEndian.AppendUint64(b, index)
 	b = binary.LittleEndian.AppendUint64(b, g.First)
 	b = binary.LittleEndian.AppendUint32(b, uint32(g.Count))

@@ -28,14 +28,15 @@ import (
 // A daemon is the parts of a running server.
 type daemon struct {
 	*Config
-	logger     *slog.Logger
-	dir        *local.Dir // nil without --persist-dir
-	secret     string
-	tls        *tls.Config // nil without --tls-cert
-	metrics    *metrics.Metrics
-	registry   *prometheus.Registry
-	dispatcher *dispatch.Dispatcher
-	server     *server.Server
+	logger       *slog.Logger
+	dir          *local.Dir // nil without --persist-dir
+	secret       string
+	secondSecret string      // also accepted; "" if there is none
+	tls          *tls.Config // nil without --tls-cert
+	metrics      *metrics.Metrics
+	registry     *prometheus.Registry
+	dispatcher   *dispatch.Dispatcher
+	server       *server.Server
 
 	tcp, http, scrape net.Listener // nil where not asked for
 	httpActivity      activity
@@ -126,7 +127,7 @@ func (d *daemon) assemble(shutDown func()) {
 		MaxInFlight: d.MaxInflight, MaxInFlightPerGraph: cmp.Or(d.MaxInflightPerGraph, max(d.MaxInflight/4, 1)),
 	})
 	d.server = server.New(server.Options{
-		Secret: d.secret, MaxFrame: int(d.MaxFrameBytes), MaxConnections: d.MaxConnections, Patience: d.StallTimeout,
+		Secret: d.secret, SecondSecret: d.secondSecret, MaxFrame: int(d.MaxFrameBytes), MaxConnections: d.MaxConnections, Patience: d.StallTimeout,
 		NewSession: func(ctx context.Context) server.Session { return d.dispatcher.NewSession(ctx) },
 		Metrics:    d.metrics, Logger: d.logger,
 	})

@@ -14,8 +14,14 @@ import (
 	"syscall"
 )
 
-// Format is the newest version of the file formats, and the one written.
-const Format = 1
+// The versions of the stored formats; docs/formats.md says how they differ.
+const (
+	Format1 = 1
+	Format2 = 2
+	// NewestFormat is the newest that this graphd reads. A store moves to it once
+	// every server that shares the store can read it.
+	NewestFormat = Format2
+)
 
 // Castagnoli is the table of every checksum.
 var Castagnoli = crc32.MakeTable(crc32.Castagnoli)
@@ -46,8 +52,8 @@ func (id *StoreID) UnmarshalText(text []byte) error {
 // CheckOrigin refuses a file of a newer graphd or of another store.
 func CheckOrigin(format uint32, got, want StoreID) error {
 	switch {
-	case format > Format:
-		return fmt.Errorf("it has format %d, which is newer than this graphd's %d: run a newer graphd", format, Format)
+	case format > NewestFormat:
+		return fmt.Errorf("it has format %d, which is newer than this graphd's %d: run a newer graphd", format, NewestFormat)
 	case got != want:
 		return fmt.Errorf("it belongs to another store (%v, not %v)", got, want)
 	}

@@ -29,7 +29,7 @@ type Position struct {
 	Graph   string
 	Version uint64 // the graph's last
 	Next    uint64 // the seq of its next event
-	Marks   []state.Mark
+	Marks   []state.FeedIndexEntry
 }
 
 // Events calls fn with the graph's events from seq from up to the position.

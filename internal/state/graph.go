@@ -29,17 +29,17 @@ type Graph struct {
 	version   uint64 // the last that changed it; a checkpoint before that is dirty
 	seq       uint64 // the next change-feed position
 	mutations uint64
-	marks     []Mark
+	marks     []FeedIndexEntry
 	progress  map[string]uint64
 	recent    recentWrites
-	wanted    *Image // a cut is waiting for this graph as it stands
+	wanted    *GraphSnapshot // a cut is waiting for this graph as it stands
 	change    *Change
 	_         cpu.CacheLinePad
 }
 
-// A Mark says that the graph's changes from feed position Seq up to the next
+// A FeedIndexEntry says that the graph's changes from feed position Seq up to the next
 // mark's lie in the log within MarkSpan versions from Version.
-type Mark struct{ Version, Seq uint64 }
+type FeedIndexEntry struct{ Version, Seq uint64 }
 
 // MarkSpan bounds how much of the shared log a feed reader must pass over.
 const MarkSpan = 16_384
@@ -91,14 +91,14 @@ func (g *Graph) Deleted() bool { return g.deleted.Load() }
 func (g *Graph) Progress(key []byte) uint64 { return g.progress[string(key)] }
 
 // Feed returns the next feed position, and the marks, which never change.
-func (g *Graph) Feed() (next uint64, marks []Mark) { return g.seq, slices.Clip(g.marks) }
+func (g *Graph) Feed() (next uint64, marks []FeedIndexEntry) { return g.seq, slices.Clip(g.marks) }
 
 // advance records that version changed the graph, from feed position seq on.
 func (g *Graph) advance(version, seq uint64) {
 	g.version = version
 	g.mutations++
 	if n := len(g.marks); g.seq > seq && (n == 0 || version >= g.marks[n-1].Version+MarkSpan) {
-		g.marks = append(g.marks, Mark{version, seq})
+		g.marks = append(g.marks, FeedIndexEntry{version, seq})
 	}
 }
 

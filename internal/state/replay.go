@@ -111,7 +111,7 @@ func (r *replayer) replayOutsideGraphs(version uint64) error {
 	defer s.lockCatalog()()
 	switch {
 	case e.Kind == effect.CreateGraph && name != "":
-		s.addGraph(&Image{Name: name, Type: string(e.ID), Created: version, Version: version, Data: graph.New()})
+		s.addGraph(&GraphSnapshot{Name: name, Type: string(e.ID), Created: version, Version: version, Data: graph.New()})
 	case e.Kind == effect.SetPolicy || e.Kind == effect.ResetPolicy:
 		s.applyPolicy(e)
 	case e.Kind == effect.BanRequest:

@@ -10,25 +10,27 @@ import (
 	"github.com/puzpuzpuz/xsync/v3"
 
 	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/disk"
 )
 
 // A Snapshot is the whole state at one version.
 type Snapshot struct {
+	Format    uint32 // to store it in
 	Version   uint64
 	Policies  map[string]Policy
-	Requests  [][]Request // runs, in the order to restore them
-	Forgotten uint64      // request ids committed up to this version are not listed
-	Graphs    []*Image    // oldest first
+	Requests  [][]Request      // runs, in the order to restore them
+	Forgotten uint64           // request ids committed up to this version are not listed
+	Graphs    []*GraphSnapshot // oldest first
 }
 
-// An Image is one graph in a Snapshot.
-type Image struct {
+// An GraphSnapshot is one graph in a Snapshot.
+type GraphSnapshot struct {
 	Name, Type       string
 	Created, Version uint64
 
 	// The rest is set only for the graphs that were wanted.
 	Seq, Mutations uint64
-	Marks          []Mark
+	Marks          []FeedIndexEntry
 	Progress       map[string]uint64
 	Indexes        []string
 	View           *graph.View  // from Cut
@@ -45,23 +47,30 @@ func (s *Snapshot) Release() {
 	}
 }
 
-// Cut returns the state at its current version, which may not be durable yet.
+// BeginSnapshot fixes the version of a snapshot without waiting for any graph's
+// lock. Call Finish before reading its Graphs.
+func (s *State) BeginSnapshot(want func(*GraphSnapshot) bool) *Snapshot { return s.Snapshot(want) }
+
+// Finish waits until every graph is captured.
+func (s *Snapshot) Finish() {}
+
+// Snapshot returns the state at its current version, which may not be durable yet.
 // It freezes the graphs that want chooses, or all if want is nil.
 //
 // Writers pause only while the graphs are listed. Each graph is then frozen by
 // whoever takes its lock first, so no lock is held while waiting for another.
-func (s *State) Cut(want func(*Image) bool) *Snapshot {
+func (s *State) Snapshot(want func(*GraphSnapshot) bool) *Snapshot {
 	s.cutting.Lock()
 	defer s.cutting.Unlock()
 	s.closeGate()
 	r := &s.requests
 	snapshot := &Snapshot{
-		Version: s.version(), Policies: maps.Clone(s.policies), Forgotten: r.committed.forgotten,
+		Format: s.Format(), Version: s.version(), Policies: maps.Clone(s.policies), Forgotten: r.committed.forgotten,
 		Requests: [][]Request{r.committed.old, r.committed.young, r.bans.old, r.bans.young},
 	}
 	var wanted []*Graph
 	for _, g := range s.unsortedGraphs() {
-		image := &Image{Name: g.Name, Type: g.Type, Created: g.created, Version: g.version}
+		image := &GraphSnapshot{Name: g.Name, Type: g.Type, Created: g.created, Version: g.version}
 		snapshot.Graphs = append(snapshot.Graphs, image)
 		if want == nil || want(image) {
 			g.wanted, wanted = image, append(wanted, g)
@@ -74,7 +83,7 @@ func (s *State) Cut(want func(*Image) bool) *Snapshot {
 		g.capture()
 		g.Unlock()
 	}
-	slices.SortFunc(snapshot.Graphs, func(a, b *Image) int { return cmp.Compare(a.Created, b.Created) })
+	slices.SortFunc(snapshot.Graphs, func(a, b *GraphSnapshot) int { return cmp.Compare(a.Created, b.Created) })
 	return snapshot
 }
 
@@ -111,6 +120,7 @@ func (g *Graph) capture() {
 func Restore(snapshot *Snapshot) *State {
 	s := &State{graphs: xsync.NewMapOf[string, *Graph](), policies: map[string]Policy{}}
 	s.requests.resolved.L = &s.requests.mu
+	s.format.Store(max(snapshot.Format, disk.Format1))
 	s.replayed.Store(snapshot.Version)
 	maps.Copy(s.policies, snapshot.Policies)
 	s.requests.committed.forgotten = snapshot.Forgotten

@@ -14,7 +14,7 @@ func TestAWriteThatBeatsACutToTheLockIsNotInIt(t *testing.T) {
 	g.Lock()
 	listed, cut := make(chan struct{}), make(chan *Snapshot)
 	go func() {
-		cut <- s.Cut(func(*Image) bool {
+		cut <- s.Snapshot(func(*GraphSnapshot) bool {
 			close(listed)
 			return true
 		})

@@ -54,6 +54,7 @@ type State struct {
 	leader   uint64
 	replayed atomic.Uint64
 	cutting  sync.Mutex
+	format   atomic.Uint32
 
 	graphs   *xsync.MapOf[string, *Graph]
 	requests requests
@@ -66,7 +67,7 @@ type State struct {
 
 // New returns the state at version 0.
 func New() *State {
-	return Restore(&Snapshot{Graphs: []*Image{{Name: wire.DefaultGraph, Type: "Commons", Data: graph.New()}}})
+	return Restore(&Snapshot{Graphs: []*GraphSnapshot{{Name: wire.DefaultGraph, Type: "Commons", Data: graph.New()}}})
 }
 
 // Lead makes the state take writes, journaled to j, which continues from Version.
@@ -75,6 +76,13 @@ func (s *State) Lead(j Journal, leader uint64) {
 	defer s.gate.Unlock()
 	s.journal, s.leader = j, leader
 }
+
+// Format returns the format that the state's records and snapshots are stored in:
+// that of the snapshot it was restored from, or 1, until SetFormat.
+func (s *State) Format() uint32 { return s.format.Load() }
+
+// SetFormat is for the store to call, once all who share it can read that format.
+func (s *State) SetFormat(format uint32) { s.format.Store(format) }
 
 // Version returns the last version applied.
 func (s *State) Version() uint64 {
@@ -149,11 +157,11 @@ func (s *State) CreateGraph(name, graphType string) error {
 		return wire.Errorf(wire.AlreadyExists, "Graph '%s' already exists", name)
 	}
 	version := s.journalCatalog(name, effect.Effect{Kind: effect.CreateGraph, ID: []byte(graphType)})
-	s.addGraph(&Image{Name: name, Type: graphType, Created: version, Version: version, Data: graph.New()})
+	s.addGraph(&GraphSnapshot{Name: name, Type: graphType, Created: version, Version: version, Data: graph.New()})
 	return nil
 }
 
-func (s *State) addGraph(image *Image) {
+func (s *State) addGraph(image *GraphSnapshot) {
 	g := &Graph{
 		Graph: image.Data, Name: image.Name, Type: image.Type, state: s, created: image.Created,
 		version: image.Version, seq: image.Seq, mutations: image.Mutations, marks: image.Marks, progress: image.Progress,

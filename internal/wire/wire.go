@@ -66,6 +66,36 @@ func (s *Signer) Token(id uint64) []byte {
 	return s.token[:]
 }
 
+// A Verifier accepts the tokens of several secrets, so that one can replace
+// another without a stop. It is not safe for concurrent use.
+type Verifier struct {
+	signers []*Signer // the last to match comes first
+}
+
+// NewVerifier returns a Verifier for the secrets that are not empty.
+func NewVerifier(secrets ...string) *Verifier {
+	v := new(Verifier)
+	for _, secret := range secrets {
+		if secret != "" {
+			v.signers = append(v.signers, NewSigner(secret))
+		}
+	}
+	return v
+}
+
+// Verify reports whether token signs id under any of the secrets.
+func (v *Verifier) Verify(id uint64, token []byte) bool {
+	for i, signer := range v.signers {
+		if signer.Verify(id, token) {
+			if i > 0 {
+				v.signers[0], v.signers[i] = signer, v.signers[0]
+			}
+			return true
+		}
+	}
+	return false
+}
+
 // hexDigits spells v as eight lowercase digits at once. Done a byte at a time, this
 // and the comparison below would cost as much as the hashing itself.
 func hexDigits(v uint32) uint64 {

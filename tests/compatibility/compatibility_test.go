@@ -59,8 +59,8 @@ func checkAnswers(t *testing.T, s *testserver.Server, file string, skipped ...st
 
 func TestEveryReleasedFormatOpensWhole(t *testing.T) {
 	folders, _ := filepath.Glob("testdata/format*")
-	if len(folders) != disk.Format {
-		t.Fatalf("%d folders for %d formats", len(folders), disk.Format)
+	if len(folders) != disk.Format1 {
+		t.Fatalf("%d folders for %d formats", len(folders), disk.Format1)
 	}
 	for _, folder := range folders {
 		answers := filepath.Join(folder, "answers.txt")

@@ -232,7 +232,7 @@ func TestDamageIsRefusedByName(t *testing.T) {
 			return []string{s.identity, "format or mode"}
 		},
 		"a newer identity": func(s specimen) []string {
-			s.edit(s.identity, func([]byte) []byte { return fmt.Appendf(nil, `{"store": [1], "format": %d}`, disk.Format+1) })
+			s.edit(s.identity, func([]byte) []byte { return fmt.Appendf(nil, `{"store": [1], "format": %d}`, disk.Format1+1) })
 			return []string{s.identity, "run a newer graphd"}
 		},
 		"a newer checkpoint": func(s specimen) []string {

@@ -70,7 +70,7 @@ func newPeer(t *testing.T) *peer {
 }
 
 func (p *peer) shakeHands(conn net.Conn, side, purpose string) (other hello, err error) {
-	ours := append(littleEndian.AppendUint32([]byte("graphdrf"), disk.Format), make([]byte, 32)...)
+	ours := append(littleEndian.AppendUint32([]byte("graphdrf"), disk.Format1), make([]byte, 32)...)
 	send := func(b []byte) {
 		_, failure := conn.Write(b)
 		err = errors.Join(err, failure)
@@ -183,7 +183,7 @@ func (l logged) encode() *raft.Log {
 	if epoch == l.Index {
 		epoch = 0 // it opens one
 	}
-	b := littleEndian.AppendUint64(littleEndian.AppendUint32(nil, disk.Format), epoch)
+	b := littleEndian.AppendUint64(littleEndian.AppendUint32(nil, disk.Format1), epoch)
 	b = littleEndian.AppendUint32(littleEndian.AppendUint64(b, l.group.First), uint32(l.group.Count))
 	return &raft.Log{Index: l.Index, Term: l.Term, Data: append(b, l.group.Records...)}
 }
@@ -296,10 +296,10 @@ func (l *leader) sendSnapshot() {
 			must(l.t, s.Replay(e.group))
 		}
 	}
-	preface, err := json.Marshal(map[string]any{"format": disk.Format, "store": l.store, "marks": []position{at.position}})
+	preface, err := json.Marshal(map[string]any{"format": disk.Format1, "store": l.store, "marks": []position{at.position}})
 	file := bytes.NewBuffer(littleEndian.AppendUint32(littleEndian.AppendUint32(nil, uint32(len(preface))), crc32.Checksum(preface, disk.Castagnoli)))
 	file.Write(preface)
-	must(l.t, errors.Join(err, checkpoint.Write(file, l.store, s.Cut(nil))))
+	must(l.t, errors.Join(err, checkpoint.Write(file, l.store, s.Snapshot(nil))))
 	l.sent = len(l.log) - 1
 	l.plan(func(c *call) { c.holding = at.holding() }, func(s *session) {
 		var answer raft.InstallSnapshotResponse

@@ -117,7 +117,7 @@ func (d *Dir) checkUnused() error {
 
 // SetIdentity durably stores the directory's identity, in today's format.
 func (d *Dir) SetIdentity(identity Identity) error {
-	identity.Format = disk.Format
+	identity.Format = disk.Format1
 	data, err := json.Marshal(identity)
 	if err != nil {
 		return err

@@ -94,7 +94,7 @@ func (m *machine) Snapshot() (raft.FSMSnapshot, error) {
 	} else if m.state == nil {
 		return nil, errRebuilding
 	}
-	return &pendingSnapshot{m, m.history.markAt(m.at), m.state.Cut(nil), m.reign}, nil
+	return &pendingSnapshot{m, m.history.markAt(m.at), m.state.Snapshot(nil), m.reign}, nil
 }
 
 // A pendingSnapshot is a raft.FSMSnapshot.

@@ -25,7 +25,7 @@ const entryHeader = 24
 var errShortEntry = errors.New("the entry is cut short")
 
 func (e entry) encode() []byte {
-	b := binary.LittleEndian.AppendUint32(make([]byte, 0, entryHeader+len(e.Records)), disk.Format)
+	b := binary.LittleEndian.AppendUint32(make([]byte, 0, entryHeader+len(e.Records)), disk.Format1)
 	b = binary.LittleEndian.AppendUint64(b, e.epoch)
 	b = binary.LittleEndian.AppendUint64(b, e.First)
 	return append(binary.LittleEndian.AppendUint32(b, uint32(e.Count)), e.Records...)

@@ -72,7 +72,7 @@ type handshake struct {
 func (h *handshake) sendOpening() error {
 	opening := make([]byte, openingSize)
 	_, _ = rand.Read(opening) // never fails
-	binary.LittleEndian.PutUint32(opening[copy(opening, portMagic):], disk.Format)
+	binary.LittleEndian.PutUint32(opening[copy(opening, portMagic):], disk.Format1)
 	h.transcript = append(h.transcript, opening...)
 	_, err := h.conn.Write(opening)
 	return err

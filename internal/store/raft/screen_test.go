@@ -72,7 +72,7 @@ func (f *follower) append(term, after, afterTerm, through, commit uint64) {
 
 func (f *follower) sendSnapshot(term, index uint64) {
 	var file bytes.Buffer
-	check(f.t, writeSnapshot(&file, f.storage.id, []position{{Index: index}}, state.New().Cut(nil)))
+	check(f.t, writeSnapshot(&file, f.storage.id, []position{{Index: index}}, state.New().Snapshot(nil)))
 	request := &raft.InstallSnapshotRequest{
 		RPCHeader: fromLeader, SnapshotVersion: raft.SnapshotVersionMax, Term: term, LastLogIndex: index, LastLogTerm: term,
 		Size: int64(file.Len()), Configuration: raft.EncodeConfiguration(raft.Configuration{}),

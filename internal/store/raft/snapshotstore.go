@@ -46,7 +46,7 @@ func (s *snapshotStore) found(origin *state.State, members raft.Configuration) e
 	if err != nil {
 		return err
 	}
-	cut := origin.Cut(nil)
+	cut := origin.Snapshot(nil)
 	defer cut.Release()
 	if err := writeSnapshot(sink, s.id, []position{{Index: founding, Version: cut.Version}}, cut); err != nil {
 		return errors.Join(err, sink.Cancel())

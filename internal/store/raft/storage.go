@@ -72,7 +72,7 @@ func createStorage(dir *local.Dir, f facts, origin *state.State, members raft.Co
 			err = s.snapshots.found(origin, members)
 		}
 	}
-	f.Format = disk.Format
+	f.Format = disk.Format1
 	if err == nil {
 		err = (&papers{path: s.file(papersFile)}).update(func(stored *facts) { *stored = f })
 	}

@@ -16,7 +16,7 @@ func TestLogOlderThanAnInstalledSnapshotIsDropped(t *testing.T) {
 		for range 3 {
 			r.commit(2, entry{})
 		}
-		check(t, r.persist(&pendingSnapshot{machine: r.machine, marks: []position{{Index: index}}, cut: state.New().Cut(nil)}, index, 5))
+		check(t, r.persist(&pendingSnapshot{machine: r.machine, marks: []position{{Index: index}}, cut: state.New().Snapshot(nil)}, index, 5))
 		for range 2 {
 			if r.reopen(); r.storage.log.last != 0 || r.at.Index != index {
 				t.Fatalf("the log ends at %d and the snapshot at %d", r.storage.log.last, r.at.Index)

@@ -123,7 +123,7 @@ func (d document) sum() uint32 {
 }
 
 func encodeDocument(id disk.StoreID, body any) []byte {
-	d := document{Format: disk.Format, Store: id}
+	d := document{Format: disk.Format1, Store: id}
 	d.Body, _ = json.Marshal(body) // these types always encode
 	d.Checksum = d.sum()
 	data, _ := json.Marshal(d)

@@ -71,7 +71,7 @@ func (p prefix) getDocument(ctx context.Context, name string, body any) error {
 	}
 	id, err := decodeDocument(data, body)
 	if err == nil {
-		err = disk.CheckOrigin(disk.Format, id, p.id)
+		err = disk.CheckOrigin(disk.Format1, id, p.id)
 	}
 	if err != nil {
 		return p.damage(name, err)
