@@ -69,33 +69,33 @@ func (d Dir) Open(version uint64) (io.ReadCloser, error) { return os.Open(d.Name
 
 // Create implements Files.
 func (d Dir) Create(version uint64, write func(io.Writer) error) error {
-	return disk.Replace(d.Name(version), func(f *os.File) error { return write(&steadyWriter{f: f}) })
+	return disk.Replace(d.Name(version), func(f *os.File) error { return write(&pacedWriter{f: f}) })
 }
 
 // Remove implements Files.
 func (d Dir) Remove(version uint64) error { return os.Remove(d.Name(version)) }
 
-// A steadyWriter keeps out of the log's way. It leaves it some of the disk, since
+// A pacedWriter keeps out of the log's way. It leaves it some of the disk, since
 // a failed checkpoint can be retried and a failed log write is final. And it syncs
 // as it goes, only for latency: one sync of the whole file would fill the disk's
 // queue, and the log's syncs would wait behind it.
-type steadyWriter struct {
+type pacedWriter struct {
 	f        *os.File
 	unsynced int
 }
 
 const (
-	steadyBytes = 2 << 20
-	logReserve  = 8 << 20
+	syncEvery  = 2 << 20
+	logReserve = 8 << 20
 )
 
-func (w *steadyWriter) Write(b []byte) (int, error) {
+func (w *pacedWriter) Write(b []byte) (int, error) {
 	if free, known := disk.FreeBytes(w.f); known && free < uint64(len(b))+logReserve {
 		return 0, fmt.Errorf("%w: the last %d MiB are left to the log", syscall.ENOSPC, logReserve>>20)
 	}
 	n, err := w.f.Write(b)
 	w.unsynced += n
-	if err == nil && w.unsynced >= steadyBytes {
+	if err == nil && w.unsynced >= syncEvery {
 		w.unsynced = 0
 		err = w.f.Sync()
 	}

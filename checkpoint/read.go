@@ -9,6 +9,7 @@ import (
 	"github.com/graphd/graphd/graph"
 	"github.com/graphd/graphd/internal/codec/effect"
 	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/codec/varint"
 	"github.com/graphd/graphd/internal/disk"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
@@ -108,7 +109,7 @@ func (l *loader) readFile(r *blockReader, file uint64) error {
 
 func (l *loader) readRequests(block []byte) error {
 	var run []state.Request
-	for d := (effect.Decoder{Rest: block}); len(d.Rest) > 0; {
+	for d := (varint.Decoder{Rest: block}); len(d.Rest) > 0; {
 		key := d.Bytes()
 		r := state.Request{Version: d.Uint(), Leader: d.Uint(), Banned: d.Uint() == 1}
 		if copy(r.Key[:], key) != len(r.Key) || d.Failed {
@@ -161,7 +162,7 @@ func (l *loader) readGraph(r *blockReader, file uint64) error {
 
 func restoreBlock(g *graph.Graph, kind byte, block []byte) (err error) {
 	var vector []float32
-	for d := (effect.Decoder{Rest: block}); len(d.Rest) > 0 && err == nil; {
+	for d := (varint.Decoder{Rest: block}); len(d.Rest) > 0 && err == nil; {
 		number := d.Uint()
 		err = errMalformed
 		switch kind {

@@ -91,8 +91,8 @@ func (c *call) survey(ctx context.Context, s *shell, sweep *ageing.Sweep) error 
 	}
 	defer v.Release()
 	d := c.session.dispatcher
-	return d.runQuery(ctx, d.queries.lookUps, func(m *work.Meter) error {
-		sweep.Survey(m, v)
+	return d.runQuery(ctx, d.queries.lookUps, func(m *work.Budget) error {
+		sweep.FindDue(m, v)
 		return nil
 	})
 }

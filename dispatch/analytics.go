@@ -23,7 +23,7 @@ type study struct {
 
 // studying returns the question that loads its view for fn.
 func studying(order analytics.Order, fn func(s study) error) question {
-	return func(a answer) error { return fn(study{a, analytics.Load(a.meter, a.view, order)}) }
+	return func(a answer) error { return fn(study{a, analytics.Load(a.budget, a.view, order)}) }
 }
 
 // analyse answers q in the background, from the graph's elements as they are now.
@@ -60,7 +60,7 @@ func (s study) putScores(scores []float64) {
 var errCycles = wire.Errorf(wire.Conflict, "Graph contains cycles")
 
 func topologicalSort(s study) error {
-	order, acyclic := s.graph.TopologicalOrder(s.meter)
+	order, acyclic := s.graph.TopologicalOrder(s.budget)
 	if !acyclic {
 		return errCycles
 	}
@@ -69,7 +69,7 @@ func topologicalSort(s study) error {
 }
 
 func findCycle(s study) error {
-	if cycle := s.graph.Cycle(s.meter); cycle != nil {
+	if cycle := s.graph.Cycle(s.budget); cycle != nil {
 		s.putMembers(cycle, s.id)
 	} else {
 		s.putNil()
@@ -78,19 +78,19 @@ func findCycle(s study) error {
 }
 
 func connectedComponents(s study) error {
-	s.putGroups(s.graph.Components(s.meter), s.id)
+	s.putGroups(s.graph.Components(s.budget), s.id)
 	return nil
 }
 
 func stronglyConnectedComponents(s study) error {
-	s.putGroups(s.graph.StrongComponents(s.meter), s.id)
+	s.putGroups(s.graph.StrongComponents(s.budget), s.id)
 	return nil
 }
 
 func minimumSpanningTree(s study) error {
-	forest := s.graph.SpanningForest(s.meter, func(edge int) float64 {
+	forest := s.graph.SpanningForest(s.budget, func(edge int) float64 {
 		properties := s.view.EdgeProperties(s.graph.Edges[edge])
-		s.meter.Read(properties)
+		s.budget.Read(properties)
 		if weight, ok := mp.AsNumber(mp.Field(properties, "weight")); ok && math.Abs(weight) <= math.MaxFloat64 {
 			return weight
 		}
@@ -101,7 +101,7 @@ func minimumSpanningTree(s study) error {
 }
 
 func graphColoring(s study) error {
-	putEach(s.answer, s.graph.Colours(s.meter), func(n int, colour int32) {
+	putEach(s.answer, s.graph.Colours(s.budget), func(n int, colour int32) {
 		s.putList(2)
 		s.putText(s.id(int32(n)))
 		s.putInt(int(colour))
@@ -116,12 +116,12 @@ func degreeCentrality(c *call) error {
 }
 
 func degreeCentralityAll(s study) error {
-	s.putScores(s.graph.DegreeCentralities(s.meter))
+	s.putScores(s.graph.DegreeCentralities(s.budget))
 	return nil
 }
 
 func betweennessCentrality(s study) error {
-	s.putScores(s.graph.Betweenness(s.meter))
+	s.putScores(s.graph.Betweenness(s.budget))
 	return nil
 }
 
@@ -139,7 +139,7 @@ func (p *params) rankQuestion(seeds map[graph.Node]float64) question {
 	damping := p.numberOr("damping", 0.85, 0, 1)
 	rounds := p.count("iterations", 100)
 	return studying(analytics.AnyOrder, func(s study) error {
-		s.putScores(s.graph.PageRank(s.meter, damping, rounds, s.graph.Chances(s.meter, seeds)))
+		s.putScores(s.graph.PageRank(s.budget, damping, rounds, s.graph.Chances(s.budget, seeds)))
 		return nil
 	})
 }
@@ -201,7 +201,7 @@ func (p *params) communityOptions() (resolution float64, seed uint64) {
 func communityDetection(c *call) error {
 	resolution, seed := c.communityOptions()
 	return c.analyse(studying(analytics.OldestFirst, func(s study) error {
-		s.putGroups(s.graph.Communities(s.meter, resolution, seed), s.id)
+		s.putGroups(s.graph.Communities(s.budget, resolution, seed), s.id)
 		return nil
 	}))
 }
@@ -218,9 +218,9 @@ func communityDetectEphemeral(c *call) error {
 	}
 	d := c.session.dispatcher
 	return c.later(func(ctx context.Context, r *result) error {
-		return d.runQuery(ctx, d.queries.analytics, func(m *work.Meter) error {
+		return d.runQuery(ctx, d.queries.analytics, func(m *work.Budget) error {
 			g, ids := analytics.FromLists(m, ids, edges)
-			answer{result: r, meter: m}.putGroups(g.Communities(m, resolution, seed), func(n int32) []byte { return ids[n] })
+			answer{result: r, budget: m}.putGroups(g.Communities(m, resolution, seed), func(n int32) []byte { return ids[n] })
 			return nil
 		})
 	})

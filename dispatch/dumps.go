@@ -12,7 +12,7 @@ import (
 func toMsgpack(c *call) error {
 	return c.analyse(func(a answer) error {
 		// A dump that gave up is past the limit, so the reply is refused.
-		a.putInts(dump.Encode(a.meter, a.view, a.limit))
+		a.putInts(dump.Encode(a.budget, a.view, a.limit))
 		return nil
 	})
 }

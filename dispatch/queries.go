@@ -20,7 +20,7 @@ var errQueriesBusy = wire.Errorf(wire.Busy, "BUSY: %d queries are already waitin
 // queries bounds the background queries. Look-ups have a lane of their own, so
 // that they never wait behind minutes of analytics.
 type queries struct {
-	crew               *work.Crew
+	pool               *work.Pool
 	lookUps, analytics lane
 }
 
@@ -33,12 +33,12 @@ func (d *Dispatcher) newQueries() queries {
 		running := max(cores, fewestRunningQueries)
 		return lane{make(chan struct{}, running+maxWaitingQueries), make(chan struct{}, running)}
 	}
-	crew := work.NewCrew(cores, func() uint64 { return d.term.Load().state.Version() })
-	return queries{crew, newLane(), newLane()}
+	pool := work.NewPool(cores, func() uint64 { return d.term.Load().state.Version() })
+	return queries{pool, newLane(), newLane()}
 }
 
 // runQuery waits for a turn in a lane and runs fn, within the time limit.
-func (d *Dispatcher) runQuery(ctx context.Context, l lane, fn func(*work.Meter) error) (err error) {
+func (d *Dispatcher) runQuery(ctx context.Context, l lane, fn func(*work.Budget) error) (err error) {
 	select {
 	case l.admitted <- struct{}{}:
 		defer func() { <-l.admitted }()
@@ -54,7 +54,7 @@ func (d *Dispatcher) runQuery(ctx context.Context, l lane, fn func(*work.Meter) 
 	case <-ctx.Done():
 		return context.Cause(ctx)
 	}
-	if stopped := d.queries.crew.Run(ctx, func(m *work.Meter) { err = fn(m) }); stopped != nil {
+	if stopped := d.queries.pool.Run(ctx, func(m *work.Budget) { err = fn(m) }); stopped != nil {
 		return stopped
 	}
 	return err
@@ -64,12 +64,12 @@ func (d *Dispatcher) runQuery(ctx context.Context, l lane, fn func(*work.Meter) 
 // so it must use neither the call nor the request's bytes.
 type question func(a answer) error
 
-// An answer is a result being made from a view, on a meter.
+// An answer is a result being made from a view, on a budget.
 type answer struct {
 	*result
-	meter *work.Meter
-	view  *graph.View
-	live  *graph.Graph // nil if the view is frozen
+	budget *work.Budget
+	view   *graph.View
+	live   *graph.Graph // nil if the view is frozen
 }
 
 // answerLater answers from a frozen view in the background, and releases the view.
@@ -77,7 +77,7 @@ func (c *call) answerLater(l lane, v *graph.View, q question) error {
 	d := c.session.dispatcher
 	return c.later(func(ctx context.Context, r *result) error {
 		defer v.Release()
-		return d.runQuery(ctx, l, func(m *work.Meter) error { return q(answer{result: r, meter: m, view: v}) })
+		return d.runQuery(ctx, l, func(m *work.Budget) error { return q(answer{result: r, budget: m, view: v}) })
 	})
 }
 
@@ -87,7 +87,7 @@ func (c *call) answerLater(l lane, v *graph.View, q question) error {
 func (c *call) ask(freeze func(*graph.Graph) *graph.View, pose func(*graph.Graph) question) error {
 	return c.read(func(g *state.Graph) (err error) {
 		q := pose(g.Graph)
-		if work.Briefly(func(m *work.Meter) { err = q(answer{&c.result, m, &g.View, g.Graph}) }) {
+		if work.Briefly(func(m *work.Budget) { err = q(answer{&c.result, m, &g.View, g.Graph}) }) {
 			return err
 		}
 		return c.answerLater(c.session.dispatcher.queries.lookUps, freeze(g.Graph), q)
@@ -109,7 +109,7 @@ func putEach[T any](a answer, items []T, put func(i int, item T)) {
 		if a.overflowed() {
 			return
 		}
-		a.meter.Read(a.b[before:])
+		a.budget.Read(a.b[before:])
 	}
 }
 

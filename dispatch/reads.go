@@ -126,7 +126,7 @@ func getNodesByLabel(c *call) error {
 
 // neighbors returns the nodes next to n in either direction, each once.
 func neighbors(v *graph.View, n graph.Node) []graph.Node {
-	return retrieval.Neighbors(work.Unmetered(), v, n, retrieval.Both)
+	return retrieval.Neighbors(work.Unlimited(), v, n, retrieval.Both)
 }
 
 func getSubgraph(c *call) error {

@@ -53,7 +53,7 @@ func getShortestPath(c *call) error {
 		source := g.Find(sourceID)
 		target := g.Find(targetID)
 		return func(a answer) error {
-			if path := retrieval.ShortestPath(a.meter, a.view, source, target, d); path != nil {
+			if path := retrieval.ShortestPath(a.budget, a.view, source, target, d); path != nil {
 				a.putNodeIDs(path)
 			} else {
 				a.putNil()
@@ -69,7 +69,7 @@ func getBlastRadius(c *call) error {
 	return c.ask(withAdjacency, func(g *graph.Graph) question {
 		start := g.Find(id)
 		return func(a answer) error {
-			a.putNodeIDs(retrieval.BlastRadius(a.meter, a.view, start, hops))
+			a.putNodeIDs(retrieval.BlastRadius(a.budget, a.view, start, hops))
 			return nil
 		}
 	})
@@ -98,7 +98,7 @@ func getNeighborsBatch(c *call) error {
 		return func(a answer) error {
 			putEach(a, nodes, func(_ int, n graph.Node) {
 				if n != 0 {
-					a.putNodeIDs(retrieval.Neighbors(a.meter, a.view, n, d))
+					a.putNodeIDs(retrieval.Neighbors(a.budget, a.view, n, d))
 				} else {
 					a.putNil()
 				}
@@ -151,7 +151,7 @@ func (a answer) edgesAmong(nodes []graph.Node, types map[string]bool) []graph.Ed
 	if a.live != nil {
 		between = a.live.Between
 	}
-	return retrieval.EdgesAmong(a.meter, a.view, between, nodes, types)
+	return retrieval.EdgesAmong(a.budget, a.view, between, nodes, types)
 }
 
 func traverse(c *call) error {
@@ -169,7 +169,7 @@ func traverse(c *call) error {
 	return c.ask(withAdjacency, func(g *graph.Graph) question {
 		starts := findAll(g, ids)
 		return func(a answer) error {
-			nodes, depths, truncated := t.Walk(a.meter, a.view, starts)
+			nodes, depths, truncated := t.Walk(a.budget, a.view, starts)
 			a.putExcerpt(nodes, func(i int, n graph.Node) {
 				a.putRecord(n, true, retrieval.Both, 1)
 				a.key("depth").putInt(depths[i])
@@ -193,7 +193,7 @@ func topNodesByDegree(c *call) error {
 		scope := retrieval.Labelled(g, label)
 		return func(a answer) error {
 			var nodes []graph.Node
-			for _, hit := range retrieval.TopByDegree(a.meter, a.view, scope, d, asked) {
+			for _, hit := range retrieval.TopByDegree(a.budget, a.view, scope, d, asked) {
 				nodes = append(nodes, hit.Node)
 			}
 			truncated := limit > 0 && len(nodes) > limit
@@ -222,7 +222,7 @@ func searchNodes(c *call) error {
 	return c.ask(withAdjacency, func(g *graph.Graph) question {
 		scope := retrieval.Labelled(g, label)
 		return func(a answer) error {
-			putEach(a, retrieval.Search(a.meter, a.view, scope, query, fields, limit), func(_ int, hit retrieval.Hit) {
+			putEach(a, retrieval.Search(a.budget, a.view, scope, query, fields, limit), func(_ int, hit retrieval.Hit) {
 				a.putRecord(hit.Node, properties, retrieval.Both, 1)
 				a.key("score").putInt(int(hit.Score))
 			})
@@ -241,7 +241,7 @@ func findNodes(c *call) error {
 	return c.ask(elementsOnly, func(g *graph.Graph) question {
 		scope := f.Plan(g)
 		return func(a answer) error {
-			putEach(a, f.Find(a.meter, a.view, scope), func(_ int, n graph.Node) {
+			putEach(a, f.Find(a.budget, a.view, scope), func(_ int, n graph.Node) {
 				a.putList(2)
 				a.putText(a.view.ID(n))
 				a.putProperties(n, properties)
@@ -261,7 +261,7 @@ func semanticSearch(c *call) error {
 			if want := a.view.Dimension(); want != 0 && want != len(query) {
 				return wire.Errorf(wire.Invalid, "'query_embedding' has %d dimensions, but this graph's embeddings have dimension %d", len(query), want)
 			}
-			putEach(a, retrieval.Nearest(a.meter, a.view, scope, query, count), func(_ int, hit retrieval.Hit) {
+			putEach(a, retrieval.Nearest(a.budget, a.view, scope, query, count), func(_ int, hit retrieval.Hit) {
 				a.putScore(hit.Node, hit.Score)
 			})
 			return nil

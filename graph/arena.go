@@ -12,17 +12,17 @@ const (
 	ownerSize  = 4
 )
 
-// A place says where an element's bytes are, and when it was added.
-// The zero place is a free slot.
-type place struct {
-	chunk    uint32
-	offset   uint16
-	bornHigh uint16
-	bornLow  uint32
+// A recordRef says where an element's bytes are, and when it was added.
+// The zero recordRef is a free slot.
+type recordRef struct {
+	chunk   uint32
+	offset  uint16
+	seqHigh uint16
+	seqLow  uint32
 }
 
-func bornAt(n uint64) place  { return place{bornHigh: uint16(n >> 32), bornLow: uint32(n)} }
-func (p place) born() uint64 { return uint64(p.bornHigh)<<32 | uint64(p.bornLow) }
+func refInsertedAt(n uint64) recordRef { return recordRef{seqHigh: uint16(n >> 32), seqLow: uint32(n)} }
+func (p recordRef) insertSeq() uint64  { return uint64(p.seqHigh)<<32 | uint64(p.seqLow) }
 
 // An arena holds records of the form
 //
@@ -34,7 +34,7 @@ type arena struct {
 	chunks  [][]byte
 	live    []uint32 // bytes in use, by chunk
 	unused  []uint32 // chunk numbers to hand out again
-	sparse  []uint32 // chunks for tidy to look at
+	sparse  []uint32 // chunks for compact to look at
 	filling uint32   // 1 + the number of the chunk being filled
 }
 
@@ -54,13 +54,13 @@ func splitRecord(b []byte) (id, properties []byte, size int) {
 	return b[at:mid:mid], b[mid:size:size], size
 }
 
-func (a *arena) read(p place) (id, properties []byte) {
+func (a *arena) read(p recordRef) (id, properties []byte) {
 	id, properties, _ = splitRecord(a.chunks[p.chunk][p.offset:])
 	return id, properties
 }
 
 // write stores a record and points p at it.
-func (a *arena) write(p *place, owner uint32, id, properties []byte) {
+func (a *arena) write(p *recordRef, owner uint32, id, properties []byte) {
 	p.chunk = a.room(ownerSize + 2*binary.MaxVarintLen32 + len(id) + len(properties))
 	b := a.chunks[p.chunk]
 	start := len(b)
@@ -101,21 +101,21 @@ func (a *arena) newChunk(capacity int) uint32 {
 	return uint32(len(a.chunks) - 1)
 }
 
-// release marks a record dead. Call tidy once its owner has let go of it.
-func (a *arena) release(p place) {
+// release marks a record dead. Call compact once its owner has let go of it.
+func (a *arena) release(p recordRef) {
 	_, _, size := splitRecord(a.chunks[p.chunk][p.offset:])
 	a.live[p.chunk] -= uint32(size)
 	a.sparse = append(a.sparse, p.chunk)
 }
 
-// owners gives tidy the places that point into an arena.
+// owners gives compact the recordRefs that point into an arena.
 type owners interface {
-	placeOf(owner uint32) place
-	move(owner uint32, to place)
+	refOf(owner uint32) recordRef
+	move(owner uint32, to recordRef)
 }
 
-// tidy empties the chunks that have become half dead.
-func (a *arena) tidy(o owners) {
+// compact empties the chunks that have become half dead.
+func (a *arena) compact(o owners) {
 	for len(a.sparse) > 0 {
 		n := a.sparse[len(a.sparse)-1]
 		a.sparse = a.sparse[:len(a.sparse)-1]
@@ -126,7 +126,7 @@ func (a *arena) tidy(o owners) {
 		for at := 0; at < len(b); {
 			owner := binary.LittleEndian.Uint32(b[at:])
 			id, properties, size := splitRecord(b[at:])
-			if p := o.placeOf(owner); p.born() != 0 && p.chunk == n && int(p.offset) == at {
+			if p := o.refOf(owner); p.insertSeq() != 0 && p.chunk == n && int(p.offset) == at {
 				a.write(&p, owner, id, properties)
 				o.move(owner, p)
 			}

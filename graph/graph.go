@@ -31,7 +31,7 @@ func (g *Graph) Clear() {
 	g.topology = new(sharing)
 	g.nodes.share = g.elements
 	g.edges.share = g.elements
-	g.shared.values.share = g.elements
+	g.interned.values.share = g.elements
 	g.vectors = newVectors(g.elements)
 	g.adjacency.share = g.topology
 	g.out.share = g.topology
@@ -46,33 +46,33 @@ func (g *Graph) Clear() {
 
 type nodeOwners View
 
-func (v *nodeOwners) placeOf(n uint32) place  { return *v.nodes.at(n) }
-func (v *nodeOwners) move(n uint32, to place) { *v.nodes.edit(n) = to }
+func (v *nodeOwners) refOf(n uint32) recordRef    { return *v.nodes.at(n) }
+func (v *nodeOwners) move(n uint32, to recordRef) { *v.nodes.edit(n) = to }
 
 // AddNode adds a node whose id is not yet in use.
 func (g *Graph) AddNode(id, properties []byte) Node {
-	n, p := g.nodeSlots.take()
-	g.placeNode(n, p, id, properties)
+	n, p := g.nodeNumbers.take()
+	g.insertNode(n, p, id, properties)
 	return Node(n)
 }
 
 // RestoreNode adds a node under the number it had when it was saved.
 // Nodes must come oldest first.
 func (g *Graph) RestoreNode(n Node, id, properties []byte) error {
-	if !g.nodeSlots.isFree(uint32(n)) || g.Find(id) != 0 {
+	if !g.nodeNumbers.isFree(uint32(n)) || g.Find(id) != 0 {
 		return fmt.Errorf("node %d (%q) is there twice", n, id)
 	}
-	g.placeNode(uint32(n), g.nodeSlots.takeAt(uint32(n)), id, properties)
+	g.insertNode(uint32(n), g.nodeNumbers.takeAt(uint32(n)), id, properties)
 	return nil
 }
 
-func (g *Graph) placeNode(n uint32, p place, id, properties []byte) {
+func (g *Graph) insertNode(n uint32, p recordRef, id, properties []byte) {
 	g.nodeBytes.write(&p, n, id, properties)
 	*g.nodes.edit(n) = p
 	*g.adjacency.edit(n) = adjacency{}
 	g.ids.add(id, Node(n))
 	g.index(Node(n), properties, (*postings).add)
-	g.nodeBytes.tidy((*nodeOwners)(&g.View))
+	g.nodeBytes.compact((*nodeOwners)(&g.View))
 }
 
 // SetProperties replaces a node's properties.
@@ -84,7 +84,7 @@ func (g *Graph) SetProperties(n Node, properties []byte) {
 	g.nodeBytes.release(p)
 	g.nodeBytes.write(&p, uint32(n), id, properties)
 	*g.nodes.edit(uint32(n)) = p
-	g.nodeBytes.tidy((*nodeOwners)(&g.View))
+	g.nodeBytes.compact((*nodeOwners)(&g.View))
 }
 
 // RemoveNode removes a node that has no edges, and its embedding.
@@ -95,38 +95,38 @@ func (g *Graph) RemoveNode(n Node) {
 	g.ids.remove(id, n)
 	g.vectors.remove(n)
 	g.nodeBytes.release(p)
-	*g.nodes.edit(uint32(n)) = place{}
-	g.nodeSlots.release(uint32(n))
-	g.nodeBytes.tidy((*nodeOwners)(&g.View))
+	*g.nodes.edit(uint32(n)) = recordRef{}
+	g.nodeNumbers.release(uint32(n))
+	g.nodeBytes.compact((*nodeOwners)(&g.View))
 }
 
 type edgeOwners View
 
-func (v *edgeOwners) placeOf(e uint32) place  { return v.edges.at(e).place }
-func (v *edgeOwners) move(e uint32, to place) { v.edges.edit(e).place = to }
+func (v *edgeOwners) refOf(e uint32) recordRef    { return v.edges.at(e).recordRef }
+func (v *edgeOwners) move(e uint32, to recordRef) { v.edges.edit(e).recordRef = to }
 
 // AddEdge adds an edge between two nodes of the graph.
 func (g *Graph) AddEdge(source, target Node, properties []byte) Edge {
-	e, p := g.edgeSlots.take()
-	g.placeEdge(Edge(e), edge{p, source, target}, properties)
+	e, p := g.edgeNumbers.take()
+	g.insertEdge(Edge(e), edge{p, source, target}, properties)
 	return Edge(e)
 }
 
 // RestoreEdge adds an edge under the number it had when it was saved.
 // Edges must come oldest first.
 func (g *Graph) RestoreEdge(e Edge, source, target Node, properties []byte) error {
-	if !g.edgeSlots.isFree(uint32(e)) || !g.hasNode(source) || !g.hasNode(target) {
+	if !g.edgeNumbers.isFree(uint32(e)) || !g.hasNode(source) || !g.hasNode(target) {
 		return fmt.Errorf("edge %d is there twice or lacks an end", e)
 	}
-	g.placeEdge(e, edge{g.edgeSlots.takeAt(uint32(e)), source, target}, properties)
+	g.insertEdge(e, edge{g.edgeNumbers.takeAt(uint32(e)), source, target}, properties)
 	return nil
 }
 
 func (g *Graph) hasNode(n Node) bool {
-	return n != 0 && n < g.NodeLimit() && !g.nodeSlots.isFree(uint32(n))
+	return n != 0 && n < g.NodeLimit() && !g.nodeNumbers.isFree(uint32(n))
 }
 
-func (g *Graph) placeEdge(e Edge, r edge, properties []byte) {
+func (g *Graph) insertEdge(e Edge, r edge, properties []byte) {
 	g.storeEdge(e, r, properties)
 
 	from := g.adjacency.edit(uint32(r.source))
@@ -147,16 +147,16 @@ func (g *Graph) placeEdge(e Edge, r edge, properties []byte) {
 }
 
 func (g *Graph) storeEdge(e Edge, r edge, properties []byte) {
-	if !g.shared.use(&r.place, properties) {
-		g.edgeBytes.write(&r.place, uint32(e), nil, properties)
+	if !g.interned.use(&r.recordRef, properties) {
+		g.edgeBytes.write(&r.recordRef, uint32(e), nil, properties)
 	}
 	*g.edges.edit(uint32(e)) = r
-	g.edgeBytes.tidy((*edgeOwners)(&g.View))
+	g.edgeBytes.compact((*edgeOwners)(&g.View))
 }
 
-func (g *Graph) releaseEdge(p place) {
-	if p.chunk == sharedChunk {
-		g.shared.release(p.offset)
+func (g *Graph) releaseEdge(p recordRef) {
+	if p.chunk == internedChunk {
+		g.interned.release(p.offset)
 	} else {
 		g.edgeBytes.release(p)
 	}
@@ -165,7 +165,7 @@ func (g *Graph) releaseEdge(p place) {
 // SetEdgeProperties replaces an edge's properties.
 func (g *Graph) SetEdgeProperties(e Edge, properties []byte) {
 	r := *g.edges.at(uint32(e))
-	g.releaseEdge(r.place)
+	g.releaseEdge(r.recordRef)
 	g.storeEdge(e, r, properties)
 }
 
@@ -185,8 +185,8 @@ func (g *Graph) RemoveEdge(e Edge) {
 	to.newestIn = g.in.remove(to.newestIn, e)
 	to.in--
 
-	g.releaseEdge(r.place)
+	g.releaseEdge(r.recordRef)
 	*g.edges.edit(uint32(e)) = edge{}
-	g.edgeSlots.release(uint32(e))
-	g.edgeBytes.tidy((*edgeOwners)(&g.View))
+	g.edgeNumbers.release(uint32(e))
+	g.edgeBytes.compact((*edgeOwners)(&g.View))
 }

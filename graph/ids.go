@@ -55,8 +55,8 @@ func (g *Graph) Find(id []byte) Node {
 	return 0
 }
 
-// guess returns the first node with a hash, or 0, without looking at its id.
-func (x *idIndex) guess(hash uint32) Node {
+// firstWithHash returns the first node with a hash, or 0, without looking at its id.
+func (x *idIndex) firstWithHash(hash uint32) Node {
 	entries := x.bucket(hash).entries
 	mask := uint32(len(entries) - 1)
 	i := hash & mask

@@ -73,8 +73,8 @@ func (g *Graph) matching(p *postings, hash uint64, limit int, check func(propert
 		}
 		return limit == 0 || len(found) < limit
 	})
-	if g.nodeSlots.shuffled {
-		sortByAge(found, g.NodeAge)
+	if g.nodeNumbers.shuffled {
+		sortByInsertion(found, g.NodeAge)
 	}
 	return found
 }

@@ -70,21 +70,21 @@ func (g *Graph) LookUp(l *Lookups) {
 	w := &l.loads
 	defer w.finish()
 	for i := range l.asked {
-		g.wantBucket(w, l.asked[i].hash)
+		g.prefetchBucket(w, l.asked[i].hash)
 	}
 	w.load()
 	for i := range l.asked {
 		a := &l.asked[i]
-		a.node = g.ids.guess(a.hash)
+		a.node = g.ids.firstWithHash(a.hash)
 		if a.node != 0 {
-			want(w, g.nodes.at(uint32(a.node)))
-			want(w, g.adjacency.at(uint32(a.node)))
+			prefetch(w, g.nodes.at(uint32(a.node)))
+			prefetch(w, g.adjacency.at(uint32(a.node)))
 		}
 	}
 	w.load()
 	for i := range l.asked {
 		if a := &l.asked[i]; a.node != 0 {
-			g.wantID(w, a.node)
+			g.prefetchID(w, a.node)
 			g.planLists(l, a)
 		}
 	}
@@ -96,7 +96,7 @@ func (g *Graph) LookUp(l *Lookups) {
 		}
 	}
 	g.walkLists(l)
-	g.warmIDs(w, l.ends)
+	g.prefetchIDs(w, l.ends)
 	w.load()
 	for _, n := range l.ends {
 		l.endIDs = append(l.endIDs, g.ID(n))
@@ -133,9 +133,9 @@ func (g *Graph) walkLists(l *Lookups) {
 	for len(l.cursors) > 0 {
 		for i := range l.cursors {
 			c := &l.cursors[i]
-			want(&l.loads, &g.edges.at(uint32(c.at)).target)
+			prefetch(&l.loads, &g.edges.at(uint32(c.at)).target)
 			if c.to-c.from > 1 {
-				want(&l.loads, g.ring(c.outward).at(uint32(c.at)))
+				prefetch(&l.loads, g.ring(c.outward).at(uint32(c.at)))
 			}
 		}
 		l.loads.load()

@@ -43,7 +43,7 @@ func star(leaves int) (g *Graph, hub Node) {
 }
 
 func TestWarmingChangesNothing(t *testing.T) {
-	g, hub := star(2 * warmAbove)
+	g, hub := star(2 * prefetchAbove)
 	g.AddNode([]byte("alone"), noProperties)
 	var w Warmer
 	for use := range Use(32) {
@@ -52,7 +52,7 @@ func TestWarmingChangesNothing(t *testing.T) {
 		}
 		g.Warm(&w)
 	}
-	if g.OutDegree(hub) != 2*warmAbove || w.count != 0 || len(slices.Collect(g.Between(hub, g.Find(id(7))))) != 1 {
+	if g.OutDegree(hub) != 2*prefetchAbove || w.count != 0 || len(slices.Collect(g.Between(hub, g.Find(id(7))))) != 1 {
 		t.Error("the graph or the warmer is not as it was")
 	}
 }

@@ -9,7 +9,7 @@ type Node uint32
 type Edge uint32
 
 type edge struct {
-	place
+	recordRef
 	source, target Node
 }
 
@@ -22,12 +22,12 @@ type adjacency struct {
 // A View reads a graph. The one inside a Graph is live and needs the graph's
 // lock; one from Freeze or FreezeElements never changes and needs none.
 type View struct {
-	nodeSlots, edgeSlots slots
-	nodes                table[place]
-	edges                table[edge]
-	nodeBytes, edgeBytes arena
-	shared               sharedValues
-	vectors              vectors
+	nodeNumbers, edgeNumbers idAllocator
+	nodes                    table[recordRef]
+	edges                    table[edge]
+	nodeBytes, edgeBytes     arena
+	interned                 internedValues
+	vectors                  vectors
 
 	adjacency table[adjacency]
 	out, in   rings
@@ -36,31 +36,31 @@ type View struct {
 }
 
 // NodeCount returns the number of nodes.
-func (v *View) NodeCount() int { return v.nodeSlots.count }
+func (v *View) NodeCount() int { return v.nodeNumbers.count }
 
 // EdgeCount returns the number of edges.
-func (v *View) EdgeCount() int { return v.edgeSlots.count }
+func (v *View) EdgeCount() int { return v.edgeNumbers.count }
 
 // NodeLimit is greater than every node's number.
-func (v *View) NodeLimit() Node { return Node(v.nodeSlots.highest + 1) }
+func (v *View) NodeLimit() Node { return Node(v.nodeNumbers.highest + 1) }
 
 // EdgeLimit is greater than every edge's number.
-func (v *View) EdgeLimit() Edge { return Edge(v.edgeSlots.highest + 1) }
+func (v *View) EdgeLimit() Edge { return Edge(v.edgeNumbers.highest + 1) }
 
 // NodeAge is larger for nodes added later, and 0 for a number not in use.
-func (v *View) NodeAge(n Node) uint64 { return v.nodes.get(uint32(n)).born() }
+func (v *View) NodeAge(n Node) uint64 { return v.nodes.get(uint32(n)).insertSeq() }
 
 // EdgeAge is larger for edges added later, and 0 for a number not in use.
-func (v *View) EdgeAge(e Edge) uint64 { return v.edges.get(uint32(e)).born() }
+func (v *View) EdgeAge(e Edge) uint64 { return v.edges.get(uint32(e)).insertSeq() }
 
 // Nodes yields every node, oldest first.
 func (v *View) Nodes() iter.Seq[Node] {
-	return func(yield func(Node) bool) { inOrder(&v.nodeSlots, v.NodeAge, yield) }
+	return func(yield func(Node) bool) { inOrder(&v.nodeNumbers, v.NodeAge, yield) }
 }
 
 // Edges yields every edge, oldest first.
 func (v *View) Edges() iter.Seq[Edge] {
-	return func(yield func(Edge) bool) { inOrder(&v.edgeSlots, v.EdgeAge, yield) }
+	return func(yield func(Edge) bool) { inOrder(&v.edgeNumbers, v.EdgeAge, yield) }
 }
 
 // Node returns a node's id and properties.
@@ -88,9 +88,9 @@ func (v *View) Ends(e Edge) (source, target Node) {
 
 // EdgeProperties returns an edge's properties.
 func (v *View) EdgeProperties(e Edge) []byte {
-	p := v.edges.at(uint32(e)).place
-	if p.chunk == sharedChunk {
-		return *v.shared.values.at(uint32(p.offset))
+	p := v.edges.at(uint32(e)).recordRef
+	if p.chunk == internedChunk {
+		return *v.interned.values.at(uint32(p.offset))
 	}
 	_, properties := v.edgeBytes.read(p)
 	return properties
@@ -126,14 +126,14 @@ func (v *View) In(n Node) iter.Seq2[Edge, Node] {
 func (g *Graph) FreezeElements() *View {
 	g.elements.freeze()
 	v := &View{
-		nodeSlots: g.nodeSlots, edgeSlots: g.edgeSlots,
+		nodeNumbers: g.nodeNumbers, edgeNumbers: g.edgeNumbers,
 		nodes: g.nodes.frozen(), edges: g.edges.frozen(),
 		nodeBytes: g.nodeBytes.frozen(), edgeBytes: g.edgeBytes.frozen(),
-		shared:  sharedValues{values: g.shared.values.frozen()},
-		vectors: g.vectors.frozen(),
-		holds:   []*sharing{g.elements},
+		interned: internedValues{values: g.interned.values.frozen()},
+		vectors:  g.vectors.frozen(),
+		holds:    []*sharing{g.elements},
 	}
-	v.nodeSlots.free, v.edgeSlots.free = nil, nil
+	v.nodeNumbers.free, v.edgeNumbers.free = nil, nil
 	return v
 }
 

@@ -12,21 +12,21 @@ import (
 )
 
 // At a stop, a connection is read until it is quiet for quietTime, or for
-// lingerTime in all, and its client gets stopPatience in all to read.
+// lingerTime in all, and its client gets stopTimeout in all to read.
 const (
-	quietTime    = 20 * time.Millisecond
-	lingerTime   = time.Second
-	stopPatience = 5 * time.Second
-	writeBuffer  = 64 << 10
+	quietTime   = 20 * time.Millisecond
+	lingerTime  = time.Second
+	stopTimeout = 5 * time.Second
+	writeBuffer = 64 << 10
 )
 
 type connection struct {
-	server      *Server
-	socket      net.Conn
-	opened      time.Time
-	trusted     atomic.Bool // it has sent a valid token
-	deadlineSet time.Time
-	blocked     time.Duration // spent writing since the stop
+	server        *Server
+	socket        net.Conn
+	opened        time.Time
+	authenticated atomic.Bool // it has sent a valid token
+	deadlineSet   time.Time
+	blocked       time.Duration // spent writing since the stop
 }
 
 func (c *connection) serve() {
@@ -54,7 +54,7 @@ func (c *connection) close(unread bool) {
 	_ = c.socket.Close() // there is nobody to tell
 }
 
-func (c *connection) turnAway() {
+func (c *connection) refuse() {
 	busy := wire.Errorf(wire.Busy, "BUSY: the server has %d connections, its limit (--max-connections)", c.server.MaxConnections)
 	if c.socket.SetDeadline(time.Now().Add(lingerTime)) == nil {
 		_, _ = c.socket.Write(wire.Reply{Err: busy}.Append(nil)) // a courtesy
@@ -101,14 +101,14 @@ func (c *connection) write(session Session, left func()) {
 func (c *connection) send(data []byte) error {
 	for len(data) > 0 {
 		start := time.Now()
-		patience := c.server.Patience
+		timeout := c.server.Patience
 		stopping := c.server.stoppedAt.Load() != nil
 		if stopping {
-			patience = stopPatience - c.blocked
+			timeout = stopTimeout - c.blocked
 		}
 		// Moving a deadline costs a good part of a small write, so it may lag a little.
-		if stopping || start.Sub(c.deadlineSet) > patience/16 {
-			if err := c.socket.SetWriteDeadline(start.Add(patience)); err != nil {
+		if stopping || start.Sub(c.deadlineSet) > timeout/16 {
+			if err := c.socket.SetWriteDeadline(start.Add(timeout)); err != nil {
 				return err
 			}
 			c.deadlineSet = start

@@ -52,7 +52,7 @@ type reader struct {
 // run reads until the connection ends, and reports whether it left bytes unread.
 func (r *reader) run() (unread bool) {
 	r.buffer = make([]byte, 0, firstBuffer)
-	r.trusted.Store(r.server.Secret == "")
+	r.authenticated.Store(r.server.Secret == "")
 	defer func() { r.server.largeFrames.Release(r.borrowed) }()
 	for {
 		err := r.fill()
@@ -198,8 +198,8 @@ func (r *reader) verify(id uint64, token []byte) bool {
 		r.verifier = wire.NewVerifier(r.server.Secret, r.server.SecondSecret)
 	}
 	valid := r.verifier.Verify(id, token)
-	if valid && !r.trusted.Load() {
-		r.trusted.Store(true)
+	if valid && !r.authenticated.Load() {
+		r.authenticated.Store(true)
 	}
 	return valid
 }
@@ -213,7 +213,7 @@ func (r *reader) refuseOversized(size int) (waiting bool, err error) {
 		r.session.Refuse(id, wire.Errorf(wire.TooLarge, "Invalid request: the frame has %d bytes; the limit is %d (--max-frame-bytes)", size-wire.HeaderSize, r.server.MaxFrame))
 	}
 	switch {
-	case r.trusted.Load() || r.verify(id, token):
+	case r.authenticated.Load() || r.verify(id, token):
 		r.discarding, r.refused = size, false
 		return false, nil
 	case token != nil || len(r.pending()) >= readBuffer:
@@ -225,7 +225,7 @@ func (r *reader) refuseOversized(size int) (waiting bool, err error) {
 
 // growFor doubles a buffer that one unfinished frame has filled.
 func (r *reader) growFor(size int) error {
-	if !r.trusted.Load() {
+	if !r.authenticated.Load() {
 		if id, token := wire.Credentials(r.pending()[wire.HeaderSize:]); !r.verify(id, token) {
 			r.server.Metrics.AuthFailures.Add(1)
 			if token == nil {

@@ -94,8 +94,8 @@ func (s *Server) admit(socket net.Conn) {
 	c := &connection{server: s, socket: socket, opened: time.Now()}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if len(s.connections) >= s.MaxConnections && !s.evictStranger() {
-		s.running.Go(c.turnAway)
+	if len(s.connections) >= s.MaxConnections && !s.evictUnauthenticated() {
+		s.running.Go(c.refuse)
 		return
 	}
 	s.connections[c] = struct{}{}
@@ -110,12 +110,12 @@ func (s *Server) admit(socket net.Conn) {
 	})
 }
 
-// evictStranger closes the oldest connection that has shown no valid token, so
+// evictUnauthenticated closes the oldest connection that has shown no valid token, so
 // that those without the secret cannot keep out those with it.
-func (s *Server) evictStranger() bool {
+func (s *Server) evictUnauthenticated() bool {
 	var oldest *connection
 	for c := range s.connections {
-		if !c.trusted.Load() && (oldest == nil || c.opened.Before(oldest.opened)) {
+		if !c.authenticated.Load() && (oldest == nil || c.opened.Before(oldest.opened)) {
 			oldest = c
 		}
 	}
@@ -148,7 +148,7 @@ func (s *Server) Close() {
 	for c := range s.connections {
 		// Deadlines fail only on a closed socket.
 		_ = c.socket.SetReadDeadline(now.Add(quietTime))
-		_ = c.socket.SetWriteDeadline(now.Add(stopPatience))
+		_ = c.socket.SetWriteDeadline(now.Add(stopTimeout))
 	}
 	s.mu.Unlock()
 	s.running.Wait()

@@ -14,7 +14,7 @@ import (
 // serve every segment, because we never read through the library.
 //
 // If a later version is laid out differently this does nothing, and says so.
-func lendBuffer(log *tidwall.Log, buffer []byte) (lent bool) {
+func lendBuffer(log *tidwall.Log, buffer []byte) (pinned bool) {
 	segments := reflect.ValueOf(log).Elem().FieldByName("segments")
 	if segments.Kind() != reflect.Slice || segments.Len() == 0 {
 		return false

@@ -15,33 +15,33 @@ const (
 	maxSpare      = 4
 )
 
-type flight struct {
+type pendingAppend struct {
 	group *group
 	sent  time.Time
 	wait  func() error
 }
 
-// commit hands groups to the store. With one in flight it also awaits them, so
+// commit hands groups to the store. With one in pendingAppend it also awaits them, so
 // a disk costs no further goroutine switch.
 func (l *Log) commit() {
 	var acker sync.WaitGroup
-	flights := make(chan flight, l.pacing.InFlight)
+	pending := make(chan pendingAppend, l.pacing.InFlight)
 	defer close(l.stopped)
 	defer acker.Wait()
-	defer close(flights)
+	defer close(pending)
 	acker.Go(func() {
-		for f := range flights {
+		for f := range pending {
 			l.acknowledge(f)
 			l.Kick()
 		}
 	})
 	for g := l.next(); g != nil; g = l.next() {
-		f := flight{group: g, sent: time.Now()}
+		f := pendingAppend{group: g, sent: time.Now()}
 		f.wait = l.store.Append(g.Group)
 		if l.pacing.InFlight == 1 {
 			l.acknowledge(f)
 		} else {
-			flights <- f
+			pending <- f
 		}
 	}
 }
@@ -89,7 +89,7 @@ func (l *Log) gather() {
 	}
 }
 
-func (l *Log) acknowledge(f flight) {
+func (l *Log) acknowledge(f pendingAppend) {
 	if err := f.wait(); err != nil {
 		l.Fail(err)
 	}
@@ -122,7 +122,7 @@ func (l *Log) trimTail() {
 	for ; l.tailBytes > maxTailBytes || l.acked-drop > maxTailGroups; drop++ {
 		g := l.groups[drop]
 		l.tailBytes -= cap(g.Records)
-		if !g.lent && len(l.spare) < maxSpare && cap(g.Records) <= maxTailBytes/2 {
+		if !g.pinned && len(l.spare) < maxSpare && cap(g.Records) <= maxTailBytes/2 {
 			l.spare = append(l.spare, g.Records[:0])
 		}
 	}

@@ -33,7 +33,7 @@ type Disk struct {
 	tail    tailFile
 	index   uint64 // of the next entry
 	entry   []byte
-	mirror  []byte // lent to writer
+	mirror  []byte // pinned to writer
 	format  uint32 // of new entries
 	failure error
 
@@ -74,7 +74,7 @@ func OpenDisk(r Recovery) (*Disk, Report, error) {
 	}
 	d := &Disk{dir: r.Dir, id: r.Store, index: report.nextIndex, segments: report.segments, mirror: make([]byte, 0, segmentBytes*5/4)}
 	tail := d.segments[len(d.segments)-1]
-	if err := settleTail(d.path(tail), tail.size, report.lastEntry); err != nil {
+	if err := syncTail(d.path(tail), tail.size, report.lastEntry); err != nil {
 		return nil, report, err
 	}
 	if tail.size >= segmentBytes { // the crash came just before a roll
@@ -93,12 +93,12 @@ func OpenDisk(r Recovery) (*Disk, Report, error) {
 	return d, report, d.openWriter()
 }
 
-// settleTail ends the newest segment at size, and makes its last entry durable:
+// syncTail ends the newest segment at size, and makes its last entry durable:
 // the last server may not have, and we are about to show it.
 //
 // The entry is written again because Linux marks pages clean when their sync
 // fails. They can still be read, but no later sync would store them.
-func settleTail(path string, size, lastEntry int64) error {
+func syncTail(path string, size, lastEntry int64) error {
 	f, err := os.OpenFile(path, os.O_RDWR, 0)
 	if err != nil {
 		return err

@@ -230,7 +230,7 @@ func TestTheLibrarysUnfinishedTruncationsAreSettled(t *testing.T) {
 
 func TestTheLibraryStillTakesOurBuffer(t *testing.T) {
 	if d := logOf(t, 3, segmentBytes/2); !bytes.Equal(d.mirror[:100], func() []byte { _, data := segmentOf(t, d, 1); return data[:100] }()) {
-		t.Error("tidwall/wal no longer appends to the buffer it is lent; see lendBuffer")
+		t.Error("tidwall/wal no longer appends to the buffer it is pinned; see lendBuffer")
 	}
 }
 

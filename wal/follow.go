@@ -53,7 +53,7 @@ func (l *Log) Read(from, to uint64, fn func(version uint64, record []byte) error
 		return err
 	}
 	for from <= to {
-		g, inMemory := l.lend(from)
+		g, inMemory := l.pin(from)
 		var err error
 		if inMemory {
 			err = give(g)
@@ -67,8 +67,8 @@ func (l *Log) Read(from, to uint64, fn func(version uint64, record []byte) error
 	return nil
 }
 
-// lend returns the group that holds version, or else says where memory starts.
-func (l *Log) lend(version uint64) (g Group, inMemory bool) {
+// pin returns the group that holds version, or else says where memory starts.
+func (l *Log) pin(version uint64) (g Group, inMemory bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	after := sort.Search(len(l.groups), func(i int) bool { return l.groups[i].First > version })
@@ -78,6 +78,6 @@ func (l *Log) lend(version uint64) (g Group, inMemory bool) {
 	case after == 0:
 		return Group{First: l.groups[0].First}, false
 	}
-	l.groups[after-1].lent = true
+	l.groups[after-1].pinned = true
 	return l.groups[after-1].Group, true
 }

@@ -32,7 +32,7 @@ type group struct {
 	Group
 	opened  time.Time
 	waiters []Waiter
-	lent    bool // a reader may hold its bytes, so they are not reused
+	pinned  bool // a reader may hold its bytes, so they are not reused
 }
 
 // A Log sequences records and commits them in groups. It is safe for concurrent use.

@@ -83,7 +83,7 @@ func TestOverlappingGroupsArePacedAndAcknowledgedInOrder(t *testing.T) {
 			write(l)
 		}
 		if !slices.Equal(store.counts, []int{1, 1, 2}) {
-			t.Fatalf("groups %v: one by timeout, one when full, then no more in flight", store.counts)
+			t.Fatalf("groups %v: one by timeout, one when full, then no more in pendingAppend", store.counts)
 		}
 		if store.complete(1, nil); len(second) != 0 || l.Durable() != 0 {
 			t.Fatal("acknowledged past a gap")
@@ -120,7 +120,7 @@ func TestConfirmationsShareAGroupSentAfterThem(t *testing.T) {
 		l.Notify(0, true, readers)
 		l.Notify(1, true, readers)
 		if store.complete(0, nil); len(readers) != 0 {
-			t.Fatal("confirmed by a group that was already in flight")
+			t.Fatal("confirmed by a group that was already in pendingAppend")
 		}
 		if store.complete(1, nil); len(readers) != 2 || !slices.Equal(store.counts, []int{1, 0}) || l.Durable() != 1 {
 			t.Errorf("groups %v", store.counts)

@@ -14,7 +14,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/graphd/graphd/internal/codec/effect"
+	"github.com/graphd/graphd/internal/codec/varint"
 )
 
 // A Group is consecutive records that become durable together.
@@ -29,11 +29,11 @@ func (g Group) Last() uint64 { return g.First + uint64(g.Count) - 1 }
 
 // Each calls fn for the records from a version on, until it fails.
 func (g Group) Each(from uint64, fn func(version uint64, record []byte) error) error {
-	d := effect.Decoder{Rest: g.Records}
+	d := varint.Decoder{Rest: g.Records}
 	for version := g.First; version <= g.Last(); version++ {
 		record := d.Bytes()
 		if d.Failed {
-			return effect.ErrMalformed
+			return errMalformedGroup
 		}
 		if version >= from {
 			if err := fn(version, record); err != nil {
@@ -43,6 +43,8 @@ func (g Group) Each(from uint64, fn func(version uint64, record []byte) error) e
 	}
 	return nil
 }
+
+var errMalformedGroup = errors.New("malformed log record")
 
 // ErrCut means that a version is older than any the log still holds.
 var ErrCut = errors.New("the log no longer holds that version")
@@ -66,7 +68,7 @@ type Store interface {
 // at a time, holding whatever arrived during the last sync.
 type Pacing struct {
 	InFlight int           // groups the store works on at once
-	Timeout  time.Duration // how long a group collects while others are in flight
+	Timeout  time.Duration // how long a group collects while others are in pendingAppend
 	MaxOps   int           // records at which a group is full
 	MaxBytes int           // bytes at which a group is full
 	// Confirm is for stores that another server can take over: an answer that

@@ -8,6 +8,7 @@ import (
 	"github.com/graphd/graphd/graph"
 	"github.com/graphd/graphd/internal/codec/effect"
 	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/codec/varint"
 	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/wal"
 )
@@ -23,7 +24,7 @@ func (s *State) Replay(group wal.Group) error {
 	}
 	r := replayer{state: s}
 	defer r.hold(nil)
-	ahead, warmed := effect.Decoder{Rest: group.Records}, 0
+	ahead, warmed := varint.Decoder{Rest: group.Records}, 0
 	return group.Each(group.First, func(version uint64, record []byte) error {
 		warmed--
 		if warmed < 0 && r.held != nil && r.held.WorthWarming() {

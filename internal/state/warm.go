@@ -3,6 +3,7 @@ package state
 import (
 	"github.com/graphd/graphd/graph"
 	"github.com/graphd/graphd/internal/codec/effect"
+	"github.com/graphd/graphd/internal/codec/varint"
 )
 
 // WarmOps is how many ops one call of Warm should cover; each names up to two nodes.
@@ -38,7 +39,7 @@ func (g *Graph) warmAt(ops []Op, i int) {
 
 // warmRecords looks ahead in a group for the held graph's next effects, and
 // returns how many records it covered.
-func (g *Graph) warmRecords(ahead effect.Decoder) (records int) {
+func (g *Graph) warmRecords(ahead varint.Decoder) (records int) {
 	var r effect.Record
 	var e effect.Effect
 	for effects := 0; effects < WarmOps && len(ahead.Rest) > 0; records++ {

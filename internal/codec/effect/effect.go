@@ -7,6 +7,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"math"
+
+	"github.com/graphd/graphd/internal/codec/varint"
 )
 
 // A Kind is stored in the log, so its numbers never change.
@@ -69,68 +71,30 @@ type Effect struct {
 	Before, After []byte
 }
 
-func appendBytes[T string | []byte](b []byte, data T) []byte {
-	return append(binary.AppendUvarint(b, uint64(len(data))), data...)
-}
-
 // Append appends the encoding of e.
 func (e *Effect) Append(b []byte) []byte {
 	b = append(b, byte(e.Kind))
 	fields := layout[e.Kind]
 	if fields&hasID != 0 {
-		b = appendBytes(b, e.ID)
+		b = varint.AppendBytes(b, e.ID)
 	}
 	if fields&hasTarget != 0 {
-		b = appendBytes(b, e.Target)
+		b = varint.AppendBytes(b, e.Target)
 	}
 	if fields&hasN != 0 {
 		b = binary.AppendUvarint(b, e.N)
 	}
 	if fields&hasBefore != 0 {
-		b = appendBytes(b, e.Before)
+		b = varint.AppendBytes(b, e.Before)
 	}
 	if fields&hasAfter != 0 {
-		b = appendBytes(b, e.After)
+		b = varint.AppendBytes(b, e.After)
 	}
 	return b
 }
 
 // ErrMalformed is returned for bytes that no graphd wrote.
 var ErrMalformed = errors.New("malformed log record")
-
-// A Decoder reads numbers and byte strings. After the first failure it returns zeros.
-type Decoder struct {
-	Rest   []byte
-	Failed bool
-}
-
-// Uint reads a uvarint.
-func (d *Decoder) Uint() uint64 {
-	if len(d.Rest) > 0 && d.Rest[0] < 0x80 {
-		v := d.Rest[0]
-		d.Rest = d.Rest[1:]
-		return uint64(v)
-	}
-	v, n := binary.Uvarint(d.Rest)
-	if n <= 0 {
-		*d = Decoder{Failed: true}
-		return 0
-	}
-	d.Rest = d.Rest[n:]
-	return v
-}
-
-// Bytes reads a length and that many bytes.
-func (d *Decoder) Bytes() []byte {
-	n := d.Uint()
-	if n > uint64(len(d.Rest)) {
-		*d = Decoder{Failed: true}
-		return nil
-	}
-	data := d.Rest[:n:n]
-	d.Rest = d.Rest[n:]
-	return data
-}
 
 // A Record is everything one version did, all to one graph or to none.
 type Record struct {
@@ -143,7 +107,7 @@ type Record struct {
 
 // AppendHeader starts a record, to which effects are then appended.
 func AppendHeader(b []byte, graph string, requestID []byte, leader, seq uint64) []byte {
-	b = appendBytes(appendBytes(b, graph), requestID)
+	b = varint.AppendBytes(varint.AppendBytes(b, graph), requestID)
 	if len(requestID) > 0 {
 		b = binary.AppendUvarint(b, leader)
 	}
@@ -152,7 +116,7 @@ func AppendHeader(b []byte, graph string, requestID []byte, leader, seq uint64) 
 
 // Parse reads a record's header. Its slices alias b.
 func (r *Record) Parse(b []byte) error {
-	d := Decoder{Rest: b}
+	d := varint.Decoder{Rest: b}
 	r.Graph = d.Bytes()
 	r.RequestID = d.Bytes()
 	r.Leader = 0
@@ -176,7 +140,7 @@ func (r *Record) Next(e *Effect) error {
 	if e.Kind == 0 || int(e.Kind) >= len(layout) {
 		return ErrMalformed
 	}
-	d := Decoder{Rest: r.effects[1:]}
+	d := varint.Decoder{Rest: r.effects[1:]}
 	fields := layout[e.Kind]
 	if fields&hasID != 0 {
 		e.ID = d.Bytes()

@@ -56,7 +56,7 @@ func Touch(c *state.Change, ids [][]byte, now int64) (existed int, err error) {
 	return existed, nil
 }
 
-// A Sweep ages a graph once. Survey it, then call Slice until Done.
+// A Sweep ages a graph once. FindDue it, then call Slice until Done.
 type Sweep struct {
 	HalfLife float64 // seconds
 	Floor    float64 // less confidence than this is removed
@@ -71,9 +71,9 @@ type Sweep struct {
 // A Tally counts what a sweep did. An element may be both decayed and pruned.
 type Tally struct{ Decayed, Pruned int }
 
-// judge returns an element's confidence as of the sweep, and whether time has
+// confidenceOf returns an element's confidence as of the sweep, and whether time has
 // passed for it.
-func (s *Sweep) judge(properties []byte) (confidence float64, aged bool) {
+func (s *Sweep) confidenceOf(properties []byte) (confidence float64, aged bool) {
 	unset := math.NaN()
 	confidence, halfLife := 1.0, s.HalfLife
 	dates := [...]float64{unset, unset, unset}
@@ -109,19 +109,19 @@ func (s *Sweep) judge(properties []byte) (confidence float64, aged bool) {
 
 func (s *Sweep) prunes(confidence float64) bool { return s.Floor > 0 && confidence < s.Floor }
 
-// Survey notes what is due in a frozen view, so that the write lock is taken
+// FindDue notes what is due in a frozen view, so that the write lock is taken
 // only for what will change.
-func (s *Sweep) Survey(m *work.Meter, v *graph.View) {
+func (s *Sweep) FindDue(m *work.Budget, v *graph.View) {
 	s.dueEdges = due(m, s, v.EdgeLimit(), v.EdgeAge, v.EdgeProperties)
 	s.dueNodes = due(m, s, v.NodeLimit(), v.NodeAge, v.Properties)
 }
 
-func due[E graph.Node | graph.Edge](m *work.Meter, s *Sweep, limit E, age func(E) uint64, properties func(E) []byte) (found []E) {
+func due[E graph.Node | graph.Edge](m *work.Budget, s *Sweep, limit E, age func(E) uint64, properties func(E) []byte) (found []E) {
 	for e := range limit {
 		m.Spend(1)
 		if age(e) != 0 {
 			m.Read(properties(e))
-			if confidence, aged := s.judge(properties(e)); aged || s.prunes(confidence) {
+			if confidence, aged := s.confidenceOf(properties(e)); aged || s.prunes(confidence) {
 				found = append(found, e)
 			}
 		}
@@ -129,20 +129,20 @@ func due[E graph.Node | graph.Edge](m *work.Meter, s *Sweep, limit E, age func(E
 	return found
 }
 
-// Done reports whether all that Survey found has been swept.
+// Done reports whether all that FindDue found has been swept.
 func (s *Sweep) Done() bool { return len(s.dueEdges)+len(s.dueNodes) == 0 }
 
 // Slice sweeps for about as long as it is given, edges first. Each element is
-// judged again, since it may have been written after the survey.
+// checked again, since it may have been written after the survey.
 func (s *Sweep) Slice(c *state.Change, length time.Duration) {
 	g := c.Graph
 	for began := time.Now(); !s.Done(); {
 		if len(s.dueEdges) > 0 {
 			if e := shift(&s.dueEdges); g.EdgeAge(e) != 0 {
-				settle(s, &s.Edges, e, g.EdgeProperties(e), c.SetEdgeProperties, c.RemoveEdge)
+				decay(s, &s.Edges, e, g.EdgeProperties(e), c.SetEdgeProperties, c.RemoveEdge)
 			}
 		} else if n := shift(&s.dueNodes); g.NodeAge(n) != 0 {
-			settle(s, &s.Nodes, n, g.Properties(n), c.SetProperties, c.RemoveNode)
+			decay(s, &s.Nodes, n, g.Properties(n), c.SetProperties, c.RemoveNode)
 		}
 		if time.Since(began) > length {
 			return
@@ -155,8 +155,8 @@ func shift[E any](list *[]E) (first E) {
 	return first
 }
 
-func settle[E any](s *Sweep, tally *Tally, element E, properties []byte, set func(E, []byte), remove func(E)) {
-	confidence, aged := s.judge(properties)
+func decay[E any](s *Sweep, tally *Tally, element E, properties []byte, set func(E, []byte), remove func(E)) {
+	confidence, aged := s.confidenceOf(properties)
 	if s.prunes(confidence) {
 		remove(element)
 		tally.Pruned++

@@ -11,8 +11,8 @@ import (
 
 // tests/queries holds the comparisons with gonum. These are the extremes.
 
-func run(t *testing.T, fn func(m *work.Meter)) {
-	if err := work.NewCrew(2, func() uint64 { return 0 }).Run(t.Context(), fn); err != nil {
+func run(t *testing.T, fn func(m *work.Budget)) {
+	if err := work.NewPool(2, func() uint64 { return 0 }).Run(t.Context(), fn); err != nil {
 		t.Fatal(err)
 	}
 }
@@ -29,7 +29,7 @@ func TestDepthCostsNoStack(t *testing.T) {
 	for i := 1; i < n; i++ {
 		g.add(i-1, i)
 	}
-	run(t, func(m *work.Meter) {
+	run(t, func(m *work.Budget) {
 		if order, acyclic := g.TopologicalOrder(m); !acyclic || !slices.IsSorted(order) || g.Cycle(m) != nil {
 			t.Error("the chain has no order")
 		}
@@ -58,7 +58,7 @@ func TestBetweennessCountsMorePathsThanAFloatHolds(t *testing.T) {
 			g.add(side, top+3)
 		}
 	}
-	run(t, func(m *work.Meter) {
+	run(t, func(m *work.Budget) {
 		const scale = 1 << 20
 		counter := pathCounter{nodes: make([]pathNode, g.N), sums: make([]int64, g.N)}
 		counter.addSource(m, g.successors(m), 0, scale)

@@ -14,7 +14,7 @@ import (
 //
 // Sums are kept in fixed point. Unlike floats they add up the same in any order,
 // so the answer does not depend on how the sources were shared among cores.
-func (g *Graph) Betweenness(m *work.Meter) []float64 {
+func (g *Graph) Betweenness(m *work.Budget) []float64 {
 	values := make([]float64, g.N)
 	if g.N < 3 {
 		return values
@@ -35,7 +35,7 @@ func (g *Graph) Betweenness(m *work.Meter) []float64 {
 		c, idle = idle[len(idle)-1], idle[:len(idle)-1]
 		return c
 	}
-	m.Split(g.N, 16, func(m *work.Meter, from, to int) {
+	m.Split(g.N, 16, func(m *work.Budget, from, to int) {
 		counter := take()
 		for source := int32(from); source < int32(to); source++ {
 			m.Spend(1)
@@ -66,7 +66,7 @@ func (g *Graph) Betweenness(m *work.Meter) []float64 {
 }
 
 // distinct drops repeats from each list, and each list's own number, in place.
-func distinct(m *work.Meter, l Lists) Lists {
+func distinct(m *work.Budget, l Lists) Lists {
 	lastIn := make([]int32, l.Len()) // 1 + the last list that held each number
 	kept := l.items[:0]
 	for i := range int32(l.Len()) {
@@ -94,7 +94,7 @@ type foldedSources struct {
 // a node with one successor, and no way back to it, is a path from that successor
 // with one step in front; so it only adds to the successor's weight as a source.
 // That makes leaves and chains cost next to nothing.
-func foldSources(m *work.Meter, successors Lists) (weight []int32, folded foldedSources) {
+func foldSources(m *work.Budget, successors Lists) (weight []int32, folded foldedSources) {
 	n := successors.Len()
 	weight = slices.Repeat([]int32{1}, n)
 	folded.holds = make([]bool, n)
@@ -150,7 +150,7 @@ type pathCounter struct {
 
 // addSource adds scale times the source's dependency on each node, and returns
 // how many nodes it reaches.
-func (c *pathCounter) addSource(m *work.Meter, successors Lists, source int32, scale float64) int32 {
+func (c *pathCounter) addSource(m *work.Budget, successors Lists, source int32, scale float64) int32 {
 	nodes := c.nodes
 	queue := append(c.queue[:0], source)
 	nodes[source] = pathNode{level: 1, paths: 1}

@@ -8,7 +8,7 @@ import (
 
 // TopologicalOrder returns the nodes so that every edge points forward, or
 // false if there is a cycle.
-func (g *Graph) TopologicalOrder(m *work.Meter) (order []int32, acyclic bool) {
+func (g *Graph) TopologicalOrder(m *work.Budget) (order []int32, acyclic bool) {
 	successors := g.successors(m)
 	waitingFor := g.tally(m, g.Targets)
 	order = make([]int32, 0, g.N)
@@ -38,14 +38,14 @@ type descent struct {
 	path       []int32
 }
 
-func (g *Graph) newDescent(m *work.Meter) *descent {
+func (g *Graph) newDescent(m *work.Budget) *descent {
 	successors := g.successors(m)
 	return &descent{successors: successors, next: slices.Clone(successors.start)}
 }
 
 // step takes the next edge from the deepest node. If there is none it leaves
 // that node, and returns false.
-func (d *descent) step(m *work.Meter) (from, to int32, found bool) {
+func (d *descent) step(m *work.Budget) (from, to int32, found bool) {
 	m.Spend(4)
 	from = d.path[len(d.path)-1]
 	at := d.next[from]
@@ -59,7 +59,7 @@ func (d *descent) step(m *work.Meter) (from, to int32, found bool) {
 
 // Cycle returns the first cycle that a depth-first search meets, with its first
 // node again at the end, or nil.
-func (g *Graph) Cycle(m *work.Meter) []int32 {
+func (g *Graph) Cycle(m *work.Budget) []int32 {
 	const unseen, onPath, left = 0, 1, 2
 	d := g.newDescent(m)
 	state := make([]uint8, g.N)
@@ -85,7 +85,7 @@ func (g *Graph) Cycle(m *work.Meter) []int32 {
 }
 
 // StrongComponents returns the strongly connected components, by Tarjan's method.
-func (g *Graph) StrongComponents(m *work.Meter) Lists {
+func (g *Graph) StrongComponents(m *work.Budget) Lists {
 	const placed = -1
 	var (
 		d       = g.newDescent(m)

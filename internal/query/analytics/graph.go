@@ -3,7 +3,7 @@
 //
 // Load copies a view's edges into flat arrays, where nodes are numbered from 0,
 // oldest first. Every algorithm speaks of nodes by those numbers, keeps its own
-// stack so that depth costs only memory, reports to a work.Meter, and gives the
+// stack so that depth costs only memory, reports to a work.Budget, and gives the
 // same answer on any number of cores.
 package analytics
 
@@ -34,7 +34,7 @@ const (
 )
 
 // Load reads a view, which needs no adjacency.
-func Load(m *work.Meter, v *graph.View, order Order) *Graph {
+func Load(m *work.Budget, v *graph.View, order Order) *Graph {
 	g := &Graph{
 		N:     v.NodeCount(),
 		Nodes: inUse(m, v.NodeLimit(), v.NodeCount(), v.NodeAge, OldestFirst),
@@ -46,7 +46,7 @@ func Load(m *work.Meter, v *graph.View, order Order) *Graph {
 		number[n] = int32(i)
 	}
 	g.Sources, g.Targets = make([]int32, len(g.Edges)), make([]int32, len(g.Edges))
-	m.Split(len(g.Edges), 1<<15, func(m *work.Meter, from, to int) {
+	m.Split(len(g.Edges), 1<<15, func(m *work.Budget, from, to int) {
 		for i := from; i < to; i++ {
 			m.Spend(1)
 			source, target := v.Ends(g.Edges[i])
@@ -56,7 +56,7 @@ func Load(m *work.Meter, v *graph.View, order Order) *Graph {
 	return g
 }
 
-func inUse[E graph.Node | graph.Edge](m *work.Meter, limit E, count int, age func(E) uint64, order Order) []E {
+func inUse[E graph.Node | graph.Edge](m *work.Budget, limit E, count int, age func(E) uint64, order Order) []E {
 	all := make([]E, 0, count)
 	sorted := true
 	last := uint64(0)
@@ -76,7 +76,7 @@ func inUse[E graph.Node | graph.Edge](m *work.Meter, limit E, count int, age fun
 
 // FromLists makes a Graph that is not stored, and returns its ids without
 // repeats. It skips an edge with an end that is not among them.
-func FromLists(m *work.Meter, ids [][]byte, edges [][2][]byte) (g *Graph, distinct [][]byte) {
+func FromLists(m *work.Budget, ids [][]byte, edges [][2][]byte) (g *Graph, distinct [][]byte) {
 	const stepsPerLookUp = 16
 	g, number := &Graph{}, map[string]int32{}
 	for _, id := range ids {
@@ -114,7 +114,7 @@ func (l Lists) Of(i int32) []int32 { return l.items[l.start[i]:l.start[i+1]] }
 type column struct{ keys, values []int32 }
 
 // group lists the values under each of n keys, keeping their order.
-func group(m *work.Meter, n int, columns ...column) Lists {
+func group(m *work.Budget, n int, columns ...column) Lists {
 	// Counting two places ahead lets one array serve as cursors and then as starts.
 	start := make([]uint32, n+2)
 	for _, c := range columns {
@@ -142,17 +142,19 @@ func group(m *work.Meter, n int, columns ...column) Lists {
 	return Lists{start[:n+1], items}
 }
 
-func (g *Graph) successors(m *work.Meter) Lists { return group(m, g.N, column{g.Sources, g.Targets}) }
+func (g *Graph) successors(m *work.Budget) Lists { return group(m, g.N, column{g.Sources, g.Targets}) }
 
-func (g *Graph) predecessors(m *work.Meter) Lists { return group(m, g.N, column{g.Targets, g.Sources}) }
+func (g *Graph) predecessors(m *work.Budget) Lists {
+	return group(m, g.N, column{g.Targets, g.Sources})
+}
 
 // neighbours lists each edge at both of its ends.
-func (g *Graph) neighbours(m *work.Meter) Lists {
+func (g *Graph) neighbours(m *work.Budget) Lists {
 	return group(m, g.N, column{g.Sources, g.Targets}, column{g.Targets, g.Sources})
 }
 
 // tally counts how often each node occurs among some ends.
-func (g *Graph) tally(m *work.Meter, ends ...[]int32) []uint32 {
+func (g *Graph) tally(m *work.Budget, ends ...[]int32) []uint32 {
 	counts := make([]uint32, g.N)
 	for _, nodes := range ends {
 		for _, n := range nodes {
@@ -165,7 +167,7 @@ func (g *Graph) tally(m *work.Meter, ends ...[]int32) []uint32 {
 
 // renumber rewrites labels, each below len(labels), to count from 0 in the order
 // they first occur. It returns how many there are.
-func renumber(m *work.Meter, labels []int32) int {
+func renumber(m *work.Budget, labels []int32) int {
 	renamed, count := make([]int32, len(labels)), int32(0) // 1 + the new label
 	for i, label := range labels {
 		m.Spend(1)
@@ -179,12 +181,12 @@ func renumber(m *work.Meter, labels []int32) int {
 }
 
 // partition lists the nodes that share each label, by their oldest member.
-func partition(m *work.Meter, labels []int32) Lists {
+func partition(m *work.Budget, labels []int32) Lists {
 	return group(m, renumber(m, labels), column{keys: labels})
 }
 
 // upTo returns 0, 1, ... n-1.
-func upTo(m *work.Meter, n int) []int32 {
+func upTo(m *work.Budget, n int) []int32 {
 	numbers := make([]int32, n)
 	for i := range numbers {
 		m.Spend(1)

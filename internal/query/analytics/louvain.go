@@ -13,7 +13,7 @@ import (
 //
 // Louvain can leave a community in pieces. They are parted at the end, which
 // never lowers modularity.
-func (g *Graph) Communities(m *work.Meter, resolution float64, seed uint64) Lists {
+func (g *Graph) Communities(m *work.Budget, resolution float64, seed uint64) Lists {
 	neighbours := g.neighbours(m)
 	l := &level{neighbours, slices.Repeat([]uint32{1}, len(neighbours.items)), g.tally(m, g.Sources, g.Targets)}
 	random := rand.New(rand.NewPCG(seed, 0))
@@ -47,7 +47,7 @@ type ties struct {
 	communities []int32 // those with any
 }
 
-func (t *ties) add(m *work.Meter, l *level, n int32, community []int32) {
+func (t *ties) add(m *work.Budget, l *level, n int32, community []int32) {
 	m.Spend(2)
 	weights := l.weights[l.neighbours.start[n]:]
 	for i, other := range l.neighbours.Of(n) {
@@ -72,7 +72,7 @@ func (t *ties) reset() {
 // moveNodes starts each node alone and returns its community once no move is
 // wanted. After the first visit, only nodes whose neighbour moved get another.
 // crowding is the modularity lost for each pair of degrees that share a community.
-func (l *level) moveNodes(m *work.Meter, crowding float64, random *rand.Rand) []int32 {
+func (l *level) moveNodes(m *work.Budget, crowding float64, random *rand.Rand) []int32 {
 	const leastGain = 1e-6 // above rounding, so that no two moves undo each other for ever
 	n := len(l.degrees)
 	community := upTo(m, n)
@@ -115,7 +115,7 @@ func (l *level) moveNodes(m *work.Meter, crowding float64, random *rand.Rand) []
 }
 
 // shrink returns the level that has a node for each of count communities.
-func (l *level) shrink(m *work.Meter, community []int32, count int) *level {
+func (l *level) shrink(m *work.Budget, community []int32, count int) *level {
 	members := group(m, count, column{keys: community})
 	next := &level{neighbours: Lists{start: make([]uint32, count+1)}, degrees: make([]uint32, count)}
 	t := ties{weight: make([]uint32, count)}

@@ -16,7 +16,7 @@ func DegreeCentrality(degree, nodes int) float64 {
 }
 
 // DegreeCentralities returns each node's DegreeCentrality.
-func (g *Graph) DegreeCentralities(m *work.Meter) []float64 {
+func (g *Graph) DegreeCentralities(m *work.Budget) []float64 {
 	values := make([]float64, g.N)
 	for n, degree := range g.tally(m, g.Sources, g.Targets) {
 		m.Spend(1)
@@ -27,7 +27,7 @@ func (g *Graph) DegreeCentralities(m *work.Meter) []float64 {
 
 // Chances turns weights above 0, for some nodes of a loaded Graph, into the jump
 // of PageRank. No weights give nil.
-func (g *Graph) Chances(m *work.Meter, weights map[graph.Node]float64) []float64 {
+func (g *Graph) Chances(m *work.Budget, weights map[graph.Node]float64) []float64 {
 	if len(weights) == 0 {
 		return nil
 	}
@@ -47,24 +47,24 @@ func (g *Graph) Chances(m *work.Meter, weights map[graph.Node]float64) []float64
 // PageRank runs some rounds of the power method from equal scores. jump holds
 // each node's chance to be jumped to, summing to 1; nil makes them equal. A node
 // without outgoing edges always jumps.
-func (g *Graph) PageRank(m *work.Meter, damping float64, rounds int, jump []float64) []float64 {
+func (g *Graph) PageRank(m *work.Budget, damping float64, rounds int, jump []float64) []float64 {
 	if g.N == 0 {
 		return nil
 	}
 	// The first round only spreads the equal scores.
 	r := round{predecessors: g.predecessors(m), outDegree: g.tally(m, g.Sources), jumping: 1}
 	r.shares, r.next = make([]float64, g.N), make([]float64, g.N)
-	stranded := make([]float64, (g.N+nodesPerRun-1)/nodesPerRun) // by run, to add up in one order
+	dangling := make([]float64, (g.N+nodesPerRun-1)/nodesPerRun) // by run, to add up in one order
 	for left := rounds; left >= 0; left-- {
 		if left == 0 {
 			clear(r.outDegree) // the last round leaves scores undivided
 		}
-		m.Split(g.N, nodesPerRun, func(m *work.Meter, from, to int) { stranded[from/nodesPerRun] = r.score(m, from, to) })
+		m.Split(g.N, nodesPerRun, func(m *work.Budget, from, to int) { dangling[from/nodesPerRun] = r.score(m, from, to) })
 		r.shares, r.next = r.next, r.shares
 		r.following = damping
 		r.jumping = 1 - damping
 		r.chances = jump
-		for _, score := range stranded {
+		for _, score := range dangling {
 			r.jumping += damping * score
 		}
 	}
@@ -84,7 +84,7 @@ type round struct {
 
 // score fills in next for some nodes, and returns the score of those among them
 // that have no outgoing edge.
-func (r round) score(m *work.Meter, from, to int) (stranded float64) {
+func (r round) score(m *work.Budget, from, to int) (dangling float64) {
 	start, sources := r.predecessors.start[from:to+1], r.predecessors.items
 	shares := r.shares
 	next := r.next[from:to]
@@ -101,11 +101,11 @@ func (r round) score(m *work.Meter, from, to int) (stranded float64) {
 		}
 		score := r.following*arriving + landing
 		if degree == 0 {
-			stranded += score
+			dangling += score
 		} else {
 			score /= float64(degree)
 		}
 		next[i] = score
 	}
-	return stranded
+	return dangling
 }

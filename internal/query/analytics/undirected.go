@@ -27,7 +27,7 @@ func (f forest) join(a, b int32) bool {
 }
 
 // componentsOf partitions the nodes by the edges that pass keep.
-func (g *Graph) componentsOf(m *work.Meter, keep func(source, target int32) bool) Lists {
+func (g *Graph) componentsOf(m *work.Budget, keep func(source, target int32) bool) Lists {
 	sets := forest(upTo(m, g.N))
 	for i, source := range g.Sources {
 		m.Spend(4)
@@ -43,7 +43,7 @@ func (g *Graph) componentsOf(m *work.Meter, keep func(source, target int32) bool
 }
 
 // Components returns the connected components, ignoring direction.
-func (g *Graph) Components(m *work.Meter) Lists {
+func (g *Graph) Components(m *work.Budget) Lists {
 	return g.componentsOf(m, func(_, _ int32) bool { return true })
 }
 
@@ -55,7 +55,7 @@ type Branch struct {
 
 // SpanningForest returns a forest of least weight that ignores direction,
 // lightest edge first, by Kruskal's method. Ties go to the earlier edge.
-func (g *Graph) SpanningForest(m *work.Meter, weight func(edge int) float64) []Branch {
+func (g *Graph) SpanningForest(m *work.Budget, weight func(edge int) float64) []Branch {
 	edges := make([]Branch, len(g.Sources))
 	for i := range edges {
 		m.Spend(1)
@@ -73,7 +73,7 @@ func (g *Graph) SpanningForest(m *work.Meter, weight func(edge int) float64) []B
 }
 
 // Colours gives each node the lowest colour that no older neighbour has.
-func (g *Graph) Colours(m *work.Meter) []int32 {
+func (g *Graph) Colours(m *work.Budget) []int32 {
 	neighbours := g.neighbours(m)
 	colours := make([]int32, g.N)
 	takenFor := make([]int32, g.N) // by colour: 1 + the last node that may not have it

@@ -70,7 +70,7 @@ func FuzzParse(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if err := work.NewCrew(1, func() uint64 { return 0 }).Run(t.Context(), func(m *work.Meter) {
+		if err := work.NewPool(1, func() uint64 { return 0 }).Run(t.Context(), func(m *work.Budget) {
 			written := Encode(m, &d.contents.View, math.MaxInt)
 			again, err := Parse(written)
 			if err != nil {

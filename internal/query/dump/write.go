@@ -16,7 +16,7 @@ import (
 
 // Encode returns the dump of a view, in insertion order. Once that passes limit
 // bytes it gives up, and returns the useless part it has.
-func Encode(m *work.Meter, v *graph.View, limit int) []byte {
+func Encode(m *work.Budget, v *graph.View, limit int) []byte {
 	g := analytics.Load(m, v, analytics.OldestFirst)
 	b := mp.AppendMap(nil, 4)
 	counted := 0

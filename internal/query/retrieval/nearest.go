@@ -18,12 +18,12 @@ const (
 
 // Nearest returns the count nodes in scope whose embeddings have the highest
 // cosine with query, which has the graph's dimension and is not all zeros.
-func Nearest(m *work.Meter, v *graph.View, scope Scope, query []float32, count int) []Hit {
+func Nearest(m *work.Budget, v *graph.View, scope Scope, query []float32, count int) []Hit {
 	if count == 0 {
 		return nil
 	}
 	steps := 4 + len(query)/floatsPerStep
-	top := podium{limit: count, tieBreak: byAge(v)}
+	top := topK{limit: count, tieBreak: byAge(v)}
 	candidates := scope.list
 	if !scope.listed {
 		m.Expect(steps * v.EmbeddingCount())
@@ -43,7 +43,7 @@ func Nearest(m *work.Meter, v *graph.View, scope Scope, query []float32, count i
 }
 
 // nearestRoughly goes through every embedding in float32, with SIMD.
-func nearestRoughly(m *work.Meter, v *graph.View, scope Scope, query []float32, top podium, steps int) []Hit {
+func nearestRoughly(m *work.Budget, v *graph.View, scope Scope, query []float32, top topK, steps int) []Hit {
 	unit := make([]float32, len(query))
 	length := math.Sqrt(dot(query, query))
 	for i, x := range query {
@@ -51,7 +51,7 @@ func nearestRoughly(m *work.Meter, v *graph.View, scope Scope, query []float32, 
 	}
 	// Some to spare, for near ties that float32 puts in the wrong order.
 	top.limit += 8
-	return contest(m, top, v.EmbeddingCount(), floatsPerRun/len(query), func(m *work.Meter, heat *podium, from, to int) {
+	return parallelTopK(m, top, v.EmbeddingCount(), floatsPerRun/len(query), func(m *work.Budget, partial *topK, from, to int) {
 		for i := from; i < to; i++ {
 			m.Spend(steps)
 			n, vector, norm := v.EmbeddingAt(i)
@@ -59,7 +59,7 @@ func nearestRoughly(m *work.Meter, v *graph.View, scope Scope, query []float32, 
 			if norm < smallestNorm || norm > largestNorm {
 				score = dot(unit, vector)
 			}
-			scope.offer(m, v, heat, Hit{n, score / norm})
+			scope.offer(m, v, partial, Hit{n, score / norm})
 		}
 	})
 }

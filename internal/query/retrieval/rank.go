@@ -26,16 +26,16 @@ func byAge(v *graph.View) nodeOrder {
 	return func(a, b graph.Node) int { return cmp.Compare(v.NodeAge(a), v.NodeAge(b)) }
 }
 
-// A podium keeps the best hits it is offered. It lets twice its limit gather,
-// then sorts them and drops half; after that, few offers pass the bar.
-type podium struct {
-	limit    int // 0 keeps all
-	tieBreak nodeOrder
-	hits     []Hit
-	bar      Hit // the worst that survived the last cut
+// A topK keeps the best hits it is offered. It lets twice its limit gather,
+// then sorts them and drops half; after that, few offers pass the threshold.
+type topK struct {
+	limit     int // 0 keeps all
+	tieBreak  nodeOrder
+	hits      []Hit
+	threshold Hit // the worst that survived the last cut
 }
 
-func (p *podium) compare(a, b Hit) int {
+func (p *topK) compare(a, b Hit) int {
 	switch {
 	case a.Score > b.Score:
 		return -1
@@ -45,9 +45,9 @@ func (p *podium) compare(a, b Hit) int {
 	return p.tieBreak(a.Node, b.Node)
 }
 
-func (p *podium) wants(hit Hit) bool { return p.bar.Node == 0 || p.compare(hit, p.bar) < 0 }
+func (p *topK) wants(hit Hit) bool { return p.threshold.Node == 0 || p.compare(hit, p.threshold) < 0 }
 
-func (p *podium) offer(m *work.Meter, hit Hit) {
+func (p *topK) offer(m *work.Budget, hit Hit) {
 	m.Spend(2)
 	if p.wants(hit) {
 		p.hits = append(p.hits, hit)
@@ -58,26 +58,26 @@ func (p *podium) offer(m *work.Meter, hit Hit) {
 }
 
 // ranking returns the best hits, best first.
-func (p *podium) ranking(m *work.Meter) []Hit {
+func (p *topK) ranking(m *work.Budget) []Hit {
 	work.Sort(m, p.hits, p.compare)
 	if p.limit > 0 && len(p.hits) > p.limit {
-		p.hits, p.bar = p.hits[:p.limit], p.hits[p.limit-1]
+		p.hits, p.threshold = p.hits[:p.limit], p.hits[p.limit-1]
 	}
 	return p.hits
 }
 
-// contest ranks what judge offers for each run of grain numbers in [0, n).
-// Runs may be judged at once, each on a podium of its own.
-func contest(m *work.Meter, final podium, n, grain int, judge func(m *work.Meter, heat *podium, from, to int)) []Hit {
+// parallelTopK ranks what score offers for each run of grain numbers in [0, n).
+// Runs may be scored at once, each on a topK of its own.
+func parallelTopK(m *work.Budget, final topK, n, grain int, score func(m *work.Budget, partial *topK, from, to int)) []Hit {
 	var mu sync.Mutex
-	m.Split(n, grain, func(m *work.Meter, from, to int) {
+	m.Split(n, grain, func(m *work.Budget, from, to int) {
 		mu.Lock()
-		heat := podium{limit: final.limit, tieBreak: final.tieBreak, bar: final.bar}
+		partial := topK{limit: final.limit, tieBreak: final.tieBreak, threshold: final.threshold}
 		mu.Unlock()
-		judge(m, &heat, from, to)
+		score(m, &partial, from, to)
 		mu.Lock()
 		defer mu.Unlock()
-		for _, hit := range heat.hits {
+		for _, hit := range partial.hits {
 			final.offer(m, hit)
 		}
 	})
@@ -86,11 +86,11 @@ func contest(m *work.Meter, final podium, n, grain int, judge func(m *work.Meter
 
 // TopByDegree ranks the nodes in scope by degree and then by id. A limit of 0
 // keeps all.
-func TopByDegree(m *work.Meter, v *graph.View, scope Scope, d Direction, limit int) []Hit {
+func TopByDegree(m *work.Budget, v *graph.View, scope Scope, d Direction, limit int) []Hit {
 	m.Expect(2 * scope.size(v))
-	return contest(m, podium{limit: limit, tieBreak: byID(v)}, scope.size(v), nodesPerRun, func(m *work.Meter, heat *podium, from, to int) {
+	return parallelTopK(m, topK{limit: limit, tieBreak: byID(v)}, scope.size(v), nodesPerRun, func(m *work.Budget, partial *topK, from, to int) {
 		for n := range scope.nodes(m, v, from, to) {
-			scope.offer(m, v, heat, Hit{n, float64(d.Degree(v, n))})
+			scope.offer(m, v, partial, Hit{n, float64(d.Degree(v, n))})
 		}
 	})
 }

@@ -42,7 +42,7 @@ func (s *Scope) size(v *graph.View) int {
 }
 
 // nodes yields the candidates at some positions. They may yet lack the label.
-func (s *Scope) nodes(m *work.Meter, v *graph.View, from, to int) iter.Seq[graph.Node] {
+func (s *Scope) nodes(m *work.Budget, v *graph.View, from, to int) iter.Seq[graph.Node] {
 	return func(yield func(graph.Node) bool) {
 		for i := from; i < to; i++ {
 			n := graph.Node(i)
@@ -57,18 +57,18 @@ func (s *Scope) nodes(m *work.Meter, v *graph.View, from, to int) iter.Seq[graph
 	}
 }
 
-func (s *Scope) admits(m *work.Meter, v *graph.View, n graph.Node) bool {
+func (s *Scope) admits(m *work.Budget, v *graph.View, n graph.Node) bool {
 	return s.label == nil || hasLabel(m, v, n, s.label)
 }
 
 // offer reads a candidate's labels only if its score would count.
-func (s *Scope) offer(m *work.Meter, v *graph.View, p *podium, hit Hit) {
+func (s *Scope) offer(m *work.Budget, v *graph.View, p *topK, hit Hit) {
 	if p.wants(hit) && s.admits(m, v, hit.Node) {
 		p.offer(m, hit)
 	}
 }
 
-func hasLabel(m *work.Meter, v *graph.View, n graph.Node, label []byte) bool {
+func hasLabel(m *work.Budget, v *graph.View, n graph.Node, label []byte) bool {
 	properties := v.Properties(n)
 	m.Read(properties)
 	return graph.HasLabel(properties, label)
@@ -110,7 +110,7 @@ func (f *Filter) candidates(g *graph.Graph, most int) ([]graph.Node, bool) {
 }
 
 // Find returns the nodes of a planned scope that pass the filter, oldest first.
-func (f *Filter) Find(m *work.Meter, v *graph.View, scope Scope) (found []graph.Node) {
+func (f *Filter) Find(m *work.Budget, v *graph.View, scope Scope) (found []graph.Node) {
 	if f.Limit == 0 {
 		m.Expect(8 * scope.size(v))
 	}

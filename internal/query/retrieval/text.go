@@ -90,13 +90,13 @@ func (x *matcher) scoreValue(value []byte) float64 {
 
 // Search ranks the nodes in scope whose id or one of whose fields contains the
 // query, without regard to case. A limit of 0 keeps all.
-func Search(m *work.Meter, v *graph.View, scope Scope, query []byte, fields []string, limit int) []Hit {
+func Search(m *work.Budget, v *graph.View, scope Scope, query []byte, fields []string, limit int) []Hit {
 	blank := newMatcher(query)
 	if len(blank.query) == 0 {
 		return nil
 	}
 	m.Expect(8 * scope.size(v))
-	return contest(m, podium{limit: limit, tieBreak: byID(v)}, scope.size(v), nodesPerRun, func(m *work.Meter, heat *podium, from, to int) {
+	return parallelTopK(m, topK{limit: limit, tieBreak: byID(v)}, scope.size(v), nodesPerRun, func(m *work.Budget, partial *topK, from, to int) {
 		x := blank // with scratch space of its own
 		for n := range scope.nodes(m, v, from, to) {
 			id, properties := v.Node(n)
@@ -107,7 +107,7 @@ func Search(m *work.Meter, v *graph.View, scope Scope, query []byte, fields []st
 				score = max(score, x.scoreValue(mp.Field(properties, field)))
 			}
 			if score != noMatch {
-				scope.offer(m, v, heat, Hit{n, score})
+				scope.offer(m, v, partial, Hit{n, score})
 			}
 		}
 	})

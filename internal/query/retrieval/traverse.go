@@ -21,7 +21,7 @@ type Traversal struct {
 
 // Walk returns the nodes reached from the starts that are not 0, nearest first,
 // with the depth of each, and whether MaxNodes left any out.
-func (t *Traversal) Walk(m *work.Meter, v *graph.View, starts []graph.Node) (nodes []graph.Node, depths []int, truncated bool) {
+func (t *Traversal) Walk(m *work.Budget, v *graph.View, starts []graph.Node) (nodes []graph.Node, depths []int, truncated bool) {
 	seen := map[graph.Node]bool{}
 	overfull := func() bool { return t.MaxNodes > 0 && len(nodes) > t.MaxNodes }
 	enter := func(e graph.Edge, n graph.Node) bool {
@@ -70,11 +70,11 @@ func (t *Traversal) Walk(m *work.Meter, v *graph.View, starts []graph.Node) (nod
 }
 
 // putBestFirst overwrites the first count nodes with the best of them all, by rank.
-func putBestFirst(m *work.Meter, v *graph.View, nodes []graph.Node, count int) {
+func putBestFirst(m *work.Budget, v *graph.View, nodes []graph.Node, count int) {
 	if count == 0 {
 		return
 	}
-	top := podium{limit: count, tieBreak: byID(v)}
+	top := topK{limit: count, tieBreak: byID(v)}
 	for _, n := range nodes {
 		top.offer(m, Hit{n, float64(Both.Degree(v, n))})
 	}
@@ -83,7 +83,7 @@ func putBestFirst(m *work.Meter, v *graph.View, nodes []graph.Node, count int) {
 	}
 }
 
-func (t *Traversal) admits(m *work.Meter, v *graph.View, n graph.Node) bool {
+func (t *Traversal) admits(m *work.Budget, v *graph.View, n graph.Node) bool {
 	for _, label := range t.NodeLabels {
 		if hasLabel(m, v, n, label) {
 			return true
@@ -92,7 +92,7 @@ func (t *Traversal) admits(m *work.Meter, v *graph.View, n graph.Node) bool {
 	return len(t.NodeLabels) == 0
 }
 
-func hasType(m *work.Meter, v *graph.View, e graph.Edge, types map[string]bool) bool {
+func hasType(m *work.Budget, v *graph.View, e graph.Edge, types map[string]bool) bool {
 	if len(types) == 0 {
 		return true
 	}
@@ -108,7 +108,7 @@ type Between func(source, target graph.Node) iter.Seq[graph.Edge]
 // EdgesAmong returns the edges of some types (empty: all) that join two of the
 // nodes, oldest first. With between, which may be nil, it does not walk the
 // whole list of a hub.
-func EdgesAmong(m *work.Meter, v *graph.View, between Between, nodes []graph.Node, types map[string]bool) (edges []graph.Edge) {
+func EdgesAmong(m *work.Budget, v *graph.View, between Between, nodes []graph.Node, types map[string]bool) (edges []graph.Edge) {
 	const walkAnyway = 64
 	kept := newNodeSet()
 	for _, n := range nodes {

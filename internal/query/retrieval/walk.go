@@ -2,7 +2,7 @@
 // paths, neighbourhoods, rankings, and searches by text, property and vector.
 //
 // Each function reads a graph.View, live or frozen, and reports to a
-// work.Meter. Walks keep what they have seen in maps, so that they cost what
+// work.Budget. Walks keep what they have seen in maps, so that they cost what
 // they touch and not the size of the graph.
 package retrieval
 
@@ -46,7 +46,7 @@ const stepsPerEdge = 8
 
 // follow calls visit with each edge of n and its other end, outgoing edges
 // first. It stops, and returns false, when visit does.
-func (d Direction) follow(m *work.Meter, v *graph.View, n graph.Node, visit func(graph.Edge, graph.Node) bool) bool {
+func (d Direction) follow(m *work.Budget, v *graph.View, n graph.Node, visit func(graph.Edge, graph.Node) bool) bool {
 	m.Spend(stepsPerEdge)
 	if d&Out != 0 {
 		for e, target := range v.Out(n) {
@@ -84,7 +84,7 @@ func (s *nodeSet) add(_ graph.Edge, n graph.Node) bool {
 }
 
 // Neighbors returns the nodes next to n, each once.
-func Neighbors(m *work.Meter, v *graph.View, n graph.Node, d Direction) []graph.Node {
+func Neighbors(m *work.Budget, v *graph.View, n graph.Node, d Direction) []graph.Node {
 	found := newNodeSet()
 	d.follow(m, v, n, found.add)
 	return found.nodes
@@ -92,7 +92,7 @@ func Neighbors(m *work.Meter, v *graph.View, n graph.Node, d Direction) []graph.
 
 // BlastRadius returns the nodes within some outgoing hops of start, nearest
 // first and without start, which may be 0.
-func BlastRadius(m *work.Meter, v *graph.View, start graph.Node, hops int) []graph.Node {
+func BlastRadius(m *work.Budget, v *graph.View, start graph.Node, hops int) []graph.Node {
 	if start == 0 {
 		return nil
 	}
@@ -120,7 +120,7 @@ func newFront(v *graph.View, end graph.Node, d Direction) *front {
 }
 
 // grow adds a level, unless it meets the other front: then it returns where.
-func (f *front) grow(m *work.Meter, v *graph.View, other *front) (meeting graph.Node) {
+func (f *front) grow(m *work.Budget, v *graph.View, other *front) (meeting graph.Node) {
 	level := f.level
 	f.level = f.spare[:0]
 	f.spare = level
@@ -145,7 +145,7 @@ func (f *front) grow(m *work.Meter, v *graph.View, other *front) (meeting graph.
 }
 
 // trail appends the nodes from n back to the front's end.
-func (f *front) trail(m *work.Meter, path []graph.Node, n graph.Node) []graph.Node {
+func (f *front) trail(m *work.Budget, path []graph.Node, n graph.Node) []graph.Node {
 	for ; n != 0; n = f.parent[n] {
 		m.Spend(stepsPerEdge)
 		path = append(path, n)
@@ -154,7 +154,7 @@ func (f *front) trail(m *work.Meter, path []graph.Node, n graph.Node) []graph.No
 }
 
 // ShortestPath returns a path of fewest hops, or nil. Either end may be 0.
-func ShortestPath(m *work.Meter, v *graph.View, source, target graph.Node, d Direction) []graph.Node {
+func ShortestPath(m *work.Budget, v *graph.View, source, target graph.Node, d Direction) []graph.Node {
 	if source == 0 || target == 0 {
 		return nil
 	} else if source == target {

@@ -6,24 +6,24 @@ import (
 	"syscall"
 )
 
-// A bell is a pipe that a goroutine rings to be woken by the network poller.
-type bell struct {
-	listener syscall.RawConn
-	ringer   *os.File
+// A wakePipe is a pipe that a goroutine writes to, to be woken by the network poller.
+type wakePipe struct {
+	reader syscall.RawConn
+	writer *os.File
 }
 
-var bells sync.Pool // the collector closes the files of those it drops
+var wakePipes sync.Pool // the collector closes the files of those it drops
 
-func takeBell() (*bell, error) {
-	if b, ok := bells.Get().(*bell); ok {
+func takeWakePipe() (*wakePipe, error) {
+	if b, ok := wakePipes.Get().(*wakePipe); ok {
 		return b, nil
 	}
 	reader, writer, err := os.Pipe()
 	if err != nil {
 		return nil, err
 	}
-	listener, err := reader.SyscallConn()
-	return &bell{listener, writer}, err
+	raw, err := reader.SyscallConn()
+	return &wakePipe{raw, writer}, err
 }
 
 // pollNetwork lets goroutines whose sockets are ready run, and reports whether
@@ -33,24 +33,24 @@ func takeBell() (*bell, error) {
 // sockets only when it has nothing to run, or else every 10 ms, and a goroutine
 // that yields is always there to run. One that waits for a pipe is not.
 func pollNetwork() bool {
-	b, err := takeBell()
+	b, err := takeWakePipe()
 	if err != nil {
 		return false
 	}
-	var sound [1]byte
-	rung := false
-	waitErr := b.listener.Read(func(fd uintptr) (done bool) {
-		if rung {
-			_, err = syscall.Read(int(fd), sound[:])
+	var signal [1]byte
+	written := false
+	waitErr := b.reader.Read(func(fd uintptr) (done bool) {
+		if written {
+			_, err = syscall.Read(int(fd), signal[:])
 			return true
 		}
-		_, err = b.ringer.Write(sound[:])
-		rung = true
+		_, err = b.writer.Write(signal[:])
+		written = true
 		return err != nil
 	})
 	if err != nil || waitErr != nil {
 		return false
 	}
-	bells.Put(b)
+	wakePipes.Put(b)
 	return true
 }

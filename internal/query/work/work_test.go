@@ -8,7 +8,7 @@ import (
 	"testing"
 )
 
-func spin(m *Meter) {
+func spin(m *Budget) {
 	for {
 		m.Spend(1)
 	}
@@ -17,10 +17,10 @@ func spin(m *Meter) {
 func noWrites() uint64 { return 0 }
 
 func TestBriefWorkIsAbandoned(t *testing.T) {
-	if !Briefly(func(m *Meter) { m.Spend(1) }) {
+	if !Briefly(func(m *Budget) { m.Spend(1) }) {
 		t.Error("one step was abandoned")
 	}
-	if Briefly(spin) || Briefly(func(m *Meter) { m.Expect(briefSteps + 1) }) {
+	if Briefly(spin) || Briefly(func(m *Budget) { m.Expect(briefSteps + 1) }) {
 		t.Error("long work finished")
 	}
 }
@@ -31,16 +31,16 @@ func TestOtherPanicsPassThrough(t *testing.T) {
 			t.Errorf("recovered %v", cause)
 		}
 	}()
-	Briefly(func(*Meter) { panic("fault") })
+	Briefly(func(*Budget) { panic("fault") })
 }
 
 func TestSplitUsesTheCoresAndWaitsForThem(t *testing.T) {
 	const cores = 3
-	crew, cause := NewCrew(cores, noWrites), errors.New("enough")
+	pool, cause := NewPool(cores, noWrites), errors.New("enough")
 	ctx, cancel := context.WithCancelCause(t.Context())
 	var inside atomic.Int32
-	err := crew.Run(ctx, func(m *Meter) {
-		m.Split(100, 1, func(m *Meter, _, _ int) {
+	err := pool.Run(ctx, func(m *Budget) {
+		m.Split(100, 1, func(m *Budget, _, _ int) {
 			defer inside.Add(-1)
 			if inside.Add(1) == cores {
 				cancel(cause)
@@ -49,21 +49,21 @@ func TestSplitUsesTheCoresAndWaitsForThem(t *testing.T) {
 		})
 		t.Error("Split returned with its work undone")
 	})
-	if !errors.Is(err, cause) || inside.Load() != 0 || crew.working.Load() != 0 {
-		t.Errorf("Run gave %v, with %d inside and %d working", err, inside.Load(), crew.working.Load())
+	if !errors.Is(err, cause) || inside.Load() != 0 || pool.working.Load() != 0 {
+		t.Errorf("Run gave %v, with %d inside and %d working", err, inside.Load(), pool.working.Load())
 	}
 }
 
 func TestSplitLeavesACoreToWriters(t *testing.T) {
 	var writes atomic.Uint64
-	crew := NewCrew(3, func() uint64 { return writes.Add(1) })
+	pool := NewPool(3, func() uint64 { return writes.Add(1) })
 	var mu sync.Mutex
 	visits := make([]int, 1003)
-	err := crew.Run(t.Context(), func(m *Meter) {
-		m.Split(len(visits), 10, func(_ *Meter, from, to int) {
+	err := pool.Run(t.Context(), func(m *Budget) {
+		m.Split(len(visits), 10, func(_ *Budget, from, to int) {
 			mu.Lock()
 			defer mu.Unlock()
-			if working := crew.working.Load(); working > 2 {
+			if working := pool.working.Load(); working > 2 {
 				t.Errorf("%d of 3 cores are working", working)
 			}
 			for i := from; i < to; i++ {
@@ -81,7 +81,7 @@ func TestSplitLeavesACoreToWriters(t *testing.T) {
 func TestPollNetworkCanBeRepeated(t *testing.T) {
 	for range 100 {
 		if !pollNetwork() {
-			t.Fatal("the bell did not ring")
+			t.Fatal("the wakePipe did not ring")
 		}
 	}
 }

@@ -9,7 +9,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/graphd/graphd/internal/codec/effect"
+	"github.com/graphd/graphd/internal/codec/varint"
 	"github.com/graphd/graphd/wal"
 )
 
@@ -107,7 +107,7 @@ func appendRecord(b []byte, l *raft.Log) []byte {
 
 // parseRecord's result aliases record.
 func parseRecord(record []byte) (raft.Log, error) {
-	d := effect.Decoder{Rest: record}
+	d := varint.Decoder{Rest: record}
 	index := d.Uint()
 	term := d.Uint()
 	kind := d.Uint()

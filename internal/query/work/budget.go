@@ -1,12 +1,12 @@
 // Package work paces queries, so that they can be stopped and writers keep
 // their turn.
 //
-// An algorithm reports its progress to a Meter. The same code then runs in two
+// An algorithm reports its progress to a Budget. The same code then runs in two
 // ways: Briefly, under a lock, where it is abandoned after a millisecond; or on
-// a Crew, where it may use several cores until its context ends.
+// a Pool, where it may use several cores until its context ends.
 //
-// A Meter abandons work by unwinding its stack, which spares every loop an error
-// path. So metered code keeps its results to itself until it is done, and lets
+// A Budget abandons work by unwinding its stack, which spares every loop an error
+// path. So budgeted code keeps its results to itself until it is done, and lets
 // go of locks with defer.
 package work
 
@@ -24,18 +24,18 @@ const (
 	turnTime      = 100 * time.Microsecond
 )
 
-// A Meter belongs to one goroutine.
-type Meter struct {
+// A Budget belongs to one goroutine.
+type Budget struct {
 	left int       // steps until the next look at the clock
-	due  time.Time // when brief work ends, or a crew's next yields
-	crew *Crew     // nil for brief work
+	due  time.Time // when brief work ends, or a pool's next yields
+	pool *Pool     // nil for brief work
 	ctx  context.Context
 }
 
-// abandoned is the panic that unwinds metered work.
+// abandoned is the panic that unwinds budgeted work.
 type abandoned struct{}
 
-func (m *Meter) run(fn func(*Meter)) (finished bool) {
+func (m *Budget) run(fn func(*Budget)) (finished bool) {
 	defer func() {
 		if cause := recover(); cause != nil && cause != (abandoned{}) {
 			panic(cause)
@@ -47,16 +47,16 @@ func (m *Meter) run(fn func(*Meter)) (finished bool) {
 
 // Briefly runs fn on this goroutine, and reports whether it finished within
 // about a millisecond.
-func Briefly(fn func(*Meter)) (finished bool) {
-	return (&Meter{left: stepsPerCheck, due: time.Now().Add(briefTime)}).run(fn)
+func Briefly(fn func(*Budget)) (finished bool) {
+	return (&Budget{left: stepsPerCheck, due: time.Now().Add(briefTime)}).run(fn)
 }
 
-// Unmetered returns a Meter that never stops its work.
-func Unmetered() *Meter { return &Meter{left: math.MaxInt} }
+// Unlimited returns a Budget that never stops its work.
+func Unlimited() *Budget { return &Budget{left: math.MaxInt} }
 
 // Spend counts steps, each roughly one access to memory. It does not return if
 // the work is to stop.
-func (m *Meter) Spend(steps int) {
+func (m *Budget) Spend(steps int) {
 	m.left -= steps
 	if m.left < 0 {
 		m.check()
@@ -64,30 +64,30 @@ func (m *Meter) Spend(steps int) {
 }
 
 // Read counts the steps of going through some bytes.
-func (m *Meter) Read(data []byte) { m.Spend(4 + len(data)/16) }
+func (m *Budget) Read(data []byte) { m.Spend(4 + len(data)/16) }
 
 // Expect announces steps to come, so that brief work which cannot finish does
 // not begin.
-func (m *Meter) Expect(steps int) {
-	if m.crew == nil && steps > briefSteps {
+func (m *Budget) Expect(steps int) {
+	if m.pool == nil && steps > briefSteps {
 		panic(abandoned{})
 	}
 }
 
-func (m *Meter) check() {
+func (m *Budget) check() {
 	m.left = stepsPerCheck
 	switch {
 	case time.Until(m.due) > 0:
-	case m.crew == nil || m.ctx.Err() != nil:
+	case m.pool == nil || m.ctx.Err() != nil:
 		panic(abandoned{})
 	default:
-		m.crew.yield()
+		m.pool.yield()
 		m.due = time.Now().Add(turnTime)
 	}
 }
 
 // Sort is slices.SortFunc with each comparison counted.
-func Sort[T any](m *Meter, items []T, compare func(a, b T) int) {
+func Sort[T any](m *Budget, items []T, compare func(a, b T) int) {
 	slices.SortFunc(items, func(a, b T) int {
 		m.Spend(1)
 		return compare(a, b)

@@ -11,8 +11,8 @@ import "unsafe"
 const WarmBatch = 128
 
 const (
-	warmAbove = 4096 // a graph with fewer nodes is in the cache anyway
-	warmEdges = 8    // of each node's list
+	prefetchAbove = 4096 // a graph with fewer nodes is in the cache anyway
+	prefetchEdges = 8    // of each node's list
 )
 
 // A Use says what is about to be done with some nodes.
@@ -44,7 +44,7 @@ type loads struct {
 	sink    byte // keeps the compiler from dropping the loads
 }
 
-func want[T any](w *loads, item *T) {
+func prefetch[T any](w *loads, item *T) {
 	w.wanted[w.waiting] = (*byte)(unsafe.Pointer(item))
 	w.waiting++
 	if w.waiting == len(w.wanted) {
@@ -67,7 +67,7 @@ func (w *loads) finish() {
 }
 
 // WorthWarming reports whether the graph is large enough for Warm to pay.
-func (g *Graph) WorthWarming() bool { return g.NodeCount() > warmAbove }
+func (g *Graph) WorthWarming() bool { return g.NodeCount() > prefetchAbove }
 
 // Add notes an id, unless the batch is full.
 func (w *Warmer) Add(id []byte, use Use) {
@@ -87,56 +87,56 @@ func (g *Graph) Warm(w *Warmer) {
 	}
 	defer w.loads.finish()
 	for _, hash := range w.hashes[:count] {
-		g.wantBucket(&w.loads, hash)
+		g.prefetchBucket(&w.loads, hash)
 	}
 	w.loads.load()
 	found, all := 0, Use(0)
 	for i, hash := range w.hashes[:count] {
-		if n := g.ids.guess(hash); n != 0 {
+		if n := g.ids.firstWithHash(hash); n != 0 {
 			w.nodes[found], w.uses[found], all = n, w.uses[i], all|w.uses[i]
 			found++
 		}
 	}
 	nodes := w.nodes[:found]
 	for _, n := range nodes {
-		want(&w.loads, g.adjacency.at(uint32(n)))
+		prefetch(&w.loads, g.adjacency.at(uint32(n)))
 	}
-	g.warmIDs(&w.loads, nodes)
+	g.prefetchIDs(&w.loads, nodes)
 	if all&(ToAddOut|ToWalkOut|ToListOut) != 0 {
-		g.warmRings(w, nodes, true)
+		g.prefetchRings(w, nodes, true)
 	}
 	if all&(ToAddIn|ToListIn) != 0 {
-		g.warmRings(w, nodes, false)
+		g.prefetchRings(w, nodes, false)
 	}
 }
 
-func (g *Graph) wantBucket(w *loads, hash uint32) {
+func (g *Graph) prefetchBucket(w *loads, hash uint32) {
 	entries := g.ids.bucket(hash).entries
-	want(w, &entries[hash&uint32(len(entries)-1)])
+	prefetch(w, &entries[hash&uint32(len(entries)-1)])
 }
 
-// wantID needs the node's place to be in the cache.
-func (g *Graph) wantID(w *loads, n Node) {
+// prefetchID needs the node's recordRef to be in the cache.
+func (g *Graph) prefetchID(w *loads, n Node) {
 	const idEnd = 23 // a guess, as reading the length would wait for the miss
 	p := g.nodes.at(uint32(n))
 	chunk := g.nodeBytes.chunks[p.chunk]
-	want(w, &chunk[p.offset])
-	want(w, &chunk[min(int(p.offset)+idEnd, len(chunk)-1)])
+	prefetch(w, &chunk[p.offset])
+	prefetch(w, &chunk[min(int(p.offset)+idEnd, len(chunk)-1)])
 }
 
-// warmIDs leaves its last loads to the caller, who may have more to join them.
-func (g *Graph) warmIDs(w *loads, nodes []Node) {
+// prefetchIDs leaves its last loads to the caller, who may have more to join them.
+func (g *Graph) prefetchIDs(w *loads, nodes []Node) {
 	for _, n := range nodes {
-		want(w, g.nodes.at(uint32(n)))
+		prefetch(w, g.nodes.at(uint32(n)))
 	}
 	w.load()
 	for _, n := range nodes {
-		g.wantID(w, n)
+		g.prefetchID(w, n)
 	}
 }
 
-// warmRings steps around the nodes' rings in one direction, all together.
-func (g *Graph) warmRings(w *Warmer, nodes []Node, outward bool) {
+// prefetchRings steps around the nodes' rings in one direction, all together.
+func (g *Graph) prefetchRings(w *Warmer, nodes []Node, outward bool) {
 	var cursors [WarmBatch]struct {
 		at   Edge
 		left int32
@@ -156,7 +156,7 @@ func (g *Graph) warmRings(w *Warmer, nodes []Node, outward bool) {
 		if outward {
 			c.at, c.left = a.newestOut, int32(a.out&^hubFlag)
 		}
-		c.left = min(c.left, warmEdges)
+		c.left = min(c.left, prefetchEdges)
 		if use&walk == 0 {
 			c.left = min(c.left, 2) // adding touches the newest and the oldest
 		}
@@ -166,9 +166,9 @@ func (g *Graph) warmRings(w *Warmer, nodes []Node, outward bool) {
 	}
 	for active > 0 {
 		for _, c := range cursors[:active] {
-			want(&w.loads, ring.at(uint32(c.at)))
+			prefetch(&w.loads, ring.at(uint32(c.at)))
 			if uses&walk != 0 {
-				want(&w.loads, &g.edges.at(uint32(c.at)).target)
+				prefetch(&w.loads, &g.edges.at(uint32(c.at)).target)
 			}
 		}
 		w.loads.load()

@@ -6,23 +6,23 @@ import (
 )
 
 // Most edges carry one of a few small values, such as {"type": "CITES"}.
-// Those are stored once, and a place with sharedChunk holds their number.
+// Those are stored once, and a recordRef with internedChunk holds their number.
 const (
-	sharedChunk    = math.MaxUint32
-	maxSharedSize  = 64
-	maxSharedCount = 4096
+	internedChunk    = math.MaxUint32
+	maxInternedSize  = 64
+	maxInternedCount = 4096
 )
 
-type sharedValues struct {
+type internedValues struct {
 	values table[[]byte]
 	users  []uint32
 	number map[string]uint16
 	unused []uint16
 }
 
-// use points p at the shared copy of value, if there is room for one.
-func (s *sharedValues) use(p *place, value []byte) bool {
-	if len(value) > maxSharedSize {
+// use points p at the interned copy of value, if there is room for one.
+func (s *internedValues) use(p *recordRef, value []byte) bool {
+	if len(value) > maxInternedSize {
 		return false
 	}
 	n, known := s.number[string(value)]
@@ -30,7 +30,7 @@ func (s *sharedValues) use(p *place, value []byte) bool {
 		switch last := len(s.unused) - 1; {
 		case last >= 0:
 			n, s.unused = s.unused[last], s.unused[:last]
-		case len(s.users) < maxSharedCount:
+		case len(s.users) < maxInternedCount:
 			n = uint16(len(s.users))
 			s.users = append(s.users, 0)
 		default:
@@ -43,11 +43,11 @@ func (s *sharedValues) use(p *place, value []byte) bool {
 		*s.values.edit(uint32(n)) = bytes.Clone(value)[:len(value):len(value)]
 	}
 	s.users[n]++
-	p.chunk, p.offset = sharedChunk, n
+	p.chunk, p.offset = internedChunk, n
 	return true
 }
 
-func (s *sharedValues) release(n uint16) {
+func (s *internedValues) release(n uint16) {
 	s.users[n]--
 	if s.users[n] == 0 {
 		delete(s.number, string(*s.values.at(uint32(n))))
