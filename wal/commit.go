@@ -37,7 +37,7 @@ func (l *Log) commit() {
 	})
 	for g := l.next(); g != nil; g = l.next() {
 		f := pendingAppend{group: g, sent: time.Now()}
-		f.wait = l.store.Append(g.Group)
+		f.wait = l.send(g)
 		if l.pacing.InFlight == 1 {
 			l.acknowledge(f)
 		} else {
@@ -100,11 +100,11 @@ func (l *Log) acknowledge(f pendingAppend) {
 		return
 	}
 	l.durable.Store(g.Last())
-	waiters, size := g.waiters, len(g.Records)
+	waiters := g.waiters
+	size := g.size()
 	g.waiters = nil
 	l.acked++
-	l.backlog -= size
-	l.full.Store(l.backlog > maxBacklog)
+	l.addBacklog(-size)
 	l.tailBytes += cap(g.Records)
 	l.trimTail()
 	l.mu.Unlock()
@@ -117,12 +117,19 @@ func (l *Log) acknowledge(f pendingAppend) {
 	}
 }
 
+// trimTail drops the oldest durable groups from memory. The tail has no gaps, so
+// all of it goes after a streamed group, which only the store has.
 func (l *Log) trimTail() {
+	keepBytes := min(maxTailBytes, l.maxBacklog/2)
+	keepGroups := maxTailGroups
+	if l.groups[l.acked-1].streamed > 0 {
+		keepGroups = 0
+	}
 	drop := 0
-	for ; l.tailBytes > maxTailBytes || l.acked-drop > maxTailGroups; drop++ {
+	for ; l.tailBytes > keepBytes || l.acked-drop > keepGroups; drop++ {
 		g := l.groups[drop]
 		l.tailBytes -= cap(g.Records)
-		if !g.pinned && len(l.spare) < maxSpare && cap(g.Records) <= maxTailBytes/2 {
+		if !g.pinned && len(l.spare) < maxSpare && cap(g.Records) <= keepBytes/2 {
 			l.spare = append(l.spare, g.Records[:0])
 		}
 	}

@@ -1,8 +1,11 @@
 package wal
 
 import (
+	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"sync"
@@ -24,6 +27,7 @@ const tailPrefix = "tail-"
 // Only appends go through that library. Its reads wait out a running fsync and
 // race with each other, its truncation rewrites a segment while appends wait,
 // and it cannot preallocate, so Disk reads, unlinks and syncs segments itself.
+// An entry that fills a segment by itself also goes past it; see writeStream.
 type Disk struct {
 	dir string
 	id  disk.StoreID
@@ -33,7 +37,6 @@ type Disk struct {
 	tail    tailFile
 	index   uint64 // of the next entry
 	entry   []byte
-	mirror  []byte // pinned to writer
 	format  uint32 // of new entries
 	failure error
 
@@ -72,9 +75,9 @@ func OpenDisk(r Recovery) (*Disk, Report, error) {
 	if err != nil {
 		return nil, report, err
 	}
-	d := &Disk{dir: r.Dir, id: r.Store, index: report.nextIndex, segments: report.segments, mirror: make([]byte, 0, segmentBytes*5/4)}
+	d := &Disk{dir: r.Dir, id: r.Store, index: report.nextIndex, segments: report.segments, format: disk.Format1}
 	tail := d.segments[len(d.segments)-1]
-	if err := syncTail(d.path(tail), tail.size, report.lastEntry); err != nil {
+	if err := syncTail(d.path(tail), tail.size, report.lastLength); err != nil {
 		return nil, report, err
 	}
 	if tail.size >= segmentBytes { // the crash came just before a roll
@@ -93,23 +96,25 @@ func OpenDisk(r Recovery) (*Disk, Report, error) {
 	return d, report, d.openWriter()
 }
 
-// syncTail ends the newest segment at size, and makes its last entry durable:
-// the last server may not have, and we are about to show it.
+// syncTail ends the newest segment at size, and makes its last entry, of a given
+// length, durable: the last server may not have, and we are about to show it.
 //
 // The entry is written again because Linux marks pages clean when their sync
 // fails. They can still be read, but no later sync would store them.
-func syncTail(path string, size, lastEntry int64) error {
+func syncTail(path string, size int64, lastLength int) error {
 	f, err := os.OpenFile(path, os.O_RDWR, 0)
 	if err != nil {
 		return err
 	}
 	defer f.Close()
-	entry := make([]byte, lastEntry)
-	if _, err := f.ReadAt(entry, size-lastEntry); err != nil {
-		return err
-	}
-	if _, err := f.WriteAt(entry, size-lastEntry); err != nil {
-		return err
+	if lastLength > 0 {
+		start := size - framedSize(lastLength)
+		rewriter := io.NewOffsetWriter(f, start)
+		prefix := binary.AppendUvarint(nil, uint64(lastLength)) // the one on disk may be lost; see restoreLength
+		entry := io.NewSectionReader(f, size-int64(lastLength), int64(lastLength))
+		if _, err := io.Copy(rewriter, io.MultiReader(bytes.NewReader(prefix), entry)); err != nil {
+			return err
+		}
 	}
 	if err := f.Truncate(size); err != nil {
 		return err
@@ -117,14 +122,26 @@ func syncTail(path string, size, lastEntry int64) error {
 	return f.Sync()
 }
 
-func (d *Disk) openWriter() (err error) {
-	d.writer, err = tidwall.Open(d.dir, &tidwall.Options{
+func (d *Disk) openWriter() error {
+	writer, err := tidwall.Open(d.dir, &tidwall.Options{
 		NoSync: true, SegmentSize: segmentBytes, SegmentCacheSize: 1, AllowEmpty: true, DirPerms: 0o700, FilePerms: 0o600,
 	})
 	if err == nil {
-		lendBuffer(d.writer, d.mirror)
+		d.writer = writer
 	}
 	return err
+}
+
+// reopenWriter makes the library read the directory again, and drop its buffers.
+func (d *Disk) reopenWriter() error {
+	if err := d.tail.trim(d.newest().size); err != nil {
+		return err
+	}
+	old := d.writer
+	if err := d.openWriter(); err != nil {
+		return err
+	}
+	return old.Close()
 }
 
 // markTail makes a new segment's name durable and then moves the marker to it.
@@ -146,15 +163,16 @@ func (d *Disk) SetFormat(format uint32) {
 
 // Append implements Store. The group is synced, or has failed, when it returns.
 func (d *Disk) Append(g Group) func() error {
-	err := d.write(g)
+	err := d.write(func() error { return d.writeEntry(g) })
 	return func() error { return err }
 }
 
-func (d *Disk) write(g Group) error {
+// write runs one attempt at the next entry. Its failure is final.
+func (d *Disk) write(attempt func() error) error {
 	d.writing.Lock()
 	defer d.writing.Unlock()
 	if d.failure == nil {
-		if err := d.writeEntry(g); err != nil {
+		if err := attempt(); err != nil {
 			d.failure = fmt.Errorf("writing the log: %w", err) // the library would accept a retry, and corrupt the log
 		}
 	}
@@ -162,18 +180,20 @@ func (d *Disk) write(g Group) error {
 }
 
 func (d *Disk) writeEntry(g Group) error {
-	d.entry = AppendEntry(d.entry[:0], d.id, d.index, g)
+	if len(g.Records) >= segmentBytes {
+		return d.writeStream(g, streamOf(g.Records))
+	}
+	d.entry = appendEntry(d.entry[:0], d.format, d.id, d.index, g)
 	if err := d.writer.Write(d.index, d.entry); err != nil {
 		return err
 	}
 	d.index++
 	size := framedSize(len(d.entry))
 	written := d.newest()
-	if cap(d.entry) > 2*defaultGroupBytes {
-		d.entry = nil
-	}
+	written.noteRecords(len(g.Records), d.format)
 	written.size += size
-	if written.size >= segmentBytes { // tidwall/wal's own rule
+	if written.size >= segmentBytes { // tidwall/wal's own rule, by which it has begun the next
+		_ = d.writer.ClearCache() // fails only once closed
 		return d.roll(written, segment{index: d.index, first: g.Last() + 1})
 	}
 	if err := d.tail.sync(written.size, size); err != nil {
@@ -183,10 +203,9 @@ func (d *Disk) writeEntry(g Group) error {
 	return nil
 }
 
-// roll catches up with the library, which has synced a full segment and created the next.
+// roll moves on from a full, synced segment to the next, whose file exists.
 func (d *Disk) roll(full, next segment) error {
 	d.replaceNewest(full, next)
-	lendBuffer(d.writer, d.mirror)
 	if err := d.tail.file.Close(); err != nil {
 		return err
 	}

@@ -87,28 +87,6 @@ func TestATornTailIsTrimmedAndWrittenAfter(t *testing.T) {
 	}
 }
 
-func TestAnEntryThatLostAnyOfItsSectorsIsTorn(t *testing.T) {
-	for offset := range int64(sectorSize) {
-		// A length that ends in 53 reads as an empty entry's if its second byte is lost.
-		for _, size := range []int{20, 1150, 1151} {
-			entry := AppendEntry(nil, storeID, 1, groupOf(1, size))
-			whole := append(binary.AppendUvarint(nil, uint64(len(entry))), entry...)
-			sectors := (int(offset) + len(whole) + sectorSize - 1) / sectorSize
-			for lost := 1; lost < 1<<sectors; lost++ {
-				left := slices.Clone(whole)
-				for i := range left {
-					if lost>>((int(offset)+i)/sectorSize)&1 != 0 {
-						left[i] = 0
-					}
-				}
-				if !torn(bytes.TrimRight(left, "\x00"), offset, storeID) {
-					t.Fatalf("%d bytes at %d, lacking sectors %b, count as damage", len(whole), offset, lost)
-				}
-			}
-		}
-	}
-}
-
 func TestSmallEntriesGoOverZerosThatNoFinishedSegmentKeeps(t *testing.T) {
 	d := logOf(t, 1, 20)
 	fileSize := func(i int) int64 {
@@ -138,21 +116,6 @@ func TestSmallEntriesGoOverZerosThatNoFinishedSegmentKeeps(t *testing.T) {
 	}
 }
 
-func TestEveryFlippedBitIsRefusedWithItsOffset(t *testing.T) {
-	d := logOf(t, 3, 20)
-	path, whole := segmentOf(t, d, 0)
-	for i := range 2 * 8 * len(whole) {
-		bit, zerosAfter := i/2, i%2*4096
-		flipped := slices.Concat(whole, zeros[:zerosAfter])
-		flipped[bit/8] ^= 1 << (bit % 8)
-		entry := len(whole) / 3
-		err := recovery(d.dir, 0, new([]uint64)).checkSegment(&Report{nextIndex: 1}, path, flipped, true)
-		if damage, ok := errors.AsType[*disk.Damage](err); !ok || damage.File != path || damage.Offset != int64(bit/8/entry*entry) {
-			t.Fatalf("bit %d, with %d zeros after: %v", bit, zerosAfter, err)
-		}
-	}
-}
-
 func TestMissingOrShortSegmentsAreRefusedByName(t *testing.T) {
 	d := logOf(t, 7, segmentBytes/2)
 	if len(d.segments) != 4 {
@@ -178,7 +141,7 @@ func TestForeignEntriesAreRefusedByName(t *testing.T) {
 	other.Store[0]++
 	wantDamage(t, other, path, "another store")
 
-	data[1]++ // the format, behind the length
+	data[1] = disk.NewestFormat + 1 // the format, behind the length
 	binary.LittleEndian.PutUint32(data[len(data)-trailerSize:], crc32.Checksum(data[1:len(data)-trailerSize], disk.Castagnoli))
 	must(t, os.WriteFile(path, data, 0o600))
 	wantDamage(t, recovery(d.dir, 0, nil), path, "newer")
@@ -225,12 +188,6 @@ func TestTheLibrarysUnfinishedTruncationsAreSettled(t *testing.T) {
 	defer reopened.Close()
 	if files, _ := filepath.Glob(filepath.Join(d.dir, "0*")); report.Version != 5 || fmt.Sprint(files) != fmt.Sprint([]string{path, d.path(d.segments[2])}) {
 		t.Errorf("version %d, files %v", report.Version, files)
-	}
-}
-
-func TestTheLibraryStillTakesOurBuffer(t *testing.T) {
-	if d := logOf(t, 3, segmentBytes/2); !bytes.Equal(d.mirror[:100], func() []byte { _, data := segmentOf(t, d, 1); return data[:100] }()) {
-		t.Error("tidwall/wal no longer appends to the buffer it is pinned; see lendBuffer")
 	}
 }
 

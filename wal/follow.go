@@ -46,6 +46,14 @@ func (l *Log) Oldest() uint64 { return l.store.Oldest() }
 // Read calls fn for versions from..to, which may reach Last, until it fails.
 // It holds no lock meanwhile, and fn must not keep a record's bytes.
 func (l *Log) Read(from, to uint64, fn func(version uint64, record []byte) error) error {
+	return l.ReadWithin(from, to, reserveNothing, fn)
+}
+
+func reserveNothing(int) error { return nil }
+
+// ReadWithin is Read, but calls reserve with the memory that it needs from then
+// on, each time before it loads something from the store.
+func (l *Log) ReadWithin(from, to uint64, reserve func(bytes int) error, fn func(version uint64, record []byte) error) error {
 	give := func(g Group) error {
 		g.Count = int(min(g.Last(), to) + 1 - g.First)
 		err := g.Each(from, fn)
@@ -55,16 +63,32 @@ func (l *Log) Read(from, to uint64, fn func(version uint64, record []byte) error
 	for from <= to {
 		g, inMemory := l.pin(from)
 		var err error
-		if inMemory {
+		switch {
+		case !inMemory:
+			err = l.readStore(from, min(to, g.First-1), reserve, give)
+		case g.Records == nil: // it is streamed, so only the store will have it
+			err = l.Wait(from)
+		default:
 			err = give(g)
-		} else {
-			err = l.store.Read(from, min(to, g.First-1), give)
 		}
 		if err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func (l *Log) readStore(from, to uint64, reserve func(bytes int) error, fn func(Group) error) error {
+	switch store := l.store.(type) {
+	case *Disk:
+		return store.read(from, to, reserve, fn)
+	case *Memory:
+		return store.Read(from, to, fn)
+	}
+	if err := reserve(defaultGroupBytes); err != nil {
+		return err
+	}
+	return l.store.Read(from, to, fn)
 }
 
 // pin returns the group that holds version, or else says where memory starts.

@@ -2,14 +2,15 @@ package wal
 
 import (
 	"cmp"
-	"encoding/binary"
 	"errors"
+	"iter"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/cpu"
 
+	"github.com/graphd/graphd/internal/codec/varint"
 	"github.com/graphd/graphd/metrics"
 )
 
@@ -17,8 +18,8 @@ const (
 	defaultGroupBytes = 4 << 20
 	// asyncLag keeps an async write within 100 ms of durable: it may wait this
 	// long for its group to be sent, and as long again for the sync.
-	asyncLag   = 50 * time.Millisecond
-	maxBacklog = 32 << 20
+	asyncLag       = 50 * time.Millisecond
+	defaultBacklog = 32 << 20
 )
 
 // ErrClosed is the failure of a log that was closed.
@@ -33,7 +34,14 @@ type group struct {
 	opened  time.Time
 	waiters []Waiter
 	pinned  bool // a reader may hold its bytes, so they are not reused
+
+	// A group from AppendLarge has no Records, but a stream of this many bytes.
+	streamed int
+	pieces   iter.Seq[[]byte]
+	consumed chan struct{} // closed once pieces will not be called again
 }
+
+func (g *group) size() int { return len(g.Records) + g.streamed }
 
 // A Log sequences records and commits them in groups. It is safe for concurrent use.
 type Log struct {
@@ -56,6 +64,7 @@ type Log struct {
 	acked, sent int
 	tailBytes   int
 	backlog     int // bytes not yet durable
+	maxBacklog  int
 	spare       [][]byte
 	closing     bool
 
@@ -72,7 +81,7 @@ func New(store Store, version uint64, pacing Pacing, m *metrics.Log) *Log {
 	pacing.MaxOps = cmp.Or(pacing.MaxOps, 1<<30)
 	pacing.MaxBytes = cmp.Or(pacing.MaxBytes, defaultGroupBytes)
 	l := &Log{
-		store: store, pacing: pacing, metrics: m,
+		store: store, pacing: pacing, metrics: m, maxBacklog: defaultBacklog,
 		kick: make(chan struct{}, 1), failed: make(chan struct{}), stopped: make(chan struct{}),
 	}
 	l.last.Store(version)
@@ -86,20 +95,32 @@ func New(store Store, version uint64, pacing Pacing, m *metrics.Log) *Log {
 func (l *Log) Append(record []byte) uint64 {
 	l.mu.Lock()
 	g := l.open()
-	l.backlog -= len(g.Records)
-	g.Records = append(binary.AppendUvarint(g.Records, uint64(len(record))), record...)
-	l.backlog += len(g.Records)
-	if l.backlog > maxBacklog {
-		l.full.Store(true)
-	}
+	before := len(g.Records)
+	g.Records = varint.AppendBytes(g.Records, record)
+	l.addBacklog(len(g.Records) - before)
 	g.Count++
 	version := l.last.Add(1)
 	l.mu.Unlock()
 	return version
 }
 
+func (l *Log) addBacklog(bytes int) {
+	l.backlog += bytes
+	if full := l.backlog > l.maxBacklog; full != l.full.Load() {
+		l.full.Store(full)
+	}
+}
+
+// LimitBacklog lowers how many bytes may await the store before Full. The log's
+// other buffers shrink in proportion.
+func (l *Log) LimitBacklog(bytes int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.maxBacklog = min(bytes, defaultBacklog)
+}
+
 func (l *Log) complete(g *group) bool {
-	return g.Count >= l.pacing.MaxOps || len(g.Records) >= l.pacing.MaxBytes
+	return g.Count >= l.pacing.MaxOps || len(g.Records) >= min(l.pacing.MaxBytes, l.maxBacklog/2) || g.streamed > 0
 }
 
 // open returns the group that takes the next record.
@@ -228,7 +249,7 @@ func (l *Log) Close() error {
 	l.mu.Unlock()
 	l.Kick()
 	<-l.stopped
-	l.Fail(ErrClosed)
+	l.Fail(ErrClosed) // keeps an earlier failure, if there was one
 	if errors.Is(l.Err(), ErrClosed) {
 		return nil
 	}

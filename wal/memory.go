@@ -2,6 +2,7 @@ package wal
 
 import (
 	"bytes"
+	"math"
 	"sort"
 	"sync"
 )
@@ -12,25 +13,62 @@ const groupOverhead = 48
 // Memory is the Store of a server with no disk. Nothing in it is durable; it
 // only keeps the newest groups for change streams.
 type Memory struct {
-	keepBytes int64
+	maxBytes int64
 
 	mu     sync.Mutex
+	room   int64 // what memory allows
 	groups []Group
 	size   int64
+	next   uint64 // the version after the last appended
 }
 
 // NewMemory returns a store that holds about keepBytes.
-func NewMemory(keepBytes int64) *Memory { return &Memory{keepBytes: keepBytes} }
+func NewMemory(keepBytes int64) *Memory {
+	return &Memory{maxBytes: keepBytes, room: math.MaxInt64, next: 1}
+}
 
 // Append implements Store.
 func (m *Memory) Append(g Group) func() error {
 	g.Records = bytes.Clone(g.Records)
+	m.add(g)
+	return func() error { return nil }
+}
+
+func (m *Memory) add(g Group) {
 	m.mu.Lock()
+	defer m.mu.Unlock()
 	m.groups = append(m.groups, g)
-	m.size = m.size + int64(len(g.Records)+groupOverhead)
+	m.size += int64(len(g.Records) + groupOverhead)
+	m.next = g.Last() + 1
+	m.cut(g.Last(), min(m.room, m.maxBytes))
+}
+
+// appendStream keeps a group that fits. One that does not pushes out everything, itself included.
+func (m *Memory) appendStream(g Group, records stream) {
+	m.mu.Lock()
+	fits := int64(records.size) <= m.room
+	if fits {
+		m.cut(g.Last(), min(m.room, m.maxBytes)-int64(records.size))
+	} else {
+		m.groups = nil
+		m.size = 0
+		m.next = g.Last() + 1
+	}
 	m.mu.Unlock()
-	err := m.Cut(g.Last(), m.keepBytes)
-	return func() error { return err }
+	if fits {
+		g.Records = records.join()
+		m.add(g)
+	}
+}
+
+// Fit makes the store hold no more than room, nor than it was made for, and
+// returns what it then holds.
+func (m *Memory) Fit(room int64) (size int64) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.room = room
+	m.cut(m.next, min(m.room, m.maxBytes))
+	return m.size
 }
 
 // Read implements Store.
@@ -57,7 +95,7 @@ func (m *Memory) Oldest() uint64 {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if len(m.groups) == 0 {
-		return 1
+		return m.next
 	}
 	return m.groups[0].First
 }
@@ -66,9 +104,18 @@ func (m *Memory) Oldest() uint64 {
 func (m *Memory) Cut(through uint64, keepBytes int64) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	for len(m.groups) > 1 && m.size > keepBytes && m.groups[0].Last() <= through {
-		m.size -= int64(len(m.groups[0].Records) + groupOverhead)
-		m.groups[0], m.groups = Group{}, m.groups[1:]
-	}
+	m.cut(through, keepBytes)
 	return nil
+}
+
+// cut keeps the newest group for those who follow closely, unless there is no room for it.
+func (m *Memory) cut(through uint64, keepBytes int64) {
+	for len(m.groups) > 0 && m.size > keepBytes && m.groups[0].Last() <= through {
+		if len(m.groups) == 1 && m.size <= m.room {
+			return
+		}
+		m.size -= int64(len(m.groups[0].Records) + groupOverhead)
+		m.groups[0] = Group{}
+		m.groups = m.groups[1:]
+	}
 }

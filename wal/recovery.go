@@ -2,6 +2,7 @@ package wal
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
@@ -30,7 +31,7 @@ type Report struct {
 
 	segments              []segment
 	nextIndex, markedTail uint64
-	lastEntry             int64 // the size of the newest segment's last entry, if it has one
+	lastLength            int // of the newest segment's last entry, if it has one
 }
 
 // Check reads the whole log, changing nothing. Anything wrong but a torn tail
@@ -75,18 +76,21 @@ func (r Recovery) Check() (Report, error) {
 	return report, nil
 }
 
-func (r Recovery) missing(index uint64, evidence string) error {
-	return &disk.Damage{File: filepath.Join(r.Dir, segmentName(index)), Cause: errors.New("a log segment or a checkpoint is missing: " + evidence)}
+func (r Recovery) missing(index uint64, detail string) error {
+	return &disk.Damage{File: filepath.Join(r.Dir, segmentName(index)), Cause: errors.New("a log segment or a checkpoint is missing: " + detail)}
 }
 
 func (r Recovery) checkSegment(report *Report, path string, data []byte, newest bool) error {
 	s := segment{index: report.nextIndex, first: report.Version + 1}
-	report.lastEntry = 0
+	report.lastLength = 0
 	for rest := data; len(rest) > 0; rest = data[s.size:] {
 		index, g, size, err := nextEntry(rest, r.Store)
 		if newest && (errors.Is(err, errShort) || errors.Is(err, errChecksum)) {
 			// Zeros may have been written ahead. No entry ends in one.
-			if written := bytes.TrimRight(rest, "\x00"); torn(written, s.size, r.Store) {
+			written := bytes.TrimRight(rest, "\x00")
+			if restoreLength(written, s.size, r.Store) {
+				index, g, size, err = nextEntry(rest, r.Store)
+			} else if torn(written, s.size, r.Store) {
 				report.TornBytes = int64(len(written))
 				break
 			}
@@ -104,7 +108,9 @@ func (r Recovery) checkSegment(report *Report, path string, data []byte, newest 
 		report.nextIndex = index + 1
 		report.Version = g.Last()
 		s.size = s.size + int64(size)
-		report.lastEntry = int64(size)
+		length, _ := binary.Uvarint(rest)
+		report.lastLength = int(length)
+		s.noteRecords(len(g.Records), binary.LittleEndian.Uint32(rest[size-int(length):]))
 	}
 	report.segments = append(report.segments, s)
 	return nil
@@ -142,7 +148,7 @@ func listSegments(dir string) (indexes []uint64, marked uint64, err error) {
 	return indexes, marked, nil
 }
 
-// finishTruncations settles what tidwall/wal would act on when opened, so that
+// finishTruncations completes what tidwall/wal would act on when opened, so that
 // we check the same segments as it appends to. N.START replaces the segments up
 // to N, N.END those from N on, and a TEMP file is an unfinished one of either.
 func finishTruncations(dir string) error {

@@ -18,6 +18,14 @@ type segment struct {
 	index uint64 // of its first entry; also its name
 	first uint64 // the version it starts with
 	size  int64
+	// expanded is the most that one of its entries takes once its zeros are restored.
+	expanded int
+}
+
+func (s *segment) noteRecords(size int, format uint32) {
+	if format >= disk.Format2 {
+		s.expanded = max(s.expanded, size)
+	}
 }
 
 func segmentName(index uint64) string { return fmt.Sprintf("%020d", index) }
@@ -40,15 +48,29 @@ var segmentBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // Read implements Store.
 func (d *Disk) Read(from, to uint64, fn func(Group) error) error {
+	return d.read(from, to, reserveNothing, fn)
+}
+
+func (d *Disk) read(from, to uint64, reserve func(bytes int) error, fn func(Group) error) error {
 	buffer := segmentBuffers.Get().(*[]byte)
-	defer segmentBuffers.Put(buffer)
+	defer func() {
+		if cap(*buffer) <= 2*segmentBytes {
+			segmentBuffers.Put(buffer)
+		}
+	}()
 	for from <= to {
 		d.mu.Lock()
 		after := sort.Search(len(d.segments), func(i int) bool { return d.segments[i].first > from })
 		s := d.segments[max(after-1, 0)]
 		d.mu.Unlock()
+		if after == 0 {
+			return ErrCut
+		}
+		if err := reserve(int(s.size) + s.expanded); err != nil {
+			return err
+		}
 		data, err := readPrefix(d.path(s), s.size, buffer)
-		if after == 0 || errors.Is(err, fs.ErrNotExist) {
+		if errors.Is(err, fs.ErrNotExist) {
 			return ErrCut
 		} else if err != nil {
 			return err
@@ -122,16 +144,8 @@ func (d *Disk) Cut(through uint64, keepBytes int64) error {
 func (d *Disk) forgetSegments() error {
 	d.writing.Lock()
 	defer d.writing.Unlock()
-	old := d.writer
 	if d.failure != nil {
 		return nil
 	}
-	if err := d.tail.trim(d.newest().size); err != nil {
-		return err
-	}
-	if err := d.openWriter(); err != nil {
-		d.writer = old
-		return err
-	}
-	return old.Close()
+	return d.reopenWriter()
 }

@@ -3,40 +3,87 @@ package wal
 import (
 	"bytes"
 	"encoding/binary"
+	"hash/crc32"
+	"math/bits"
 
 	"github.com/graphd/graphd/internal/disk"
 )
 
+// A crash can leave only the last entry unfinished. Some of its sectors may then
+// be missing, and those read as zeros. Everything else is damage, since it may
+// have been acknowledged.
 const sectorSize = 512
 
-// torn reports whether rest, which starts with a bad entry at offset, could be
-// the work of a crash. Only the last entry is ever unsynced, so it is damage if
-// another was begun after it, or if it was evidently written in full. Sectors
-// that never reached the disk read as zeros.
+// torn reports whether rest, which starts with a bad entry at offset and has no
+// trailing zeros, could be the work of a crash.
 func torn(rest []byte, offset int64, id disk.StoreID) bool {
-	length, n := binary.Uvarint(rest)
-	n = max(n, 0)
-	size, fits := entrySize(rest[n:])
+	length, prefix := binary.Uvarint(rest)
+	prefix = max(prefix, 0)
+	entry := rest[prefix:]
+	size, complete := entrySize(entry)
+	prefixMatchesHeader := size > headerSize+trailerSize && uint64(size) == length
+	prefixMatchesFile := length == uint64(len(entry)) && length >= headerSize+trailerSize
 	switch {
-	case size > headerSize+trailerSize && uint64(size) == length: // it says so twice
-		return !fits || n+size == len(rest) && lacksSector(rest)
-	case length == uint64(len(rest)-n) && length >= headerSize+trailerSize:
-		return lacksSector(rest)
+	case prefixMatchesHeader && !complete:
+		return true
+	case prefixMatchesFile:
+		return lacksSector(entry, offset+int64(prefix))
+	case prefixMatchesHeader: // another entry was begun after it, so it had been synced
+		return false
 	}
-	start, end := findEntry(rest, id)
-	if end == 0 {
+	// Its size is unknown. It had been synced if a sound entry follows.
+	_, end := findEntry(rest, id)
+	return end == 0
+}
+
+// lacksSector reports whether an entry of full length at offset fails its
+// checksum because one of its sectors was never written.
+func lacksSector(entry []byte, offset int64) bool {
+	for at := int(-offset & (sectorSize - 1)); at+sectorSize <= len(entry); at += sectorSize {
+		if allZero(entry[at : at+sectorSize]) {
+			// Format 1 stores a record's own zeros, so there they prove nothing.
+			return binary.LittleEndian.Uint32(entry) == disk.Format2 || !oneBitFromSound(entry)
+		}
+	}
+	return false
+}
+
+// oneBitFromSound reports whether at most one flipped bit explains why an entry
+// fails its checksum. A lost sector does that by chance once in 2^32 / its bits.
+func oneBitFromSound(entry []byte) bool {
+	end := len(entry) - trailerSize
+	difference := crc32.Checksum(entry[:end], disk.Castagnoli) ^ binary.LittleEndian.Uint32(entry[end:])
+	if bits.OnesCount32(difference) <= 1 { // the bit is in the trailer
 		return true
 	}
-	// The bad entry is itself sound if the sector it lost held only its length.
-	firstSector := int(sectorSize - offset%sectorSize)
-	return end == len(rest) && framedSize(end-start) == int64(end) && firstSector <= start && allZero(rest[:firstSector])
+	// A CRC is linear: this is how each bit changes it, from the last to the first.
+	change := uint32(1)
+	for range 8 * end {
+		change = change>>1 ^ -(change&1)&crc32.Castagnoli
+		if change == difference {
+			return true
+		}
+	}
+	return false
 }
 
-func allZero(b []byte) bool { return bytes.Count(b, []byte{0}) == len(b) }
-
-func lacksSector(entry []byte) bool {
-	return bytes.Contains(entry, zeros[:sectorSize])
+// restoreLength mends, in place, a last entry that is sound except that the
+// sector with the start of its length prefix reads as zeros. A crash or a flipped
+// bit may have done that, and keeping the entry is right in both cases.
+func restoreLength(rest []byte, offset int64, id disk.StoreID) bool {
+	lost := int(sectorSize - offset%sectorSize)
+	if lost > min(binary.MaxVarintLen64, len(rest)) || !allZero(rest[:lost]) {
+		return false
+	}
+	start, end := findEntry(rest, id)
+	if end != len(rest) || lost > start || framedSize(end-start) != int64(end) {
+		return false
+	}
+	binary.PutUvarint(rest, uint64(end-start))
+	return true
 }
+
+func allZero(b []byte) bool { return bytes.Equal(b, zeros[:len(b)]) }
 
 // findEntry returns the bounds of the first sound entry in b, or zeros.
 func findEntry(b []byte, id disk.StoreID) (start, end int) {
