@@ -69,22 +69,22 @@ type graphHeader struct {
 	Edges     int               `msgpack:"edges"`
 	Seq       uint64            `msgpack:"seq"`
 	Mutations uint64            `msgpack:"mutations"`
-	Marks     []uint64          `msgpack:"marks"` // version, seq, version, seq...
+	FeedIndex []uint64          `msgpack:"marks"` // version, seq, version, seq...
 	Progress  map[string]uint64 `msgpack:"progress"`
 	Indexes   []string          `msgpack:"indexes"`
 }
 
-func (h *graphHeader) setMarks(marks []state.FeedIndexEntry) {
-	for _, m := range marks {
-		h.Marks = append(h.Marks, m.Version, m.Seq)
+func (h *graphHeader) setFeedIndex(feedIndex []state.FeedIndexEntry) {
+	for _, m := range feedIndex {
+		h.FeedIndex = append(h.FeedIndex, m.Version, m.Seq)
 	}
 }
 
-func (h *graphHeader) marks() (marks []state.FeedIndexEntry) {
-	for i := 0; i+1 < len(h.Marks); i += 2 {
-		marks = append(marks, state.FeedIndexEntry{Version: h.Marks[i], Seq: h.Marks[i+1]})
+func (h *graphHeader) feedIndex() (feedIndex []state.FeedIndexEntry) {
+	for i := 0; i+1 < len(h.FeedIndex); i += 2 {
+		feedIndex = append(feedIndex, state.FeedIndexEntry{Version: h.FeedIndex[i], Seq: h.FeedIndex[i+1]})
 	}
-	return marks
+	return feedIndex
 }
 
 func fileHeader(format uint32, id disk.StoreID) []byte {

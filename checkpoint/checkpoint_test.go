@@ -11,6 +11,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/graphd/graphd/internal/sys/memory"
+	"github.com/graphd/graphd/internal/txn"
+
 	"github.com/graphd/graphd/internal/disk"
 	"github.com/graphd/graphd/internal/state"
 )
@@ -36,24 +39,23 @@ func leading(s *state.State) *state.State {
 	return s
 }
 
-func apply(s *state.State, name string, ops ...state.Op) {
+func apply(s *state.State, name string, ops ...txn.Op) {
 	_ = s.CreateGraph(name, "Agent")
-	g := s.Graph([]byte(name))
+	g := txn.NewResolver(s, memory.NewLimit(0)).Graph(s.Graph([]byte(name)))
 	g.Lock()
-	g.Begin()
-	defer g.End()
-	g.Transact(&state.Transaction{Ops: ops, RequestID: fmt.Append(nil, name, g.Version())})
+	defer g.Unlock()
+	g.Transact(&txn.Transaction{Ops: ops, RequestID: fmt.Append(nil, name, g.Version())})
 }
 
-func node(id string, size int) state.Op {
-	return state.Op{Kind: state.AddNode, ID: []byte(id), Properties: append(binary.BigEndian.AppendUint32([]byte{0xc6}, uint32(size)), make([]byte, size)...)}
+func node(id string, size int) txn.Op {
+	return txn.Op{Kind: txn.AddNode, ID: []byte(id), Properties: append(binary.BigEndian.AppendUint32([]byte{0xc6}, uint32(size)), make([]byte, size)...)}
 }
 
 func varied() *state.State {
 	s, a, b := leading(state.New()), []byte("a"), []byte("b")
-	apply(s, "g", node("gone", 1), node("a", 2), state.Op{Kind: state.RemoveNode, ID: []byte("gone")},
-		state.Op{Kind: state.AddEdge, ID: a, Target: b, Properties: state.NoProperties, CreateMissing: true},
-		state.Op{Kind: state.AddEmbedding, ID: b, Properties: []byte{0, 0, 128, 63}}, state.Op{Kind: state.Progress, ID: a, To: 3})
+	apply(s, "g", node("gone", 1), node("a", 2), txn.Op{Kind: txn.RemoveNode, ID: []byte("gone")},
+		txn.Op{Kind: txn.AddEdge, ID: a, Target: b, Properties: txn.NoProperties, CreateMissing: true},
+		txn.Op{Kind: txn.AddEmbedding, ID: b, Properties: []byte{0, 0, 128, 63}}, txn.Op{Kind: txn.Progress, ID: a, To: 3})
 	_ = s.SetPolicy("n", func(p *state.Policy) { p.Window = 5 })
 	s.Ban(a)
 	return s

@@ -15,7 +15,7 @@ import (
 // maxFiles bounds how many checkpoint files hold the live graphs.
 const maxFiles = 16
 
-// A Keeper tends one store's checkpoints. It is not safe for concurrent use.
+// A Keeper looks after one store's checkpoints. It is not safe for concurrent use.
 type Keeper struct {
 	files    Files
 	store    disk.StoreID
@@ -82,9 +82,9 @@ func (k *Keeper) LastSize() int64 { return k.sizes[k.version] }
 // changed. It calls awaitDurable first, so no checkpoint is ahead of the log.
 func (k *Keeper) Save(s *state.State, awaitDurable func(version uint64) error) (changed int, err error) {
 	retiring := k.retiring()
-	snapshot := s.Snapshot(func(image *state.GraphSnapshot) bool {
-		stored, known := k.sections[image.Name]
-		if stored.version != image.Version {
+	snapshot := s.Snapshot(func(part *state.GraphSnapshot) bool {
+		stored, known := k.sections[part.Name]
+		if stored.version != part.Version {
 			changed++
 			return true
 		}

@@ -36,7 +36,7 @@ func Read(source io.Reader, name string) (*state.State, disk.StoreID, error) {
 // A loader builds a snapshot from a checkpoint and the older files it names.
 type loader struct {
 	snapshot *state.Snapshot
-	images   map[string]*state.GraphSnapshot
+	parts    map[string]*state.GraphSnapshot
 	sections map[string]section
 	sizes    map[uint64]int64 // of the files read
 }
@@ -52,18 +52,18 @@ func startLoading(r *blockReader) (*loader, error) {
 	}
 	l := &loader{
 		snapshot: &state.Snapshot{Format: r.format, Version: m.Version, Forgotten: m.Forgotten, Policies: map[string]state.Policy{}},
-		images:   map[string]*state.GraphSnapshot{}, sections: map[string]section{}, sizes: map[uint64]int64{},
+		parts:    map[string]*state.GraphSnapshot{}, sections: map[string]section{}, sizes: map[uint64]int64{},
 	}
 	for _, p := range m.Policies {
 		l.snapshot.Policies[p.Namespace] = state.Policy{Window: time.Duration(p.WindowNS), Async: p.Async}
 	}
 	for _, g := range m.Graphs {
-		if l.images[g.Name] != nil {
+		if l.parts[g.Name] != nil {
 			return nil, r.damage(fmt.Errorf("graph %q is listed twice", g.Name))
 		}
-		image := &state.GraphSnapshot{Name: g.Name, Type: g.Type, Created: g.Created, Version: g.Version}
-		l.snapshot.Graphs = append(l.snapshot.Graphs, image)
-		l.images[g.Name], l.sections[g.Name] = image, section{file: g.File, version: g.Version}
+		part := &state.GraphSnapshot{Name: g.Name, Type: g.Type, Created: g.Created, Version: g.Version}
+		l.snapshot.Graphs = append(l.snapshot.Graphs, part)
+		l.parts[g.Name], l.sections[g.Name] = part, section{file: g.File, version: g.Version}
 	}
 	return l, l.readFile(r, m.Version)
 }
@@ -71,7 +71,7 @@ func startLoading(r *blockReader) (*loader, error) {
 func (l *loader) missingFiles() map[uint64]bool {
 	files := map[uint64]bool{}
 	for name, s := range l.sections {
-		if l.images[name].Data == nil {
+		if l.parts[name].Data == nil {
 			files[s.file] = true
 		}
 	}
@@ -112,6 +112,9 @@ func (l *loader) readRequests(block []byte) error {
 	for d := (varint.Decoder{Rest: block}); len(d.Rest) > 0; {
 		key := d.Bytes()
 		r := state.Request{Version: d.Uint(), Leader: d.Uint(), Banned: d.Uint() == 1}
+		if l.snapshot.Format >= disk.Format2 {
+			r.Graph = uint32(d.Uint())
+		}
 		if copy(r.Key[:], key) != len(r.Key) || d.Failed {
 			return errMalformed
 		}
@@ -150,12 +153,12 @@ func (l *loader) readGraph(r *blockReader, file uint64) error {
 	if g.NodeCount() != h.Nodes || g.EdgeCount() != h.Edges {
 		return r.damage(fmt.Errorf("graph %q has %d nodes and %d edges, not %d and %d", h.Name, g.NodeCount(), g.EdgeCount(), h.Nodes, h.Edges))
 	}
-	image := l.images[h.Name]
-	image.Data = g
-	image.Seq = h.Seq
-	image.Mutations = h.Mutations
-	image.Marks = h.marks()
-	image.Progress = h.Progress
+	part := l.parts[h.Name]
+	part.Data = g
+	part.Seq = h.Seq
+	part.Mutations = h.Mutations
+	part.FeedIndex = h.feedIndex()
+	part.Progress = h.Progress
 	l.sections[h.Name] = section{file, h.Version, r.offset - start}
 	return nil
 }

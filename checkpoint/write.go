@@ -18,7 +18,7 @@ func Write(w io.Writer, id disk.StoreID, snapshot *state.Snapshot) error {
 	return err
 }
 
-// A section is where a graph's image is stored.
+// A section is where a graph is stored.
 type section struct {
 	file    uint64
 	version uint64
@@ -34,13 +34,13 @@ func write(out io.Writer, id disk.StoreID, snapshot *state.Snapshot, earlier map
 		m.Policies = append(m.Policies, policy{namespace, int64(p.Window), p.Async})
 	}
 	sections := make(map[string]section, len(snapshot.Graphs))
-	for _, image := range snapshot.Graphs {
-		s := earlier[image.Name]
-		if image.View != nil {
-			s = section{file: snapshot.Version, version: image.Version}
+	for _, part := range snapshot.Graphs {
+		s := earlier[part.Name]
+		if part.View != nil {
+			s = section{file: snapshot.Version, version: part.Version}
 		}
-		sections[image.Name] = s
-		m.Graphs = append(m.Graphs, manifestedGraph{image.Name, image.Type, image.Created, image.Version, s.file})
+		sections[part.Name] = s
+		m.Graphs = append(m.Graphs, manifestedGraph{part.Name, part.Type, part.Created, part.Version, s.file})
 	}
 
 	w := &blockWriter{w: out}
@@ -48,15 +48,15 @@ func write(out io.Writer, id disk.StoreID, snapshot *state.Snapshot, earlier map
 	w.document(manifestBlock, &m)
 	for _, run := range snapshot.Requests {
 		for _, request := range run {
-			w.request(request)
+			w.request(request, snapshot.Format)
 		}
 	}
-	for _, image := range snapshot.Graphs {
-		if image.View != nil && w.err == nil {
+	for _, part := range snapshot.Graphs {
+		if part.View != nil && w.err == nil {
 			w.flush()
 			start := w.written
-			w.graph(image)
-			sections[image.Name] = section{snapshot.Version, image.Version, w.written - start}
+			w.graph(part)
+			sections[part.Name] = section{snapshot.Version, part.Version, w.written - start}
 		}
 	}
 	w.item(endBlock)
@@ -71,7 +71,7 @@ func (w *blockWriter) bytes(b []byte) {
 	w.block = append(w.block, b...)
 }
 
-func (w *blockWriter) request(r state.Request) {
+func (w *blockWriter) request(r state.Request, format uint32) {
 	banned := uint64(0)
 	if r.Banned {
 		banned = 1
@@ -81,17 +81,20 @@ func (w *blockWriter) request(r state.Request) {
 	w.uint(r.Version)
 	w.uint(r.Leader)
 	w.uint(banned)
+	if format >= disk.Format2 {
+		w.uint(uint64(r.Graph))
+	}
 }
 
 // graph keeps each element's number and writes them oldest first, so that the
 // restored graph orders, scans and numbers as this one does.
-func (w *blockWriter) graph(image *state.GraphSnapshot) {
-	v := image.View
+func (w *blockWriter) graph(part *state.GraphSnapshot) {
+	v := part.View
 	header := graphHeader{
-		Name: image.Name, Version: image.Version, Nodes: v.NodeCount(), Edges: v.EdgeCount(),
-		Seq: image.Seq, Mutations: image.Mutations, Progress: image.Progress, Indexes: image.Indexes,
+		Name: part.Name, Version: part.Version, Nodes: v.NodeCount(), Edges: v.EdgeCount(),
+		Seq: part.Seq, Mutations: part.Mutations, Progress: part.Progress, Indexes: part.Indexes,
 	}
-	header.setMarks(image.Marks)
+	header.setFeedIndex(part.FeedIndex)
 	w.document(graphBlock, &header)
 	for n := range v.Nodes() {
 		id, properties := v.Node(n)

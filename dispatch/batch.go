@@ -3,28 +3,32 @@ package dispatch
 import (
 	"sync"
 	"sync/atomic"
+
+	"github.com/graphd/graphd/internal/methods"
 )
 
 // A batch is the work on consecutive requests of one session.
 //
-// The session's reader fills it. Whoever finishes its last piece of work boils it
-// down to a parcel and recycles it at once, while it is still in that core's cache.
+// The session's reader fills it and seals it. Whoever then finishes its last piece
+// of work copies the answers into its replyBatch and recycles the rest at once,
+// while that is still in the core's cache.
 type batch struct {
-	*parcel
-	windowed bool
+	*replyBatch
+	windowed bool // it holds a write that waits for a commit window
 
-	slots     []*slot // those past the length are kept for reuse, as are runs
-	runs      []*run
-	submitted int // runs handed to the coalescer
-	runOf     map[*shell]*run
-	kept      []byte // copies of what writes refer to
-	pending   pendingReads
-	building  result
+	// The elements past the length of these two are kept for reuse.
+	pending     []*pendingReply
+	submissions []*submission
 
-	unfinished atomic.Int32 // runs and background work, and 1 until sealed
+	submitted    int // of submissions, those handed to the coalescer
+	submissionOf map[*graphHandle]*submission
+	scratch      []byte // copies of what the writes refer to
+	building     methods.Result
+
+	unfinished atomic.Int32 // submissions and background work, and 1 until sealed
 }
 
-var batches = sync.Pool{New: func() any { return &batch{runOf: map[*shell]*run{}} }}
+var batches = sync.Pool{New: func() any { return &batch{submissionOf: map[*graphHandle]*submission{}} }}
 
 // extend lengthens list by one, reusing an element from before if there is one.
 func extend[T any](list *[]*T) *T {
@@ -36,17 +40,33 @@ func extend[T any](list *[]*T) *T {
 	return (*list)[n]
 }
 
-const keptChunk = 128 << 10
-
-// reserve returns size bytes of capacity that last as long as the batch.
-func (b *batch) reserve(size int) []byte {
-	b.weight += size
-	if cap(b.kept)-len(b.kept) < size {
-		b.kept = make([]byte, 0, max(size, min(4*cap(b.kept)+256, keptChunk)))
+// allocate returns size bytes of capacity that last until the batch is finished.
+func (b *batch) allocate(size int) []byte {
+	const largestChunk = 128 << 10
+	b.bufferedBytes += size
+	if cap(b.scratch)-len(b.scratch) < size {
+		b.scratch = make([]byte, 0, max(size, min(4*cap(b.scratch)+256, largestChunk)))
 	}
-	at := len(b.kept)
-	b.kept = b.kept[:at+size]
-	return b.kept[at : at : at+size]
+	at := len(b.scratch)
+	b.scratch = b.scratch[:at+size]
+	return b.scratch[at : at : at+size]
+}
+
+// keep gives p a value that the session's reader has begun on the end of b.out.
+func (b *batch) keep(p *pendingReply, v methods.Value, err error) {
+	if !p.take(b.session.dispatcher, &v, err) {
+		return
+	}
+	b.bufferedBytes += resultFactor * (len(v.Buffer) - v.Start)
+	if v.Grant.Bytes() > 0 {
+		p.result = v.Buffer
+		b.holdReply(v.Grant)
+		return
+	}
+	// Offsets, since a slice would keep each outgrown array alive.
+	b.out = v.Buffer
+	p.from = v.Start
+	p.to = len(v.Buffer)
 }
 
 // finishOne counts a piece of work as done. After the last, the answers go to await the log.
@@ -54,47 +74,46 @@ func (b *batch) finishOne() {
 	if b.unfinished.Add(-1) > 0 {
 		return
 	}
-	p := b.parcel
-	var all evidence
-	for _, s := range b.slots {
-		b.conclude(s)
-		p.add(s)
-		all.add(s.evidence)
+	replies := b.replyBatch
+	var all commitDependency
+	for _, p := range b.pending {
+		if p.writes.Queued && p.err == nil {
+			b.answerWrites(p)
+		}
+		replies.add(p)
+		all.add(p.commitDependency)
+		p.reset()
+	}
+	for _, s := range b.submissions {
 		s.reset()
 	}
-	for _, r := range b.runs {
-		clear(r.Ops)
-		r.Ops = r.Ops[:0]
-		r.batch = nil
-		r.shell = nil
-		r.permits = [2]permits{}
-	}
-	if cap(b.kept) <= batchWeight && cap(b.runs) <= batchWeight/slotWeight && p.weight <= 2*batchWeight {
-		*b = batch{slots: b.slots[:0], runs: b.runs[:0], runOf: b.runOf, kept: b.kept[:0], pending: b.pending}
+	if cap(b.scratch) <= batchBytes && cap(b.submissions) <= batchBytes/requestBytes && replies.bufferedBytes <= 2*batchBytes {
+		*b = batch{pending: b.pending[:0], submissions: b.submissions[:0], submissionOf: b.submissionOf, scratch: b.scratch[:0]}
 		batches.Put(b)
 	}
-	p.await(all)
+	replies.await(all)
 }
 
-// conclude makes a queued request's answer from the outcomes of its writes.
-func (b *batch) conclude(s *slot) {
-	if !s.queued {
-		return
-	}
-	if s.many != nil && s.many.parts != nil {
-		for i := range s.many.parts {
-			s.add(s.many.parts[i].evidence())
+// answerWrites makes a queued request's answer from the outcomes of its writes.
+func (b *batch) answerWrites(p *pendingReply) {
+	r := &b.building
+	defer func() {
+		if cause := recover(); cause != nil {
+			r.Finish()
+			p.err = b.session.dispatcher.server.Fault(p.method.Name, cause)
 		}
+	}()
+	if parts := p.writes.Parts(); parts == nil {
+		p.add(dependencyOf(&p.writes.One))
 	} else {
-		s.add(s.write.evidence())
+		for i := range parts {
+			p.add(dependencyOf(&parts[i]))
+		}
 	}
-	s.err = s.write.outcome.Err
-	if s.err == nil {
-		r := &b.building
-		r.appendTo(b.out, unlimited, false)
-		s.err = s.method.answer(s, b.term, r)
-		b.out = r.b
-		s.from = r.start
-		s.to = len(r.b)
-	}
+	r.Begin(b.out, writeReplyShape)
+	p.err = p.writes.Answer(&p.method.Method, b.role.Database, r)
+	v := r.Finish()
+	b.out = v.Buffer
+	p.from = v.Start
+	p.to = len(v.Buffer)
 }

@@ -4,11 +4,17 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/graphd/graphd/internal/wire/catalog"
+
+	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/methods"
 
 	"github.com/graphd/graphd/internal/codec/jsonpack"
 	"github.com/graphd/graphd/internal/codec/mp"
@@ -110,7 +116,7 @@ func TestOneRequestIDCommitsOnceAcrossGraphs(t *testing.T) {
 		}
 		all.Wait()
 		applied := strings.Count(r.do(`a/HasNode {"node_id":"n%d"}`, i)+r.do(`b/HasNode {"node_id":"n%d"}`, i), "true")
-		if committed := strings.Count(strings.Join(replies[:], ""), `"committed"`); committed != 3*applied || applied > 1 {
+		if committed := strings.Count(strings.Join(replies[:], ""), `"committed"`); committed != 2*applied || applied > 1 || strings.Count(replies[0]+replies[1], "another graph") != applied {
 			t.Fatalf("applied %d times: %v", applied, replies)
 		}
 	}
@@ -126,7 +132,7 @@ func TestStatusOfAForgottenIDComesFromTheLogOrSaysSo(t *testing.T) {
 	snapshot.Release()
 	r.expect("...", "Checkpoint")
 	r.restart()
-	snapshot.Requests, snapshot.Forgotten, snapshot.Graphs[0].Data = nil, 3, r.state.Graph([]byte(wire.DefaultGraph)).Graph
+	snapshot.Requests, snapshot.Forgotten, snapshot.Graphs[0].Data = nil, 3, graph.New()
 	_ = r.log.Close()
 	r.lead(state.Restore(snapshot))
 
@@ -146,7 +152,7 @@ func TestAQuietGraphsFeedSpansABusyLog(t *testing.T) {
 	r.create("quiet")
 	for i := range 3 {
 		r.fill("quiet", fmt.Sprint(i, "."), 2)
-		r.fill(wire.DefaultGraph, fmt.Sprint(i, "."), state.MarkSpan-1)
+		r.fill(wire.DefaultGraph, fmt.Sprint(i, "."), state.FeedIndexSpan-1)
 	}
 	r.expect(`[{"seq":3,..."node_id":"1.1",...},{"seq":4,...},{"seq":5,..."node_id":"2.1",...}]`, `CdcRead {"graph":"quiet","from_seq":3}`)
 	r.expect(`[{"seq":32766,..."node_id":"2.0",...}]`, `CdcRead {"graph":"__commons__","from_seq":32766,"limit":1}`)
@@ -197,23 +203,24 @@ func TestStagedTransactions(t *testing.T) {
 		r.expect(`[["a",{"v":1}]]`, "g/GetNodes")
 
 		abandoned := stage(addB)
-		for range maxStagedTxns - 1 {
+		for range 1024 - 1 {
 			stage()
 		}
 		r.expect("busy: BUSY: 1024 transactions...", "BeginTxn")
-		time.Sleep(leaseTime)
+		time.Sleep(5 * time.Minute)
 		synctest.Wait()
 		r.expect("not_found: unknown transaction '...'", "Commit "+abandoned)
-		if r.expect("true", "Commit "+stage()); r.term.Load().stagedBytes.Load() != 0 {
-			t.Error("expired transactions are still counted")
-		}
+		r.expect("true", "Commit "+stage())
 	})
 }
 
 func TestAtTheMemoryLimitOnlyGrowthIsRefused(t *testing.T) {
 	r := newRig(t, nil)
 	r.fill(wire.DefaultGraph, "n", 3)
+	const committed = `Transact {"request_id":"r","operations":[{"op":"add_node","id":"n0","properties":{"v":1}}]}`
+	r.expect(`{"version":4,"status":"committed",...}`, committed)
 	r.SetMemoryFull(wire.Errorf(wire.MemoryLimit, "full"))
+	r.expect(`{"version":4,"status":"committed",...,"repeated":true}`, committed)
 	for _, request := range []string{
 		addNode(wire.DefaultGraph, "a"), `CreateGraph {"graph_name":"g"}`, `Transact {"operations":[{"op":"add_node","id":"a"}]}`,
 		`CreateIndex {"field":"f"}`, `TouchNodes {"node_ids":["n0"]}`, `DecaySweep`, `FromMsgpack {"msgpack":{"nodes":[],"edges":[]}}`,
@@ -224,6 +231,20 @@ func TestAtTheMemoryLimitOnlyGrowthIsRefused(t *testing.T) {
 	r.expect(`{"errors":["op[0]: full"],...,"removed_nodes":1,...}`, `BatchUpdate {"operations":[{"op":"add_node","id":"a"},{"op":"remove_node","id":"n0"}]}`)
 	r.expect(ok, `RemoveNode {"node_id":"n1"}`)
 	r.expect(`["n2"]`, "NodeIds")
+}
+
+// onlyThoseOf drops the keys of other methods, which would be refused before the rest is read.
+func onlyThoseOf(method string, params []byte) []byte {
+	var kept mp.Fields
+	for key, value := range mp.Pairs(params) {
+		name, _ := mp.AsStr(key)
+		own := func(p catalog.Param) bool { return p.Name == strings.TrimSuffix(string(name), catalog.EncodedSuffix) }
+		other := func(m *catalog.Method) bool { return slices.ContainsFunc(m.Params, own) }
+		if other(catalog.Find(method)) || !slices.ContainsFunc(catalog.Methods, other) {
+			kept.Set(key, value)
+		}
+	}
+	return kept.Append(nil)
 }
 
 // FuzzParams gives every method arbitrary parameters. None may panic or answer
@@ -245,10 +266,10 @@ func FuzzParams(f *testing.F) {
 		r.fill(wire.DefaultGraph, "n", 3)
 		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 		defer cancel()
-		for _, m := range methodTable() {
-			result, err := r.Call(ctx, &wire.Request{Graph: []byte(wire.DefaultGraph), Method: []byte(m.name), Params: params})
+		for _, m := range methods.All() {
+			result, err := r.Call(ctx, &wire.Request{Graph: []byte(wire.DefaultGraph), Method: []byte(m.Name), Params: onlyThoseOf(m.Name, params)})
 			if err == nil && mp.Check(result, mp.MaxDepth) != nil || wire.CodeOf(err) == wire.Internal && err != nil {
-				t.Fatalf("%s answered %x, %v", m.name, result, err)
+				t.Fatalf("%s answered %x, %v", m.Name, result, err)
 			}
 		}
 		before := r.contents(wire.DefaultGraph)

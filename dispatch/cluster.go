@@ -4,7 +4,8 @@ import (
 	"bytes"
 	"context"
 
-	"github.com/vmihailenco/msgpack/v5"
+	"github.com/graphd/graphd/internal/methods"
+	"github.com/graphd/graphd/internal/sys/memory"
 
 	"github.com/graphd/graphd/internal/wire"
 )
@@ -34,22 +35,19 @@ type Forwarder interface {
 	Close()
 }
 
-// Shutdown starts the server's stop, for a host that cannot go on.
-func (d *Dispatcher) Shutdown() { d.options.Shutdown() }
-
 // A PinnedSession serves forwarded requests under one leadership. Once that is
 // over it refuses them: passed on again, they could loop or overtake others.
 type PinnedSession struct {
 	*Session
-	term *term
+	role *role
 }
 
 var errLeaderLeft = wire.Errorf(wire.Unavailable, "the leader has stepped down, and the request was not applied; try again")
 
 // Pin returns how to open sessions that are pinned to the last call of Lead.
 func (d *Dispatcher) Pin() func(context.Context) *PinnedSession {
-	t := d.term.Load()
-	return func(ctx context.Context) *PinnedSession { return &PinnedSession{d.NewSession(ctx), t} }
+	r := d.role.Load()
+	return func(ctx context.Context) *PinnedSession { return &PinnedSession{d.NewSession(ctx), r} }
 }
 
 // Handle is as Session.Handle.
@@ -57,11 +55,11 @@ func (s *PinnedSession) Handle(request *wire.Request) {
 	switch m := s.dispatcher.methods[string(request.Method)]; {
 	case m == nil:
 		s.Session.Handle(request) // which refuses it
-	case s.dispatcher.term.Load() != s.term:
+	case s.dispatcher.role.Load() != s.role:
 		s.Refuse(request.ID, errLeaderLeft)
 	default:
-		s.serve(s.term, m, request)
-		s.flushIfHeavy()
+		s.serve(s.role, m, request)
+		s.flushIfFull()
 	}
 }
 
@@ -73,84 +71,61 @@ func (s *PinnedSession) Refuse(id uint64, err error) {
 	s.Session.Refuse(id, err)
 }
 
-// forwardedReply is charged for a read before its size is known. A reply that
-// turns out larger draws on the budget for large ones.
+// forwardedReply is buffered for a read before its size is known. A reply that
+// turns out larger needs a grant.
 const forwardedReply = 2 << 10
 
-func (s *Session) forward(t *term, m *method, request *wire.Request) {
-	s.settle()
-	if m.traits&slow != 0 {
+func (s *Session) forward(r *role, m *method, request *wire.Request) {
+	s.answerReads()
+	s.waitApplied()
+	if m.is(methods.Slow) {
 		s.Flush()
 	}
 	if s.forwarder == nil {
 		s.forwarder = s.dispatcher.host.(Cluster).NewForwarder(s.ctx)
 	}
-	waiting := s.newSlot(t, request.ID, m)
+	p := s.newPendingReply(r, request.ID, m)
 	b := s.open
-	b.weight += len(request.Params)
-	if m.traits&slow != 0 {
-		b.weight += batchWeight
-	} else if m.traits&mutates == 0 {
-		b.weight += forwardedReply
+	b.bufferedBytes += len(request.Params)
+	if m.is(methods.Slow) {
+		b.bufferedBytes += batchBytes
+	} else if !m.is(methods.Mutates) {
+		b.bufferedBytes += forwardedReply
 	}
 	b.unfinished.Add(1)
 	s.forwarded.Add(1)
-	s.forwarder.Forward(request, m.traits&mutates != 0, func(encoded []byte, err error) {
-		if size := int64(len(encoded)); size > forwardedReply && size <= largeReply && m.traits&mutates == 0 {
-			if s.dispatcher.largeReplies.TryAcquire(size) {
-				b.borrowed.Add(size)
-			} else {
-				encoded, err = nil, errRepliesBusy
-			}
+	s.forwarder.Forward(request, m.is(methods.Mutates), func(encoded []byte, err error) {
+		if err == nil && len(encoded) > forwardedReply && !m.is(methods.Mutates) {
+			err = b.reserveForwarded(m, len(encoded))
 		}
-		b.fill(waiting, &result{b: bytes.Clone(encoded), limit: unlimited}, err)
+		p.err = err
+		if err == nil {
+			p.result = bytes.Clone(encoded)
+		}
 		s.forwarded.Done()
 		b.finishOne()
 	})
 }
 
-// awaitForwarded keeps order when this server has just become the leader.
-func (s *Session) awaitForwarded() {
-	if s.open != nil && s.open.term.log == nil {
-		s.forwarder.Flush()
+// reserveForwarded waits only for a slow request, which has a batch to itself.
+// Any other shares its batch with replies whose memory could be what it waits for.
+func (b *batch) reserveForwarded(m *method, size int) (err error) {
+	var grant memory.Grant
+	if m.is(methods.Slow) {
+		grant, err = b.awaitMemory(context.Background(), size)
+	} else if tried, ok := b.session.dispatcher.limit.Replies.Try(size); ok {
+		grant = tried
+	} else {
+		err = memory.ErrBusy
 	}
-	s.forwarded.Wait()
-}
-
-func clusterStatus(c *call) error {
-	var status any = map[string]bool{"enabled": false}
-	if cluster, ok := c.session.dispatcher.host.(Cluster); ok {
-		status = cluster.Status()
-	}
-	encoded, err := msgpack.Marshal(status)
-	c.putValue(encoded)
+	b.holdReply(grant)
 	return err
 }
 
-func (c *call) changeCluster(change func(Cluster) error) error {
-	cluster, ok := c.session.dispatcher.host.(Cluster)
-	switch {
-	case c.err != nil:
-		return c.err
-	case !ok:
-		return wire.Errorf(wire.Invalid, "this server is not part of a cluster")
+// awaitForwarded keeps order when this server has just become the leader.
+func (s *Session) awaitForwarded() {
+	if s.open != nil && s.open.role.Log == nil {
+		s.forwarder.Flush()
 	}
-	c.putString("ok")
-	return change(cluster)
-}
-
-func clusterAdd(c *call) error {
-	id := string(c.name("node_id", wire.MaxGraphName))
-	addr := string(c.name("raft_addr", wire.MaxID))
-	return c.changeCluster(func(cluster Cluster) error { return cluster.Add(id, addr) })
-}
-
-func clusterRemove(c *call) error {
-	id := string(c.name("node_id", wire.MaxGraphName))
-	return c.changeCluster(func(cluster Cluster) error { return cluster.Remove(id) })
-}
-
-func clusterTransfer(c *call) error {
-	id := c.textOr("node_id", "")
-	return c.changeCluster(func(cluster Cluster) error { return cluster.Transfer(id) })
+	s.forwarded.Wait()
 }

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"sync"
 	"testing"
+
+	"github.com/graphd/graphd/internal/wire/catalog"
 )
 
 // A model is one graph, kept the simplest way.
@@ -146,6 +148,21 @@ func randomOperation(rng *rand.Rand) operation {
 	return operation{Op: kinds[rng.IntN(len(kinds))], ID: id(), Source: id(), Target: id(), Properties: some(), Conditions: some()}
 }
 
+// params returns the properties, and the parameters that m requires.
+func (o operation) params(m *catalog.Method) fields {
+	all := fields{
+		"op": o.Op, "id": o.ID, "source": o.Source, "target": o.Target, "node_id": o.ID, "source_id": o.Source, "target_id": o.Target,
+		"properties": o.Properties, "conditions": o.Conditions, "updates": o.Properties,
+	}
+	chosen := fields{}
+	for _, p := range m.Params {
+		if !p.Optional || p.Name == "properties" {
+			chosen[p.Name] = all[p.Name]
+		}
+	}
+	return chosen
+}
+
 // step returns a random request, and applies it to the model.
 func (m *model) step(rng *rand.Rand) (request, reply string) {
 	o := randomOperation(rng)
@@ -159,7 +176,7 @@ func (m *model) step(rng *rand.Rand) (request, reply string) {
 			if _, succeeded := trial.apply(o); !succeeded {
 				status = "not_committed"
 			}
-			operations = append(operations, fields{"op": o.Op, "id": o.ID, "source": o.Source, "target": o.Target, "properties": o.Properties, "conditions": o.Conditions, "updates": o.Properties})
+			operations = append(operations, o.params(catalog.FindOperation(o.Op)))
 		}
 		if status == "committed" {
 			*m = *trial
@@ -171,7 +188,7 @@ func (m *model) step(rng *rand.Rand) (request, reply string) {
 		"add_node": "AddNode", "merge_node": "MergeNode", "remove_node": "RemoveNode", "cas": "CompareAndSetNodeFields",
 		"add_edge": "AddEdge", "merge_edge": "MergeEdge", "remove_edge": "RemoveEdge",
 	}[o.Op]
-	return method + " " + toJSON(fields{"node_id": o.ID, "source_id": o.Source, "target_id": o.Target, "properties": o.Properties, "conditions": o.Conditions, "updates": o.Properties}), reply
+	return method + " " + toJSON(o.params(catalog.Find(method))), reply
 }
 
 func TestSeededOperationsMatchAModel(t *testing.T) {

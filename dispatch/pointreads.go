@@ -4,140 +4,132 @@ import (
 	"sync"
 
 	"github.com/graphd/graphd/graph"
-	"github.com/graphd/graphd/internal/state"
+	"github.com/graphd/graphd/internal/methods"
+	"github.com/graphd/graphd/internal/wire"
 )
 
-// A pointRead is a method that reads one node, named by node_id. A session
-// gathers a run of them, to answer under one lock with their cache misses overlapped.
-type pointRead struct {
-	use graph.Use
-	put func(r *result, v *graph.View, n graph.Node)
-	// isEnds says that the answer is just the ids that use lists.
-	isEnds bool
-	// ifAbsent is the encoded answer for a node that is not there; nil means an error.
-	ifAbsent []byte
+// gatheredReads is a session's latest requests, while those are all point reads
+// of one graph. They are answered together, before it does anything else.
+type gatheredReads struct {
+	graph *graphHandle
+	reads []gatheredRead
+	ids   []byte
 }
 
-type pendingRead struct {
-	slot  *slot
-	read  *pointRead
-	id    []byte
-	plain bool
+type gatheredRead struct {
+	requestID uint64
+	method    *method
+	from, to  int32 // its node's id in ids
+	plain     bool
 }
 
-// pendingReads is the point reads that end a session's open batch.
-type pendingReads struct {
-	shell *shell
-	reads []pendingRead
+func (g *gatheredReads) id(read *gatheredRead) []byte { return g.ids[read.from:read.to] }
+
+const (
+	// More would push the first ones out of the nearer caches.
+	maxGatheredReads = 64
+	maxGatheredBytes = 4 << 10
+)
+
+// gather takes a point read, and reports whether it could. If not, the method's
+// handler answers it, usually with an error.
+func (s *Session) gather(r *role, m *method, request *wire.Request) bool {
+	id, err := s.call.PointID(&m.Method, request)
+	if err != nil || r.blank || len(id) > wire.MaxID {
+		return false
+	}
+	gathered := &s.gathered
+	if len(gathered.reads) == 0 {
+		s.waitApplied()
+	}
+	g := s.current.graph(request.Graph)
+	if g == nil {
+		return false
+	}
+	if gathered.graph != g || len(gathered.reads) == maxGatheredReads || len(gathered.ids) > maxGatheredBytes {
+		s.answerReads()
+	}
+	from := len(gathered.ids)
+	gathered.graph = g
+	gathered.ids = append(gathered.ids, id...)
+	gathered.reads = append(gathered.reads, gatheredRead{request.ID, m, int32(from), int32(len(gathered.ids)), request.Plain})
+	s.current.role = nil
+	return true
 }
 
-// More would push the first ones out of the nearer caches.
-const maxPendingReads = 64
-
-func (p *pointRead) handle(c *call) error {
-	id := c.text("node_id")
-	s, err := c.target()
-	if err != nil {
-		return err
+func (s *Session) answerReads() {
+	if s.gathered.graph != nil {
+		s.answerGathered()
 	}
-	pending := &c.batch.pending
-	if pending.shell != s || len(pending.reads) > c.session.readRun {
-		c.batch.answerReads()
-	}
-	pending.shell, c.deferred = s, true
-	pending.reads = append(pending.reads, pendingRead{c.slot, p, append(c.batch.reserve(len(id)), id...), c.plain})
-	return nil
 }
 
-// answerReads must run before the session does anything but gather another.
-func (b *batch) answerReads() {
-	all, before := b.pending.reads, b.weight
-	if len(all) == 0 {
-		return
+func (s *Session) answerGathered() {
+	gathered := &s.gathered
+	r := gathered.graph.role
+	tries := 0
+	for rest := gathered.reads; len(rest) > 0; {
+		if s.open != nil && (s.open.role != r || s.open.bufferedBytes >= s.batchBytes) {
+			s.flushBatch()
+		}
+		answered, need := s.answerSome(rest)
+		rest = rest[answered:]
+		if answered > 0 {
+			tries = 0
+		}
+		if need == (methods.Need{}) {
+			continue
+		}
+		tries++
+		if err := s.prepay(r, need, tries); err != nil {
+			s.newPendingReply(r, rest[0].requestID, rest[0].method).err = err
+			rest = rest[1:]
+		}
 	}
-	for rest := all; len(rest) > 0; {
-		rest = b.answerSome(b.pending.shell, rest)
-	}
-	// Gathered answers weigh nothing yet, so runs stay short while answers are long.
-	fitting := len(all) * batchWeight / (b.weight - before + 1)
-	b.session.readRun = min(2*b.session.readRun+1, fitting, maxPendingReads-1)
-	clear(all)
-	b.pending.shell, b.pending.reads = nil, all[:0]
+	gathered.graph = nil
+	gathered.reads = gathered.reads[:0]
+	gathered.ids = gathered.ids[:0]
 }
 
 var lookups = sync.Pool{New: func() any { return new(graph.Lookups) }}
 
-// answerSome lets go of the lock early if the answers are long.
-func (b *batch) answerSome(s *shell, reads []pendingRead) (rest []pendingRead) {
-	g := s.graph
-	limit := b.session.dispatcher.replyLimit()
+// answerSome answers under one hold of the read lock, until the batch is full or
+// an answer needs memory.
+func (s *Session) answerSome(reads []gatheredRead) (answered int, need methods.Need) {
+	h := s.gathered.graph
 	found := lookups.Get().(*graph.Lookups)
 	defer lookups.Put(found)
 	defer found.Reset()
 	for i := range reads {
-		found.Add(reads[i].id, reads[i].read.use)
+		found.Add(s.gathered.id(&reads[i]), reads[i].method.Point.Use)
 	}
-	g.RLock()
-	defer g.RUnlock()
-	g.LookUp(found)
-	seen := s.evidence()
-	r := &b.building
-	done := 0
-	for stop := b.weight + batchWeight; done < len(reads) && b.weight < stop; done++ {
-		p := &reads[done]
-		r.appendTo(b.out, limit, p.plain)
-		var err error
-		ends, listed := found.Ends(done)
-		switch n := found.Node(done); {
-		case listed && p.read.isEnds:
-			r.putList(len(ends))
-			for _, id := range ends {
-				r.putText(id)
-			}
-		case n != 0:
-			p.read.put(r, &g.View, n)
-		case g.Deleted():
-			err = state.GraphNotFound(g.Name)
-		case p.read.ifAbsent != nil:
-			r.putValue(p.read.ifAbsent)
-		default:
-			err = state.NodeNotFound(p.id)
+	s.openBatch(h.role)
+	b, r := s.open, &s.call.Result
+
+	h.state.RLock()
+	defer h.state.RUnlock()
+	defer func() {
+		if cause := recover(); cause != nil {
+			v := r.Finish()
+			v.Grant.Release()
+			s.newPendingReply(h.role, reads[answered].requestID, reads[answered].method).err = s.dispatcher.server.Fault(reads[answered].method.Name, cause)
+			answered++
 		}
-		p.slot.evidence = seen
-		b.keep(p.slot, r, err)
+		h.counters.Reads.Add(uint64(answered))
+	}()
+	h.state.LookUp(found)
+	seen := h.readDependency()
+	for ; answered < len(reads) && (answered == 0 || b.bufferedBytes < s.batchBytes); answered++ {
+		read := &reads[answered]
+		r.Begin(b.out, b.shape(read.method, read.plain))
+		err := read.method.Point.Answer(r, h.state, found, answered, s.gathered.id(read))
+		v := r.Finish()
+		if v.Need != (methods.Need{}) {
+			v.Grant.Release()
+			return answered, v.Need
+		}
+		p := s.newPendingReply(h.role, read.requestID, read.method)
+		p.commitDependency = seen
+		b.keep(p, v, err)
 	}
-	r.b = nil
-	s.counters.Reads.Add(uint64(done))
-	return reads[done:]
+	return answered, methods.Need{}
 }
-
-var (
-	hasNode = &pointRead{ifAbsent: []byte{0xc2}, put: func(r *result, _ *graph.View, _ graph.Node) { r.putBool(true) }}
-
-	getNodeProperties = &pointRead{ifAbsent: []byte{0xc0}, put: func(r *result, v *graph.View, n graph.Node) { r.putBin(v.Properties(n)) }}
-
-	inDegree  = &pointRead{put: func(r *result, v *graph.View, n graph.Node) { r.putInt(v.InDegree(n)) }}
-	outDegree = &pointRead{put: func(r *result, v *graph.View, n graph.Node) { r.putInt(v.OutDegree(n)) }}
-
-	getSuccessors = &pointRead{use: graph.ToListOut, isEnds: true, put: func(r *result, v *graph.View, n graph.Node) {
-		r.putList(v.OutDegree(n))
-		for _, target := range v.Out(n) {
-			r.putText(v.ID(target))
-		}
-	}}
-
-	getPredecessors = &pointRead{use: graph.ToListIn, isEnds: true, put: func(r *result, v *graph.View, n graph.Node) {
-		r.putList(v.InDegree(n))
-		for _, source := range v.In(n) {
-			r.putText(v.ID(source))
-		}
-	}}
-
-	getNeighbors = &pointRead{use: graph.ToListOut | graph.ToListIn, put: func(r *result, v *graph.View, n graph.Node) {
-		all := neighbors(v, n)
-		r.putList(len(all))
-		for _, neighbor := range all {
-			r.putText(v.ID(neighbor))
-		}
-	}}
-)

@@ -11,6 +11,9 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/graphd/graphd/internal/methods"
+	"github.com/graphd/graphd/internal/txn"
+
 	"github.com/graphd/graphd/internal/disk"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
@@ -91,9 +94,10 @@ func TestAsyncAnswersEarlyButNotForEver(t *testing.T) {
 		time.Sleep(51 * time.Millisecond)
 		late := r.connect().send(addNode("fast:1", "late")).expectNothingYet()
 		r.resume(nil)
-		for _, l := range append(waiting, late) {
-			l.expect("...")
-		}
+		waiting[0].expect(ok)
+		waiting[1].expect("true")
+		waiting[2].expect(`{..."status":"committed"...}`)
+		late.expect(ok)
 		r.expect(ok, "%s", addNode("fast:1", "unwatched"))
 		if synctest.Wait(); r.log.Durable() != r.log.Last() {
 			t.Error("an async write that nobody waits for was left in memory")
@@ -167,7 +171,7 @@ func TestEachOpOfABatchHasItsOwnOutcome(t *testing.T) {
 		`CompareAndSetNodeFields {"node_id":"a","conditions_msgpack":[193],"updates":{}}`, `MergeNode {"node_id":"b","properties":{}}`,
 		`AddEdge {"source_id":"a","target_id":"b","properties":{}}`,
 	).expect(ok, "not_found: Target node 'b' not found", "invalid: ...", "false", "true", ok)
-	if stats := r.term.Load().writers.Stats(); stats.Batches != 1 || stats.Ops != 4 {
+	if stats := r.role.Load().writers.Stats(); stats.Batches != 1 || stats.Ops != 4 {
 		t.Errorf("%+v: want one lock, and the bad requests never queued", stats)
 	}
 }
@@ -191,30 +195,64 @@ func TestExactlyOneClaimerWins(t *testing.T) {
 	}
 }
 
-func TestAStuckGraphAndItsFloodDelayNoOther(t *testing.T) {
-	r := newRig(t, func(o *Options) { o.MaxInFlight, o.MaxInFlightPerGraph = 8, 2 })
-	r.create("stuck", "free")
-	stuck := r.state.Graph([]byte("stuck"))
-	stuck.Lock()
+// stall holds a graph's lock in the middle of a write, until the function that it returns is called.
+func (r *rig) stall(name string) (resume func()) {
+	stalled, resumed, done := make(chan struct{}), make(chan struct{}), make(chan struct{})
+	h := r.handle(r.role.Load(), []byte(name))
+	go func() {
+		defer close(done)
+		h.Lock()
+		h.Apply(&methods.Write{Func: func(g *txn.Graph) txn.Outcome {
+			return g.Edit(func(o *txn.Overlay) error {
+				o.AddNode([]byte("slow"), txn.NoProperties)
+				close(stalled)
+				<-resumed
+				return nil
+			})
+		}})
+		h.Unlock(1, false)
+	}()
+	<-stalled
+	return func() {
+		close(resumed)
+		<-done
+	}
+}
+
+func TestStuckGraphsAndTheirFloodsDelayNoOther(t *testing.T) {
+	r := newRig(t, func(o *Options) { o.MaxInFlight, o.MaxInFlightPerGraph = 4, 2 })
+	r.create("stuck0", "stuck1", "free")
+	resume := []func(){r.stall("stuck0"), r.stall("stuck1")}
 	var flood sync.WaitGroup
 	for i := range 20 {
-		flood.Go(func() { r.do("%s", addNode("stuck", fmt.Sprint(i))) })
+		flood.Go(func() { r.do("%s", addNode(fmt.Sprint("stuck", i%2), fmt.Sprint(i))) })
 	}
 	flood.Go(func() { r.do("Checkpoint") })
-	for i := range 200 {
-		r.expect(ok, "%s", addNode("free", fmt.Sprint(i)))
+	flood.Go(func() { r.do("OpenBackup") })
+	// Long enough for the stuck graphs to take every permit, and for a snapshot to lose patience.
+	for i, start := 0, time.Now(); time.Since(start) < 1500*time.Millisecond; i++ {
+		r.expect(ok, "%s", addNode("free", fmt.Sprint(i%200)))
+		r.expect(`{..."status":"committed"...}`, `free/Transact {"request_id":"r%d","operations":[{"op":"add_node","id":"0"}]}`, i)
+		time.Sleep(time.Millisecond)
 	}
 	r.create("another")
-	r.expect("200", "free/NodeCount")
-	stuck.Unlock()
+	r.expect(`{"persistent":...}`, "Stats")
+	if r.inFlight.Load() != 4 {
+		t.Errorf("the stuck graphs hold %d permits, not all", r.inFlight.Load())
+	}
+	resume[0]()
+	resume[1]()
 	flood.Wait()
-	r.expect("20", "stuck/NodeCount")
+	want := r.do("free/NodeCount")
+	r.restart() // from the checkpoint that was taken meanwhile
+	r.expect("11", "stuck0/NodeCount")
+	r.expect(want, "free/NodeCount")
 }
 
 func TestAClientThatNeverReadsIsSlowedAndHoldsNoPermit(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := newRig(t, func(o *Options) { o.MaxInFlight, o.MaxInFlightPerGraph = 1, 1 })
-		const count = 3 * sessionWeight / slotWeight
+		const count = 3 * sessionBytes / requestBytes
 		stalled, request := r.NewSession(context.Background()), r.request(addNode("__commons__", "a"))
 		var handled atomic.Int32
 		go func() {

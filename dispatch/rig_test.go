@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"strings"
 	"sync"
 	"testing"
@@ -38,7 +39,7 @@ type rig struct {
 
 func newRig(t *testing.T, tune func(*Options)) *rig {
 	options := Options{
-		Metrics: metrics.New(), MaxInFlight: 1024, MaxInFlightPerGraph: 256, MaxFrame: wire.DefaultMaxFrame, QueryTimeout: time.Minute,
+		Metrics: metrics.New(), Logger: slog.New(slog.DiscardHandler), MaxInFlight: 1024, MaxInFlightPerGraph: 256, MaxFrame: wire.DefaultMaxFrame, QueryTimeout: time.Minute,
 		Coalescer: coalescer.Config{Batch: 16, Queue: 256, HoldOps: 2048, Linger: 200 * time.Microsecond, Idle: time.Second},
 	}
 	if tune != nil {
@@ -64,6 +65,7 @@ func inBubble(t *testing.T, test func(*testing.T, *rig)) {
 }
 
 func (r *rig) lead(s *state.State) {
+	s.SetFormat(disk.NewestFormat)
 	r.state, r.log = s, wal.New(r, s.Version(), wal.Pacing{}, &r.metrics.Log)
 	r.Lead(s, r.log)
 }
@@ -152,7 +154,7 @@ func (r *rig) show(result []byte, err error) string {
 	if err != nil {
 		return fmt.Sprintf("%s: %v", wire.CodeOf(err), err)
 	}
-	return strings.ReplaceAll(string(jsonpack.AppendJSON(nil, result)), cmp.Or(r.term.Load().leaderID, "LEADER"), "LEADER")
+	return strings.ReplaceAll(string(jsonpack.AppendJSON(nil, result)), cmp.Or(r.role.Load().LeaderID, "LEADER"), "LEADER")
 }
 
 func (r *rig) do(text string, args ...any) string {

@@ -8,19 +8,22 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/coalescer"
+	"github.com/graphd/graphd/internal/methods"
 	"github.com/graphd/graphd/internal/wire"
 )
 
-// A session stops taking requests while its unanswered ones weigh too much.
-// Weight is roughly bytes, but results count several times over: they pile up
-// as soon as a client stops reading.
+// A session stops taking requests while its unanswered ones buffer more than
+// sessionBytes. While all sessions together pass the server's bound, each has only
+// one batch of leastBatchBytes under way.
 const (
-	sessionWeight = 2 << 20
-	batchWeight   = 256 << 10
-	slotWeight    = 256
-	resultWeight  = 4
+	sessionBytes    = 2 << 20
+	batchBytes      = 256 << 10
+	leastBatchBytes = 8 << 10
+	requestBytes    = 256 // beside its parameters
+	// Results count several times over, as they pile up once a client stops reading.
+	resultFactor = 4
 	// A client without the secret gets only refusals, and may make us keep few.
-	refusalWeight = 32 << 10
+	refusalBytes = 32 << 10
 )
 
 // A Session is one client's ordered stream of requests.
@@ -33,113 +36,136 @@ type Session struct {
 
 	// The reader owns these.
 	open       *batch
+	batchBytes int // at which the open batch is full
+	freeReply  int
+	gathered   gatheredReads
 	caller     coalescer.Caller
-	call       call
+	call       methods.Call
+	current    currentRequest
 	lastMethod *method
-	readRun    int // how many point reads may join a first
 	forwarder  Forwarder
 	forwarded  sync.WaitGroup
 
 	// The writer owns this.
-	taken []*parcel
+	taken []*replyBatch
 
-	mu       sync.Mutex
-	sealed   []*parcel
-	weight   int
-	closed   bool
-	hasRoom  sync.Cond
-	hasReply sync.Cond
+	mu            sync.Mutex
+	sealed        []*replyBatch // oldest first
+	sending       bool          // the writer has taken some off sealed, and is not done with them
+	bufferedBytes int
+	replyBytes    int // granted to large replies
+	closed        bool
+	hasRoom       sync.Cond
+	hasReply      sync.Cond
 }
 
 // NewSession starts a session. When ctx ends, its queries and long polls do.
-func (d *Dispatcher) NewSession(ctx context.Context) *Session {
+func (d *Dispatcher) NewSession(ctx context.Context) *Session { return d.newSession(ctx, false) }
+
+func (d *Dispatcher) newSession(ctx context.Context, oneShot bool) *Session {
 	s := &Session{dispatcher: d, ctx: ctx}
-	s.hasRoom.L, s.hasReply.L = &s.mu, &s.mu
+	s.hasRoom.L = &s.mu
+	s.hasReply.L = &s.mu
+	s.current.session = s
+	s.call.Init(d.server, &s.current, methods.NewClient(ctx, oneShot))
 	return s
 }
 
 // Call runs one request in a session of its own, and returns its encoded result.
 func (d *Dispatcher) Call(ctx context.Context, request *wire.Request) (encoded []byte, err error) {
-	s := d.NewSession(ctx)
+	d.CallWith(ctx, request, func(r wire.Reply) { encoded, err = bytes.Clone(r.Result), r.Err })
+	return encoded, err
+}
+
+// CallWith is Call without the copy. The reply's bytes, and the memory that is
+// reserved for them, last until use returns.
+func (d *Dispatcher) CallWith(ctx context.Context, request *wire.Request, use func(wire.Reply)) {
+	s := d.newSession(ctx, true)
 	s.handle(request)
 	s.Close()
-	for s.Replies(func(r wire.Reply) {
-		encoded = bytes.Clone(r.Result)
-		err = r.Err
-	}) {
+	for s.Replies(use) {
 	}
-	return encoded, err
 }
 
 // Handle takes an authenticated request, and keeps none of its bytes. A write
 // may stay with the session until Flush. Handle blocks under overload.
 func (s *Session) Handle(request *wire.Request) {
 	s.handle(request)
-	s.flushIfHeavy()
+	s.flushIfFull()
 }
 
 func (s *Session) handle(request *wire.Request) {
 	m := s.lastMethod
-	if m == nil || m.name != string(request.Method) {
+	if m == nil || m.Name != string(request.Method) {
 		m = s.dispatcher.methods[string(request.Method)]
 		if m == nil {
-			s.Refuse(request.ID, wire.Errorf(wire.UnknownMethod, "Invalid request: unknown method '%.100s'", request.Method))
+			s.refuse(request.ID, wire.Errorf(wire.UnknownMethod, "Invalid request: unknown method '%.100s'", request.Method))
 			return
 		}
 		s.lastMethod = m
 	}
-	t := s.dispatcher.term.Load()
-	if !t.forwards(m, request) && s.forwarder != nil && m.traits&local == 0 {
+	r := s.dispatcher.role.Load()
+	if !r.forwards(m, request) && s.forwarder != nil && !m.is(methods.Local) {
 		s.awaitForwarded()
-		t = s.dispatcher.term.Load() // that can take a whole election
+		r = s.dispatcher.role.Load() // that can take a whole election
 	}
-	if t.forwards(m, request) {
-		s.answerReads()
-		s.forward(t, m, request)
+	if r.forwards(m, request) {
+		s.forward(r, m, request)
 	} else {
-		s.serve(t, m, request)
-	}
-}
-
-func (s *Session) answerReads() {
-	if s.open != nil && s.open.pending.shell != nil {
-		s.open.answerReads()
+		s.serve(r, m, request)
 	}
 }
 
 // Refuse answers a request with an error, in its turn.
 func (s *Session) Refuse(id uint64, err error) {
-	s.newSlot(s.dispatcher.term.Load(), id, nil).err = err
-	s.open.weight += refusalWeight
-	s.flushIfHeavy()
+	s.refuse(id, err)
+	s.flushIfFull()
 }
 
-func (s *Session) newSlot(t *term, id uint64, m *method) *slot {
-	if s.open != nil && s.open.term != t {
-		s.Flush()
-	}
-	if s.open == nil {
-		s.open = batches.Get().(*batch)
-		s.open.parcel = parcels.Get().(*parcel)
-		s.open.session, s.open.term, s.open.opened = s, t, time.Now()
-		s.open.unfinished.Store(1)
-	}
-	s.open.weight += slotWeight
-	added := extend(&s.open.slots)
-	added.id, added.method = id, m
-	return added
+func (s *Session) refuse(id uint64, err error) {
+	s.answerReads()
+	s.newPendingReply(s.dispatcher.role.Load(), id, nil).err = err
+	s.open.bufferedBytes += refusalBytes
 }
 
-// settle returns once all the session's writes are applied.
-func (s *Session) settle() {
+// openBatch makes sure that there is an open batch of role r.
+func (s *Session) openBatch(r *role) {
+	if s.open != nil && s.open.role == r {
+		return
+	}
+	s.flushBatch()
+	b := batches.Get().(*batch)
+	b.replyBatch = replyBatches.Get().(*replyBatch)
+	b.session = s
+	b.role = r
+	b.opened = time.Now()
+	b.unfinished.Store(1)
+	s.open = b
+	s.batchBytes, s.freeReply = batchBytes, freeReply
+	if s.dispatcher.limit.Backlogged() {
+		s.batchBytes, s.freeReply = leastBatchBytes, leastFreeReply
+	}
+}
+
+func (s *Session) newPendingReply(r *role, id uint64, m *method) *pendingReply {
+	s.openBatch(r)
+	s.open.bufferedBytes += requestBytes
+	p := extend(&s.open.pending)
+	p.id = id
+	p.method = m
+	return p
+}
+
+// waitApplied returns once all the session's writes are applied.
+func (s *Session) waitApplied() {
 	if s.open != nil {
 		s.open.submit()
 	}
 	s.caller.Wait()
 }
 
-func (s *Session) flushIfHeavy() {
-	if s.open != nil && s.open.weight >= batchWeight {
+func (s *Session) flushIfFull() {
+	if s.open != nil && s.open.bufferedBytes >= s.batchBytes {
 		s.Flush()
 	}
 }
@@ -147,40 +173,53 @@ func (s *Session) flushIfHeavy() {
 // Flush sends what has been handled on its way. Call it before waiting for more
 // requests. It blocks while too much is unanswered.
 func (s *Session) Flush() {
+	s.answerReads()
+	s.flushBatch()
+	s.current.found = nil // an idle session keeps no state alive
+}
+
+func (s *Session) flushBatch() {
 	if !s.seal() {
 		return
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for s.weight > sessionWeight {
+	for s.mustWait() {
 		s.hasRoom.Wait()
 	}
 }
 
-// seal ends the open batch, and reports whether the session is now too heavy.
-func (s *Session) seal() (heavy bool) {
+// mustWait needs the session's lock.
+func (s *Session) mustWait() bool {
+	return s.bufferedBytes > sessionBytes || s.bufferedBytes > 0 && s.dispatcher.limit.Backlogged()
+}
+
+// seal ends the open batch, and reports whether the session must now wait.
+func (s *Session) seal() (wait bool) {
 	b := s.open
 	if b == nil {
 		return false
 	}
-	s.open, s.call.found = nil, nil // an idle session keeps no state alive
-	b.answerReads()
+	s.open = nil
+	// Counted first, since admission may keep it waiting.
+	s.dispatcher.limit.Buffer(min(b.bufferedBytes, sessionBytes))
 	b.submit()
 	if s.forwarder != nil {
 		s.forwarder.Flush()
 	}
-	s.dispatcher.unreleased.Add(int64(len(b.slots)))
+	s.dispatcher.unreleased.Add(int64(len(b.pending)))
 	s.mu.Lock()
-	s.sealed = append(s.sealed, b.parcel)
-	s.weight = s.weight + b.weight
-	heavy = s.weight > sessionWeight
+	s.sealed = append(s.sealed, b.replyBatch)
+	s.bufferedBytes += b.bufferedBytes
+	wait = s.mustWait()
 	s.mu.Unlock()
 	b.finishOne()
-	return heavy
+	return wait
 }
 
 // Close flushes, and says that no more requests will come.
 func (s *Session) Close() {
+	s.answerReads()
 	s.seal()
 	s.mu.Lock()
 	s.closed = true
@@ -188,13 +227,13 @@ func (s *Session) Close() {
 	s.hasReply.Signal()
 }
 
-func (s *Session) release(p *parcel, err error) {
+func (s *Session) release(b *replyBatch, err error) {
 	now := time.Now()
 	s.mu.Lock()
-	p.released = true
-	p.releasedAt = now
-	p.failure = err
-	first := s.sealed[0] == p
+	b.released = true
+	b.releasedAt = now
+	b.failure = err
+	first := s.sealed[0] == b
 	s.mu.Unlock()
 	if first {
 		s.hasReply.Signal()
@@ -205,26 +244,31 @@ func (s *Session) release(p *parcel, err error) {
 // A reply's bytes last until send returns. It returns false once the session is
 // closed and all is answered.
 func (s *Session) Replies(send func(wire.Reply)) bool {
-	if !s.take() {
+	if !s.takeReleased() {
 		if s.forwarder != nil {
 			s.forwarder.Close()
 		}
 		return false
 	}
-	weight := 0
-	for _, p := range s.taken {
-		weight += p.weight
-		p.deliver(send)
+	var buffered, replyBytes int
+	for _, b := range s.taken {
+		b.deliver(send)
+		buffered += b.bufferedBytes
+		replyBytes += b.replyBytes
+		s.dispatcher.limit.Buffer(-min(b.bufferedBytes, sessionBytes))
+		b.recycle()
 	}
 	clear(s.taken)
 	s.mu.Lock()
-	s.weight -= weight
+	s.sending = false
+	s.bufferedBytes -= buffered
+	s.replyBytes -= replyBytes
 	s.mu.Unlock()
-	s.hasRoom.Signal()
+	s.hasRoom.Broadcast()
 	return true
 }
 
-func (s *Session) take() bool {
+func (s *Session) takeReleased() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for len(s.sealed) == 0 || !s.sealed[0].released {
@@ -239,5 +283,6 @@ func (s *Session) take() bool {
 	}
 	s.taken = append(s.taken[:0], s.sealed[:n]...)
 	s.sealed = slices.Delete(s.sealed, 0, n)
+	s.sending = true
 	return true
 }

@@ -36,6 +36,7 @@ type arena struct {
 	unused  []uint32 // chunk numbers to hand out again
 	sparse  []uint32 // chunks for compact to look at
 	filling uint32   // 1 + the number of the chunk being filled
+	pinned  bool     // a view holds the chunks, so only those that are wholly dead are let go
 }
 
 func splitRecord(b []byte) (id, properties []byte, size int) {
@@ -119,21 +120,40 @@ func (a *arena) compact(o owners) {
 	for len(a.sparse) > 0 {
 		n := a.sparse[len(a.sparse)-1]
 		a.sparse = a.sparse[:len(a.sparse)-1]
-		b := a.chunks[n]
-		if b == nil || n+1 == a.filling || int(a.live[n]) > len(b)/2 {
-			continue
+		live := int(a.live[n])
+		if a.chunks[n] != nil && n+1 != a.filling && (live == 0 || !a.pinned && live <= len(a.chunks[n])/2) {
+			a.empty(n, o)
 		}
-		for at := 0; at < len(b); {
-			owner := binary.LittleEndian.Uint32(b[at:])
-			id, properties, size := splitRecord(b[at:])
-			if p := o.refOf(owner); p.insertSeq() != 0 && p.chunk == n && int(p.offset) == at {
-				a.write(&p, owner, id, properties)
-				o.move(owner, p)
-			}
-			at += size
-		}
-		a.chunks[n], a.live[n], a.unused = nil, 0, append(a.unused, n)
 	}
+}
+
+// reclaim empties up to budget chunks that are a sixteenth dead, and returns
+// what is left of the budget.
+func (a *arena) reclaim(o owners, budget int) int {
+	for n := uint32(0); int(n) < len(a.chunks) && budget > 0; n++ {
+		if size := len(a.chunks[n]); n+1 != a.filling && int(a.live[n]) < size-size/16 {
+			a.empty(n, o)
+			budget--
+		}
+	}
+	return budget
+}
+
+// empty moves a chunk's live records out, and lets it go.
+func (a *arena) empty(n uint32, o owners) {
+	b := a.chunks[n]
+	for at := 0; at < len(b) && a.live[n] > 0; {
+		owner := binary.LittleEndian.Uint32(b[at:])
+		id, properties, size := splitRecord(b[at:])
+		if p := o.refOf(owner); p.insertSeq() != 0 && p.chunk == n && int(p.offset) == at {
+			a.write(&p, owner, id, properties)
+			o.move(owner, p)
+		}
+		at += size
+	}
+	a.chunks[n] = nil
+	a.live[n] = 0
+	a.unused = append(a.unused, n)
 }
 
 func (a *arena) frozen() arena { return arena{chunks: slices.Clone(a.chunks)} }

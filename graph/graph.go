@@ -44,9 +44,26 @@ func (g *Graph) Clear() {
 	}
 }
 
+// Replace gives the graph the nodes and edges of another, which must not be used
+// again, at a cost that does not depend on their number. Index definitions stay,
+// and those that the other lacks need FillIndexes.
+func (g *Graph) Replace(other *Graph) {
+	g.View = other.View
+	g.elements, g.topology = other.elements, other.topology
+	g.ids, g.pairs = other.ids, other.pairs
+	g.labels = other.labels
+	for i, index := range g.indexes {
+		if at := other.findIndex(index.field); at >= 0 {
+			g.indexes[i] = other.indexes[at]
+		} else {
+			*index = fieldIndex{field: index.field, unfilled: g.NodeLimit() - 1}
+		}
+	}
+}
+
 type nodeOwners View
 
-func (v *nodeOwners) refOf(n uint32) recordRef    { return *v.nodes.at(n) }
+func (v *nodeOwners) refOf(n uint32) recordRef    { return v.nodes.get(n) }
 func (v *nodeOwners) move(n uint32, to recordRef) { *v.nodes.edit(n) = to }
 
 // AddNode adds a node whose id is not yet in use.
@@ -102,7 +119,7 @@ func (g *Graph) RemoveNode(n Node) {
 
 type edgeOwners View
 
-func (v *edgeOwners) refOf(e uint32) recordRef    { return v.edges.at(e).recordRef }
+func (v *edgeOwners) refOf(e uint32) recordRef    { return v.edges.get(e).recordRef }
 func (v *edgeOwners) move(e uint32, to recordRef) { v.edges.edit(e).recordRef = to }
 
 // AddEdge adds an edge between two nodes of the graph.
@@ -141,7 +158,7 @@ func (g *Graph) insertEdge(e Edge, r edge, properties []byte) {
 
 	g.out.push(newestOut, e)
 	g.in.push(newestIn, e)
-	if out > hubDegree {
+	if out > hubDegree { // which hubFlag also makes true
 		g.indexPair(e, r.source, r.target)
 	}
 }
@@ -164,6 +181,7 @@ func (g *Graph) releaseEdge(p recordRef) {
 
 // SetEdgeProperties replaces an edge's properties.
 func (g *Graph) SetEdgeProperties(e Edge, properties []byte) {
+	g.retype(e, properties)
 	r := *g.edges.at(uint32(e))
 	g.releaseEdge(r.recordRef)
 	g.storeEdge(e, r, properties)
@@ -174,7 +192,7 @@ func (g *Graph) RemoveEdge(e Edge) {
 	r := *g.edges.at(uint32(e))
 	from := g.adjacency.edit(uint32(r.source))
 	if from.out&hubFlag != 0 {
-		g.pairs.remove(e, r.source, r.target)
+		g.unindexPair(e, r.source, r.target)
 	}
 	from.newestOut = g.out.remove(from.newestOut, e)
 	from.out--

@@ -1,7 +1,6 @@
 package graph
 
 import (
-	"bytes"
 	"hash/maphash"
 	"slices"
 
@@ -15,36 +14,12 @@ type fieldIndex struct {
 	unfilled Node // nodes up to this one may still be missing
 }
 
-// eachLabel calls fn with the labels that one field gives a node.
-func eachLabel(name, value []byte, fn func(label []byte)) {
-	switch string(name) {
-	case "type", "node_type", "label":
-		if label, ok := mp.AsStr(value); ok {
-			fn(label)
-		}
-	case "labels":
-		for _, element := range mp.Elements(value) {
-			if label, ok := mp.AsStr(element); ok {
-				fn(label)
-			}
-		}
-	}
-}
-
-// HasLabel reports whether a node with these properties has a label.
-func HasLabel(properties, label []byte) (found bool) {
-	for key, value := range mp.Pairs(properties) {
-		name, _ := mp.AsStr(key)
-		eachLabel(name, value, func(l []byte) { found = found || bytes.Equal(l, label) })
-	}
-	return found
-}
-
+// hashValue gives one hash to values that are equal by value, as 3 and 3.0 are.
 func hashValue(value []byte) uint64 {
 	if text, ok := mp.AsStr(value); ok {
 		return maphash.Bytes(seed, text)
 	}
-	return maphash.Bytes(seed, mp.AppendCanonical(nil, value))
+	return maphash.Bytes(seed, mp.AppendByValue(nil, value))
 }
 
 // index adds or removes a node in the label index and every field index.
@@ -85,7 +60,7 @@ func (g *Graph) WithLabel(label []byte, limit int) []Node {
 }
 
 // WithField returns up to limit (0: all) nodes whose field equals an encoded
-// value and whose properties pass also. If no finished index can answer that, as
+// value, numbers by value, and whose properties pass also. If no finished index can answer that, as
 // for nil, which a missing field equals, indexed is false.
 func (g *Graph) WithField(field string, value []byte, limit int, also func(properties []byte) bool) (found []Node, indexed bool) {
 	at := g.findIndex(field)
@@ -93,7 +68,7 @@ func (g *Graph) WithField(field string, value []byte, limit int, also func(prope
 		return nil, false
 	}
 	return g.matching(&g.indexes[at].postings, hashValue(value), limit, func(p []byte) bool {
-		return mp.Equal(mp.Field(p, field), value) && also(p)
+		return mp.EqualByValue(mp.Field(p, field), value) && also(p)
 	}), true
 }
 

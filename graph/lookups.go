@@ -14,6 +14,8 @@ const maxListed = 32
 type Lookups struct {
 	loads   loads
 	asked   []lookup
+	hashes  []uint32 // of each id asked
+	nodes   []Node
 	cursors []listCursor
 	ends    []Node
 	endIDs  [][]byte
@@ -21,7 +23,6 @@ type Lookups struct {
 
 type lookup struct {
 	id       []byte
-	hash     uint32
 	use      Use
 	node     Node
 	listed   bool
@@ -37,7 +38,8 @@ type listCursor struct {
 
 // Add asks for an id. Of the uses, only ToListOut and ToListIn matter.
 func (l *Lookups) Add(id []byte, use Use) {
-	l.asked = append(l.asked, lookup{id: id, hash: hashID(id), use: use})
+	l.asked = append(l.asked, lookup{id: id, use: use})
+	l.hashes = append(l.hashes, hashID(id))
 }
 
 // Node returns the node with the i-th id, or 0.
@@ -56,6 +58,7 @@ func (l *Lookups) Ends(i int) (ids [][]byte, listed bool) {
 func (l *Lookups) Reset() {
 	clear(l.asked)
 	clear(l.endIDs)
+	l.hashes = l.hashes[:0]
 	l.asked = l.asked[:0]
 	l.ends = l.ends[:0]
 	l.endIDs = l.endIDs[:0]
@@ -69,23 +72,12 @@ func (g *Graph) LookUp(l *Lookups) {
 	}
 	w := &l.loads
 	defer w.finish()
-	for i := range l.asked {
-		g.prefetchBucket(w, l.asked[i].hash)
-	}
-	w.load()
-	for i := range l.asked {
-		a := &l.asked[i]
-		a.node = g.ids.firstWithHash(a.hash)
-		if a.node != 0 {
-			prefetch(w, g.nodes.at(uint32(a.node)))
-			prefetch(w, g.adjacency.at(uint32(a.node)))
-		}
-	}
-	w.load()
-	for i := range l.asked {
-		if a := &l.asked[i]; a.node != 0 {
-			g.prefetchID(w, a.node)
-			g.planLists(l, a)
+	l.nodes = slices.Grow(l.nodes[:0], len(l.hashes))[:len(l.hashes)]
+	g.prefetchNodes(w, l.hashes, l.nodes)
+	for i, n := range l.nodes {
+		l.asked[i].node = n
+		if n != 0 {
+			g.planLists(l, &l.asked[i])
 		}
 	}
 	w.load()

@@ -115,6 +115,19 @@ func (m *model) step(t *testing.T, g *Graph, rng *rand.Rand, ids int) {
 	if len(between) != len(parallel) {
 		t.Fatalf("%d edges from %s to %s, want %d", len(between), a, b, len(parallel))
 	}
+	ofType := map[string][]Edge{}
+	for i, e := range between {
+		edgeType := string(EdgeType(g.EdgeProperties(e)))
+		ofType[edgeType] = append(ofType[edgeType], e)
+		if g.position(e) != i || g.NthBetween(n, target, i) != e {
+			t.Fatalf("edge %d of %d from %s to %s has position %d", i, len(between), a, b, g.position(e))
+		}
+	}
+	edgeType := EdgeType([]byte(properties))
+	got := slices.Collect(func(yield func(Edge) bool) { g.eachOfType(n, target, edgeType, yield) })
+	if !slices.Equal(got, ofType[string(edgeType)]) || g.countBetween(n, target) != len(between) {
+		t.Fatalf("%s from %s to %s: %v, want %v", edgeType, a, b, got, ofType[string(edgeType)])
+	}
 	switch roll, which := rng.IntN(100), rng.IntN(max(len(between), 1)); {
 	case n == 0:
 		g.AddNode([]byte(a), []byte(properties))
@@ -155,6 +168,10 @@ func TestGraphAndItsFrozenViewsMatchAModel(t *testing.T) {
 			for step := range 5000 {
 				m.step(t, g, rng, ids)
 				g.FillIndexes(1)
+				g.Conserve(step%1000 > 700)
+				if step < 499 {
+					g.Reclaim(1)
+				}
 				if step%500 != 499 {
 					continue
 				}

@@ -80,4 +80,11 @@ func (t *table[T]) claim(i uint32) *T {
 	return &p.items[i&pageMask]
 }
 
+// drop frees a page whose items are all unused. It comes back at its next edit.
+func (t *table[T]) drop(n int) {
+	if n < len(t.pages) {
+		t.pages[n] = page[T]{}
+	}
+}
+
 func (t *table[T]) frozen() table[T] { return table[T]{pages: slices.Clone(t.pages)} }

@@ -11,8 +11,14 @@ const (
 
 // pairIndex holds a ring for each source and target that a hub's edges join.
 type pairIndex struct {
-	newest map[uint64]Edge
-	rings  rings
+	byEnds   map[uint64]pair
+	rings    rings
+	parallel map[uint64]*parallelEdges // for the pairs that have, or have had, many edges
+}
+
+type pair struct {
+	newest Edge
+	count  uint32
 }
 
 func newPairIndex() (p pairIndex) {
@@ -22,21 +28,31 @@ func newPairIndex() (p pairIndex) {
 
 func pairKey(source, target Node) uint64 { return uint64(source)<<32 | uint64(target) }
 
-func (p *pairIndex) add(e Edge, source, target Node) {
-	if p.newest == nil {
-		p.newest = map[uint64]Edge{}
+// add returns how many edges the pair then has.
+func (p *pairIndex) add(e Edge, source, target Node) (count uint32) {
+	if p.byEnds == nil {
+		p.byEnds = map[uint64]pair{}
 	}
 	key := pairKey(source, target)
-	p.rings.push(p.newest[key], e)
-	p.newest[key] = e
+	before := p.byEnds[key]
+	p.rings.push(before.newest, e)
+	p.byEnds[key] = pair{e, before.count + 1}
+	return before.count + 1
 }
 
-func (p *pairIndex) remove(e Edge, source, target Node) {
+func (g *Graph) unindexPair(e Edge, source, target Node) {
 	key := pairKey(source, target)
-	if newest := p.rings.remove(p.newest[key], e); newest != 0 {
-		p.newest[key] = newest
-	} else {
-		delete(p.newest, key)
+	before := g.pairs.byEnds[key]
+	newest := g.pairs.rings.remove(before.newest, e)
+	if newest == 0 {
+		delete(g.pairs.byEnds, key)
+		delete(g.pairs.parallel, key)
+		return
+	}
+	g.pairs.byEnds[key] = pair{newest, before.count - 1}
+	if p := g.parallel(source, target); p != nil {
+		p.all = p.all.without(&g.View, e)
+		p.removeFromType(g, e, g.typeHash(e))
 	}
 }
 
@@ -44,13 +60,17 @@ func (g *Graph) isHub(n Node) bool { return g.adjacency.at(uint32(n)).out&hubFla
 
 // indexPair records a hub's new edge, or all the edges of a new hub.
 func (g *Graph) indexPair(e Edge, source, target Node) {
+	var count uint32
 	if g.isHub(source) {
-		g.pairs.add(e, source, target)
-		return
+		count = g.pairs.add(e, source, target)
+	} else {
+		g.adjacency.edit(uint32(source)).out |= hubFlag
+		for e, target := range g.Out(source) {
+			count = g.pairs.add(e, source, target)
+		}
 	}
-	g.adjacency.edit(uint32(source)).out |= hubFlag
-	for e, target := range g.Out(source) {
-		g.pairs.add(e, source, target)
+	if count > manyParallel || g.parallel(source, target) != nil {
+		g.indexParallel(e, source, target)
 	}
 }
 
@@ -60,7 +80,7 @@ func (g *Graph) Between(source, target Node) iter.Seq[Edge] {
 		switch {
 		case source == 0 || target == 0:
 		case g.isHub(source):
-			g.pairs.rings.each(g.pairs.newest[pairKey(source, target)], yield)
+			g.pairs.rings.each(g.pairs.byEnds[pairKey(source, target)].newest, yield)
 		default:
 			for e, to := range g.Out(source) {
 				if to == target && !yield(e) {
@@ -69,15 +89,4 @@ func (g *Graph) Between(source, target Node) iter.Seq[Edge] {
 			}
 		}
 	}
-}
-
-// NthBetween returns edge number index of Between, or 0.
-func (g *Graph) NthBetween(source, target Node, index int) Edge {
-	for e := range g.Between(source, target) {
-		if index == 0 {
-			return e
-		}
-		index--
-	}
-	return 0
 }

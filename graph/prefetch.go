@@ -36,6 +36,9 @@ type Warmer struct {
 	loads  loads
 }
 
+// A Prefetcher is a Warmer, under the plainer name.
+type Prefetcher = Warmer
+
 // loads holds addresses that are worked out first and loaded afterwards, so that
 // the loop of loads is short enough for the processor to have dozens under way.
 type loads struct {
@@ -86,22 +89,17 @@ func (g *Graph) Warm(w *Warmer) {
 		return
 	}
 	defer w.loads.finish()
-	for _, hash := range w.hashes[:count] {
-		g.prefetchBucket(&w.loads, hash)
-	}
-	w.loads.load()
+	g.prefetchNodes(&w.loads, w.hashes[:count], w.nodes[:count])
 	found, all := 0, Use(0)
-	for i, hash := range w.hashes[:count] {
-		if n := g.ids.firstWithHash(hash); n != 0 {
-			w.nodes[found], w.uses[found], all = n, w.uses[i], all|w.uses[i]
+	for i, n := range w.nodes[:count] {
+		if n != 0 {
+			w.nodes[found] = n
+			w.uses[found] = w.uses[i]
+			all |= w.uses[i]
 			found++
 		}
 	}
 	nodes := w.nodes[:found]
-	for _, n := range nodes {
-		prefetch(&w.loads, g.adjacency.at(uint32(n)))
-	}
-	g.prefetchIDs(&w.loads, nodes)
 	if all&(ToAddOut|ToWalkOut|ToListOut) != 0 {
 		g.prefetchRings(w, nodes, true)
 	}
@@ -110,9 +108,22 @@ func (g *Graph) Warm(w *Warmer) {
 	}
 }
 
-func (g *Graph) prefetchBucket(w *loads, hash uint32) {
-	entries := g.ids.bucket(hash).entries
-	prefetch(w, &entries[hash&uint32(len(entries)-1)])
+// prefetchNodes finds the first node with each hash, or 0, and prefetches its
+// record, adjacency and id. It leaves the last loads to the caller, who may have
+// more to join them.
+func (g *Graph) prefetchNodes(w *loads, hashes []uint32, nodes []Node) {
+	for _, hash := range hashes {
+		entries := g.ids.bucket(hash).entries
+		prefetch(w, &entries[hash&uint32(len(entries)-1)])
+	}
+	w.load()
+	for i, hash := range hashes {
+		nodes[i] = g.ids.firstWithHash(hash)
+		if nodes[i] != 0 {
+			prefetch(w, g.adjacency.at(uint32(nodes[i])))
+		}
+	}
+	g.prefetchIDs(w, nodes)
 }
 
 // prefetchID needs the node's recordRef to be in the cache.
@@ -124,14 +135,18 @@ func (g *Graph) prefetchID(w *loads, n Node) {
 	prefetch(w, &chunk[min(int(p.offset)+idEnd, len(chunk)-1)])
 }
 
-// prefetchIDs leaves its last loads to the caller, who may have more to join them.
+// prefetchIDs skips zeros, and leaves its last loads to the caller.
 func (g *Graph) prefetchIDs(w *loads, nodes []Node) {
 	for _, n := range nodes {
-		prefetch(w, g.nodes.at(uint32(n)))
+		if n != 0 {
+			prefetch(w, g.nodes.at(uint32(n)))
+		}
 	}
 	w.load()
 	for _, n := range nodes {
-		g.prefetchID(w, n)
+		if n != 0 {
+			g.prefetchID(w, n)
+		}
 	}
 }
 

@@ -149,7 +149,11 @@ func (g *Graph) Freeze() *View {
 }
 
 // Release ends the use of a frozen view, so that writers stop copying for it.
+// It does nothing to a live one.
 func (v *View) Release() {
+	if v.holds == nil {
+		return
+	}
 	for _, s := range v.holds {
 		s.views.Add(-1)
 	}

@@ -23,6 +23,14 @@ func (e exporter) gauge(name, help string, value int, label ...string) {
 	e <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, float64(value), values...)
 }
 
+func (e exporter) flag(name, help string, set bool) {
+	value := 0
+	if set {
+		value = 1
+	}
+	e.gauge(name, help, value)
+}
+
 func (e exporter) histogram(name, help string, h *Histogram, label ...string) {
 	desc, values := describe(name, help, label)
 	e <- h.metric(desc, values...)
@@ -37,11 +45,13 @@ func (m *Metrics) Collect(out chan<- prometheus.Metric) {
 	m.collectLabelled(e, sample)
 	m.collectStages(e, sample)
 
-	healthy := 0
-	if sample.Healthy {
-		healthy = 1
+	e.flag("healthy", "1 while the server has nothing to report in Health.", sample.Healthy)
+	e.flag("memory_full", "1 while writes that grow the data are refused for want of memory.", sample.MemoryFull)
+	e.gauge("memory_limit_bytes", "The memory limit, or 0 if there is none.", int(sample.MemoryLimit))
+	e.gauge("memory_used_bytes", "Memory in use at the last collection.", int(sample.MemoryUsed))
+	for code, count := range m.errors {
+		e.counter("errors_total", "Requests answered with an error.", count.Load(), "code", code)
 	}
-	e.gauge("healthy", "1 while the server has nothing to report in Health.", healthy)
 	e.gauge("in_flight_requests", "Submissions admitted and not yet applied.", sample.InFlight)
 	e.gauge("inflight_permits_available", "Submissions that could still be admitted.", sample.FreePermits)
 	e.gauge("applied_version", "Highest version applied.", int(sample.Applied))

@@ -8,9 +8,12 @@
 package metrics
 
 import (
+	"cmp"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/graphd/graphd/internal/wire"
 )
 
 // Prefix starts every metric's name, so that epistemic-graph dashboards keep working.
@@ -37,6 +40,7 @@ type Metrics struct {
 	mu      sync.Mutex
 	graphs  map[string]*Graph
 	methods map[string]*Histogram
+	errors  map[string]*atomic.Uint64 // by code; never changed after New
 	sample  func() Sample
 }
 
@@ -68,6 +72,9 @@ type Sample struct {
 	Unreleased            int // requests handled but not yet answered
 	Applied, Durable      uint64
 	Healthy               bool
+
+	MemoryLimit, MemoryUsed int64 // bytes
+	MemoryFull              bool
 }
 
 // GraphSize is one graph's gauges.
@@ -82,6 +89,10 @@ func New() *Metrics {
 	for _, h := range []*Histogram{&m.Sequence, &m.Resolve, &m.Release, &m.Log.Persist, &m.Log.Sync, &m.CheckpointTime} {
 		h.scale = durations
 	}
+	m.errors = map[string]*atomic.Uint64{}
+	for _, code := range wire.Codes {
+		m.errors[string(code)] = new(atomic.Uint64)
+	}
 	m.Log.GroupOps.scale, m.SubscriberLag.scale = counts, counts
 	return m
 }
@@ -91,6 +102,11 @@ func (m *Metrics) SampleWith(sample func() Sample) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.sample = sample
+}
+
+// Failed counts a request that was answered with an error code.
+func (m *Metrics) Failed(code string) {
+	cmp.Or(m.errors[code], m.errors[string(wire.Internal)]).Add(1)
 }
 
 // Lagging records how many versions a subscriber was behind after a read.

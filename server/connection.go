@@ -14,10 +14,13 @@ import (
 // At a stop, a connection is read until it is quiet for quietTime, or for
 // lingerTime in all, and its client gets stopTimeout in all to read.
 const (
-	quietTime   = 20 * time.Millisecond
-	lingerTime  = time.Second
-	stopTimeout = 5 * time.Second
-	writeBuffer = 64 << 10
+	quietTime        = 20 * time.Millisecond
+	lingerTime       = time.Second
+	stopTimeout      = 5 * time.Second
+	writeBuffer      = 64 << 10
+	leastWriteBuffer = 2 << 10 // while the server is backlogged
+	// connectionBytes is about what an idle connection takes: mostly two stacks.
+	connectionBytes = 16 << 10
 )
 
 type connection struct {
@@ -27,17 +30,18 @@ type connection struct {
 	authenticated atomic.Bool // it has sent a valid token
 	deadlineSet   time.Time
 	blocked       time.Duration // spent writing since the stop
+	left          func()        // ends the session's context
+	activity
 }
 
-func (c *connection) serve() {
-	ctx, left := context.WithCancel(context.Background())
+func (c *connection) serve(ctx context.Context) {
 	session := c.server.NewSession(ctx)
 	var writer sync.WaitGroup
-	writer.Go(func() { c.write(session, left) })
+	writer.Go(func() { c.write(session) })
 
 	r := reader{connection: c, session: session}
 	unread := r.run()
-	left()
+	c.left()
 	session.Close()
 	writer.Wait()
 	c.close(unread)
@@ -54,8 +58,8 @@ func (c *connection) close(unread bool) {
 	_ = c.socket.Close() // there is nobody to tell
 }
 
-func (c *connection) refuse() {
-	busy := wire.Errorf(wire.Busy, "BUSY: the server has %d connections, its limit (--max-connections)", c.server.MaxConnections)
+func (c *connection) refuse(busy error) {
+	c.server.Metrics.Failed(string(wire.Busy))
 	if c.socket.SetDeadline(time.Now().Add(lingerTime)) == nil {
 		_, _ = c.socket.Write(wire.Reply{Err: busy}.Append(nil)) // a courtesy
 	}
@@ -65,17 +69,24 @@ func (c *connection) refuse() {
 var writeBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // write takes every reply from the session, even after the socket has failed.
-func (c *connection) write(session Session, left func()) {
+func (c *connection) write(session Session) {
 	var out *[]byte
 	var failure error
-	flush := func() {
-		if failure == nil {
-			failure = c.send(*out)
-			if failure != nil {
-				left()
-				_ = c.socket.Close() // stops the reader
-			}
+	send := func(data []byte) {
+		if failure != nil {
+			return
 		}
+		failure = c.send(data)
+		if failure != nil {
+			c.left()
+			_ = c.socket.Close() // stops the reader
+		}
+	}
+	flushAt := writeBuffer
+	flush := func() {
+		c.server.Memory.Buffer(cap(*out)) // a client that does not read keeps it
+		send(*out)
+		c.server.Memory.Buffer(-cap(*out))
 		*out = (*out)[:0]
 		if cap(*out) <= 4*writeBuffer {
 			writeBuffers.Put(out)
@@ -83,11 +94,23 @@ func (c *connection) write(session Session, left func()) {
 		out = nil
 	}
 	add := func(reply wire.Reply) {
-		if out == nil {
+		switch {
+		case out != nil:
+		case c.server.Memory.Backlogged():
+			out = new([]byte)
+			flushAt = leastWriteBuffer
+		default:
 			out = writeBuffers.Get().(*[]byte)
+			flushAt = writeBuffer
+		}
+		if reply.Err == nil && len(reply.Result) >= flushAt { // sent from where it is, without a copy
+			*out = reply.AppendHead(*out)
+			flush()
+			send(reply.Result)
+			return
 		}
 		*out = reply.Append(*out)
-		if len(*out) >= writeBuffer {
+		if len(*out) >= flushAt {
 			flush()
 		}
 	}
@@ -99,6 +122,7 @@ func (c *connection) write(session Session, left func()) {
 }
 
 func (c *connection) send(data []byte) error {
+	defer c.writingSince.Store(0)
 	for len(data) > 0 {
 		start := time.Now()
 		timeout := c.server.Patience
@@ -113,7 +137,8 @@ func (c *connection) send(data []byte) error {
 			}
 			c.deadlineSet = start
 		}
-		n, err := c.socket.Write(data[:min(len(data), 4*writeBuffer)])
+		c.writingSince.Store(start.UnixNano())
+		n, err := c.socket.Write(data[:min(len(data), progressBytes)])
 		if err != nil {
 			return err
 		}

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"context"
 	"encoding/binary"
 	"errors"
 	"io"
@@ -8,15 +9,21 @@ import (
 	"slices"
 	"time"
 
+	"github.com/graphd/graphd/internal/sys/memory"
+
 	"github.com/graphd/graphd/internal/wire"
 )
 
 // A connection's buffer starts small and doubles while reads fill it, up to
-// readBuffer. Only a frame with a valid token makes it grow further, as its
-// bytes arrive.
+// readBuffer if memory is spare. A frame that does not fit makes it grow further,
+// as its bytes arrive; past readBuffer only with a valid token.
 const (
 	firstBuffer = 1 << 10
+	freeBuffer  = 2 << 10 // needs no reservation
 	readBuffer  = 64 << 10
+	// frameCopies is how often a frame may be in memory before it is applied: as it
+	// arrived, as its batch keeps it, and in the graph or the log.
+	frameCopies = 3
 )
 
 var (
@@ -42,20 +49,27 @@ type reader struct {
 
 	buffer     []byte // what has arrived and is not handled is buffer[start:]
 	start      int
-	borrowed   int64 // of the server's budget for large frames
-	discarding int   // bytes still to drop of a refused frame
-	answered   bool  // some frame has been, so the connection's writer may be at work
-	refused    bool  // the frame at start has had its answer
-	deadline   bool  // one is set on the socket
+	usual      int // the size of buffer between frames that do not fit it
+	usualGrant memory.Grant
+	frameGrant memory.Grant // for a frame that does not fit
+	borrowed   int64        // of the server's budget for large frames
+	received   int          // bytes of that frame when it last made progress
+	discarding int          // bytes still to drop of a refused frame
+	answered   bool         // some frame has been, so the connection's writer may be at work
+	refused    bool         // the frame at start has had its answer
+	deadline   bool         // one is set on the socket
 }
 
 // run reads until the connection ends, and reports whether it left bytes unread.
 func (r *reader) run() (unread bool) {
 	r.buffer = make([]byte, 0, firstBuffer)
 	r.authenticated.Store(r.server.Secret == "")
-	defer func() { r.server.largeFrames.Release(r.borrowed) }()
+	r.usual = firstBuffer
+	defer r.usualGrant.Release()
+	defer r.releaseFrame()
 	for {
 		err := r.fill()
+		r.reads.Add(1)
 		if err == nil {
 			err = r.handleFrames()
 		}
@@ -66,6 +80,7 @@ func (r *reader) run() (unread bool) {
 			return false
 		}
 		r.session.Flush()
+		r.reads.Add(1)
 	}
 }
 
@@ -95,11 +110,15 @@ func (r *reader) fill() error {
 	pending := r.pending()
 	size := cap(r.buffer)
 	switch {
-	case size > readBuffer && r.start > 0: // the large frame is done
-		r.server.largeFrames.Release(r.borrowed)
-		size, r.borrowed = readBuffer, 0
-	case size < readBuffer && len(r.buffer) == size:
-		size *= 2
+	case size > r.usual && r.start > 0 && len(pending) <= r.usual: // the frame that did not fit is done
+		r.releaseFrame()
+		size = r.usual
+	case size == r.usual && len(r.buffer) == size:
+		r.growUsual()
+		size = r.usual
+	case size > r.usual && len(pending)-r.received >= progressBytes:
+		r.received = len(pending)
+		r.readingSince.Store(time.Now().UnixNano())
 	}
 	r.resize(pending, size)
 	if err := r.setDeadline(len(pending) > 0 || r.discarding > 0); err != nil {
@@ -111,6 +130,32 @@ func (r *reader) fill() error {
 		return nil
 	}
 	return err
+}
+
+// growUsual doubles the buffer of a connection that keeps it full, if memory is spare.
+func (r *reader) growUsual() bool {
+	size := 2 * r.usual
+	if size > readBuffer {
+		return false
+	}
+	if size > freeBuffer {
+		grant, ok := r.server.Memory.Requests.TrySpare(size)
+		if !ok {
+			return false
+		}
+		r.usualGrant.Release()
+		r.usualGrant = grant
+	}
+	r.usual = size
+	return true
+}
+
+func (r *reader) releaseFrame() {
+	r.server.largeFrames.Release(r.borrowed)
+	r.borrowed = 0
+	r.received = 0
+	r.frameGrant.Release()
+	r.readingSince.Store(0)
 }
 
 func (r *reader) resize(pending []byte, size int) {
@@ -159,9 +204,12 @@ func (r *reader) handleFrames() error {
 				return err
 			}
 		case size <= len(pending):
+			if r.frameGrant.Bytes() > 0 {
+				r.readingSince.Store(0)
+			}
 			r.handle(pending[wire.HeaderSize:size])
 			r.start, r.answered = r.start+size, true
-		case len(pending) == cap(r.buffer) && len(pending) >= readBuffer:
+		case len(pending) == cap(r.buffer):
 			if err := r.growFor(size); err != nil || r.discarding == 0 {
 				return err
 			}
@@ -223,26 +271,66 @@ func (r *reader) refuseOversized(size int) (waiting bool, err error) {
 	return true, nil
 }
 
-// growFor doubles a buffer that one unfinished frame has filled.
+// growFor doubles a buffer that one unfinished frame has filled. It never makes
+// it longer than that frame, so nothing else arrives in a buffer that is not the usual.
 func (r *reader) growFor(size int) error {
-	if !r.authenticated.Load() {
-		if id, token := wire.Credentials(r.pending()[wire.HeaderSize:]); !r.verify(id, token) {
-			r.server.Metrics.AuthFailures.Add(1)
-			if token == nil {
-				r.session.Refuse(id, errTokenTooLate)
-			} else {
-				r.session.Refuse(id, errUnauthenticated)
-			}
-			return errHangUp
+	if cap(r.buffer) == r.usual && r.growUsual() {
+		r.resize(r.pending(), r.usual)
+		return nil
+	}
+	if cap(r.buffer) >= readBuffer && !r.authenticated.Load() {
+		if err := r.authenticateEarly(); err != nil {
+			return err
 		}
 	}
 	grown := min(2*cap(r.buffer), size)
-	if !r.server.largeFrames.TryAcquire(int64(grown) - r.borrowed) {
-		r.session.Refuse(r.pendingID(), errFramesBusy)
-		r.discarding, r.answered = size, true
+	if cap(r.buffer) < readBuffer {
+		grown = min(grown, readBuffer)
+	}
+	if err := r.reserve(size, grown); err != nil {
+		r.session.Refuse(r.pendingID(), err)
+		r.discarding = size
+		r.answered = true
 		return nil
 	}
-	r.borrowed = int64(grown)
 	r.resize(r.pending(), grown)
 	return nil
+}
+
+func (r *reader) authenticateEarly() error {
+	id, token := wire.Credentials(r.pending()[wire.HeaderSize:])
+	if r.verify(id, token) {
+		return nil
+	}
+	r.server.Metrics.AuthFailures.Add(1)
+	if token == nil {
+		r.session.Refuse(id, errTokenTooLate)
+	} else {
+		r.session.Refuse(id, errUnauthenticated)
+	}
+	return errHangUp
+}
+
+// reserve gets the memory for a frame of size whose buffer is about to be grown.
+// It takes all that the frame will need at once, since frames that each waited
+// with a part could keep each other out for ever. Until a frame has filled
+// readBuffer, and so shown its token, it gets only that much.
+func (r *reader) reserve(size, grown int) (err error) {
+	if grown > readBuffer {
+		if !r.server.largeFrames.TryAcquire(int64(grown) - r.borrowed) {
+			return errFramesBusy
+		}
+		r.borrowed = int64(grown)
+	} else {
+		size = min(size, readBuffer)
+	}
+	if r.frameGrant.Bytes() >= frameCopies*size {
+		return nil
+	}
+	r.readingSince.Store(0)
+	r.frameGrant.Release()
+	r.session.Flush() // what is held back may hold memory too
+	r.frameGrant, err = r.server.Memory.Requests.Wait(context.Background(), frameCopies*size)
+	r.readingSince.Store(time.Now().UnixNano())
+	return err
 }

@@ -9,13 +9,17 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
+	"math"
 	"net"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/graphd/graphd/internal/sys/memory"
 
 	"golang.org/x/sync/semaphore"
 
@@ -45,6 +49,7 @@ type Options struct {
 	// Patience is how long a half-sent frame or an unread reply may make no progress.
 	Patience   time.Duration
 	NewSession func(ctx context.Context) Session // ctx ends when the client leaves
+	Memory     *memory.Limit                     // nil for none; servers of one process share it
 	Metrics    *metrics.Metrics
 	Logger     *slog.Logger
 }
@@ -52,9 +57,11 @@ type Options struct {
 // A Server serves any number of listeners.
 type Server struct {
 	Options
-	largeFrames *semaphore.Weighted // bytes of frames still arriving
-	stoppedAt   atomic.Pointer[time.Time]
-	running     sync.WaitGroup
+	largeFrames       *semaphore.Weighted // bytes of frames still arriving
+	stoppedAt         atomic.Pointer[time.Time]
+	running           sync.WaitGroup
+	stop              chan struct{} // closed once all connections are
+	watching, closing sync.Once
 
 	mu          sync.Mutex
 	listeners   []net.Listener
@@ -64,9 +71,10 @@ type Server struct {
 
 // New returns a Server with no listeners.
 func New(options Options) *Server {
+	options.Memory = cmp.Or(options.Memory, memory.NewLimit(0))
 	return &Server{
 		Options: options, largeFrames: semaphore.NewWeighted(8 * int64(options.MaxFrame+readBuffer)),
-		connections: map[*connection]struct{}{}, lastLeft: time.Now(),
+		connections: map[*connection]struct{}{}, lastLeft: time.Now(), stop: make(chan struct{}),
 	}
 }
 
@@ -75,6 +83,7 @@ func (s *Server) Serve(listener net.Listener) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.listeners = append(s.listeners, listener)
+	s.watching.Do(func() { go s.watch() })
 	s.running.Go(func() {
 		for {
 			socket, err := listener.Accept()
@@ -94,20 +103,37 @@ func (s *Server) admit(socket net.Conn) {
 	c := &connection{server: s, socket: socket, opened: time.Now()}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if len(s.connections) >= s.MaxConnections && !s.evictUnauthenticated() {
-		s.running.Go(c.refuse)
+	if err := s.room(); err != nil && !s.evictUnauthenticated() {
+		s.running.Go(func() { c.refuse(err) })
 		return
 	}
+	ctx, left := context.WithCancel(context.Background())
+	c.left = left
 	s.connections[c] = struct{}{}
 	s.Metrics.Connections.Add(1)
 	s.running.Go(func() {
-		c.serve()
+		c.serve(ctx)
 		s.Metrics.Connections.Add(-1)
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		delete(s.connections, c)
 		s.lastLeft = time.Now()
 	})
+}
+
+// alwaysAdmitted is how many connections there is room for however full memory is,
+// so that an operator can always get in to remove data.
+const alwaysAdmitted = 128
+
+// room returns why there is none for another connection, or nil.
+func (s *Server) room() error {
+	switch count := len(s.connections); {
+	case count >= s.MaxConnections:
+		return wire.Errorf(wire.Busy, "BUSY: the server has %d connections, its limit (--max-connections)", s.MaxConnections)
+	case count >= alwaysAdmitted && (s.Memory.Crowded() || count >= s.Memory.Share(4*connectionBytes, math.MaxInt)):
+		return wire.Errorf(wire.Busy, "BUSY: the server has %d connections, and no memory for more (--max-memory)", count)
+	}
+	return nil
 }
 
 // evictUnauthenticated closes the oldest connection that has shown no valid token, so
@@ -152,4 +178,5 @@ func (s *Server) Close() {
 	}
 	s.mu.Unlock()
 	s.running.Wait()
+	s.closing.Do(func() { close(s.stop) })
 }

@@ -73,6 +73,15 @@ func (l *Log) Copies() int {
 	return 4
 }
 
+// FitMemory makes a log on a Memory store keep within room, and returns what it
+// then holds. It returns 0 for any other.
+func (l *Log) FitMemory(room int64) (size int64) {
+	if store, ok := l.store.(*Memory); ok {
+		return store.fit(room)
+	}
+	return 0
+}
+
 // send starts the store on a group.
 func (l *Log) send(g *group) (wait func() error) {
 	if g.streamed == 0 {

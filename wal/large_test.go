@@ -74,7 +74,7 @@ func TestAMemoryLogGivesUpItsOldestWhenRoomIsShort(t *testing.T) {
 	for i := range 10 {
 		must(t, l.Wait(l.Append(fmt.Appendf(nil, "%1000d", i))))
 	}
-	if size := m.Fit(3500); size > 3500 || m.Oldest() != 8 {
+	if size := m.fit(3500); size > 3500 || m.Oldest() != 8 {
 		t.Errorf("it holds %d bytes, from version %d", size, m.Oldest())
 	}
 	must(t, l.Wait(appendInPieces(l, make([]byte, 5000))))

@@ -61,9 +61,9 @@ func (m *Memory) appendStream(g Group, records stream) {
 	}
 }
 
-// Fit makes the store hold no more than room, nor than it was made for, and
+// fit makes the store hold no more than room, nor than it was made for, and
 // returns what it then holds.
-func (m *Memory) Fit(room int64) (size int64) {
+func (m *Memory) fit(room int64) (size int64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.room = room

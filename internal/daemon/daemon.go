@@ -35,6 +35,7 @@ type daemon struct {
 	tls          *tls.Config // nil without --tls-cert
 	metrics      *metrics.Metrics
 	registry     *prometheus.Registry
+	limit        *memory.Limit
 	dispatcher   *dispatch.Dispatcher
 	server       *server.Server
 
@@ -65,7 +66,7 @@ func Run(ctx context.Context, config *Config, logger *slog.Logger) error {
 		return err
 	}
 	d.assemble(shutDown)
-	background.Go(func() { memory.Govern(ctx, d.memoryLimit(), d.dispatcher.SetMemoryFull) })
+	background.Go(func() { d.dispatcher.GovernMemory(ctx) })
 	background.Go(func() { memory.MergePages(ctx) })
 
 	started := time.Now()
@@ -121,15 +122,17 @@ func (d *daemon) assemble(shutDown func()) {
 		d.logger.Warn("EPISTEMIC_GRAPH_WAL_FSYNC is ignored: policies set durability (see 'graphd policy')")
 	}
 	d.registry = newRegistry(d.metrics)
+	d.limit = memory.NewLimit(d.memoryLimit())
 	d.dispatcher = dispatch.New(dispatch.Options{
 		Metrics: d.metrics, Coalescer: writers, MaxFrame: int(d.MaxFrameBytes), QueryTimeout: d.QueryTimeout, Shutdown: shutDown,
+		Memory: d.limit, Logger: d.logger,
 		MemoryOnly:  d.dir == nil && !d.S3.enabled(),
 		MaxInFlight: d.MaxInflight, MaxInFlightPerGraph: cmp.Or(d.MaxInflightPerGraph, max(d.MaxInflight/4, 1)),
 	})
 	d.server = server.New(server.Options{
 		Secret: d.secret, SecondSecret: d.secondSecret, MaxFrame: int(d.MaxFrameBytes), MaxConnections: d.MaxConnections, Patience: d.StallTimeout,
 		NewSession: func(ctx context.Context) server.Session { return d.dispatcher.NewSession(ctx) },
-		Metrics:    d.metrics, Logger: d.logger,
+		Memory:     d.limit, Metrics: d.metrics, Logger: d.logger,
 	})
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"sort"
 
+	"github.com/graphd/graphd/graph"
 	"github.com/graphd/graphd/internal/codec/effect"
 	"github.com/graphd/graphd/internal/codec/mp"
 	"github.com/graphd/graphd/internal/state"
@@ -13,10 +14,16 @@ import (
 // ErrStop ends a read early, without error, when a callback returns it.
 var ErrStop = errors.New("stop reading")
 
+// A Log is a log, and where to reserve the memory for reading it.
+type Log struct {
+	*wal.Log
+	Reserve func(bytes int) error
+}
+
 // Records calls fn with the parsed records of versions from..to.
-func Records(log *wal.Log, from, to uint64, fn func(version uint64, r *effect.Record) error) error {
+func Records(log Log, from, to uint64, fn func(version uint64, r *effect.Record) error) error {
 	var r effect.Record
-	return log.Read(from, to, func(version uint64, data []byte) error {
+	return log.ReadWithin(from, to, log.Reserve, func(version uint64, data []byte) error {
 		if err := r.Parse(data); err != nil {
 			return err
 		}
@@ -29,16 +36,16 @@ type Position struct {
 	Graph   string
 	Version uint64 // the graph's last
 	Next    uint64 // the seq of its next event
-	Marks   []state.FeedIndexEntry
+	Index   []state.FeedIndexEntry
 }
 
 // Events calls fn with the graph's events from seq from up to the position.
 // It returns wal.ErrCut if the first is no longer in the log.
-func (p Position) Events(log *wal.Log, from uint64, fn func(seq uint64, e *effect.Effect) error) error {
+func (p Position) Events(log Log, from uint64, fn func(seq uint64, e *effect.Effect) error) error {
 	if from >= p.Next {
 		return nil
 	}
-	first := sort.Search(len(p.Marks), func(i int) bool { return p.Marks[i].Seq > from }) - 1
+	first := sort.Search(len(p.Index), func(i int) bool { return p.Index[i].Seq > from }) - 1
 	if first < 0 {
 		return wal.ErrCut
 	}
@@ -70,8 +77,8 @@ func (p Position) Events(log *wal.Log, from uint64, fn func(seq uint64, e *effec
 		}
 		return nil
 	}
-	for _, mark := range p.Marks[first:] {
-		if err := Records(log, max(mark.Version, log.Oldest()), min(mark.Version+state.MarkSpan-1, p.Version), visit); err != nil {
+	for _, entry := range p.Index[first:] {
+		if err := Records(log, max(entry.Version, log.Oldest()), min(entry.Version+state.FeedIndexSpan-1, p.Version), visit); err != nil {
 			return err
 		}
 	}
@@ -83,21 +90,21 @@ func (p Position) Events(log *wal.Log, from uint64, fn func(seq uint64, e *effec
 
 // Label returns the type of what an event changed: after it, or else before.
 func Label(e *effect.Effect) []byte {
-	properties := e.After
-	if properties == nil {
-		properties = e.Before
+	if e.After != nil {
+		return graph.MainLabel(e.After)
 	}
-	for _, field := range [...]string{"type", "node_type", "label"} {
-		if label, ok := mp.AsStr(mp.Field(properties, field)); ok {
-			return label
-		}
-	}
-	return nil
+	return graph.MainLabel(e.Before)
 }
 
 var eventKinds = [...]string{
 	effect.AddNode: "AddNode", effect.UpdateNode: "UpdateNode", effect.RemoveNode: "RemoveNode",
 	effect.AddEdge: "AddEdge", effect.UpdateEdge: "AddEdge", effect.RemoveEdge: "RemoveEdge",
+}
+
+// MaxEventSize bounds what AppendEvent appends.
+func MaxEventSize(graph string, e *effect.Effect) int {
+	const keysAndHeaders = 160
+	return keysAndHeaders + len(graph) + e.Size() + len(Label(e))
 }
 
 // AppendEvent appends one event of CdcRead or Watch. With plain, before and

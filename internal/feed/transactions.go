@@ -31,34 +31,24 @@ var shapes = [...]shape{
 	effect.BanRequest:   {"ban_request", "request_id", "", "", ""},
 }
 
-// AppendTransaction appends a record as {version, graph, request_id?, operations}.
-func AppendTransaction(b []byte, version uint64, r *effect.Record) ([]byte, error) {
-	header := len(b)
-	b = mp.AppendUint(mp.AppendStr(mp.AppendMap(b, 3), "version"), version)
-	b = mp.AppendStr(mp.AppendStr(b, "graph"), r.Graph)
-	if len(r.RequestID) > 0 {
-		b[header]++
-		b = mp.AppendStr(mp.AppendStr(b, "request_id"), r.RequestID)
+// MaxOperationSize bounds what AppendOperation appends.
+func MaxOperationSize(e *effect.Effect) int {
+	const keysAndHeaders = 96
+	size := keysAndHeaders + len(e.ID) + len(e.Target) + len(e.After)
+	if e.Kind == effect.SetEmbedding {
+		size += len(e.After) / 4
 	}
-	b, list := mp.OpenArray(mp.AppendStr(b, "operations"))
-	count := 0
-	for e := new(effect.Effect); r.More(); count++ {
-		if err := r.Next(e); err != nil {
-			return nil, err
-		}
-		b = appendOperation(b, e)
-	}
-	mp.CloseArray(b, list, count)
-	return b, nil
+	return size
 }
 
-func appendOperation(b []byte, e *effect.Effect) []byte {
-	s, header := &shapes[e.Kind], len(b)
-	b = mp.AppendStr(mp.AppendStr(mp.AppendMap(b, 1), "op"), s.op)
+// AppendOperation appends an effect as an operation of Changes.
+func AppendOperation(b []byte, e *effect.Effect) []byte {
+	s := &shapes[e.Kind]
+	b, fields := mp.OpenMap(b)
+	b = mp.AppendStr(fields.Key(b, "op"), s.op)
 	key := func(name string) bool {
 		if name != "" {
-			b[header]++
-			b = mp.AppendStr(b, name)
+			b = fields.Key(b, name)
 		}
 		return name != ""
 	}

@@ -9,14 +9,14 @@ import (
 	"github.com/graphd/graphd/graph"
 )
 
-// A Graph is one incarnation of a named graph. Read it under RLock; change it
-// between Begin and End. Methods that do not say otherwise need one of the two.
+// A Graph is one incarnation of a named graph. It can be read under RLock, and
+// changed only through the Writer that Lock returns, which logs every change.
+// Methods that do not say otherwise need one of the two locks.
 type Graph struct {
-	*graph.Graph
+	graph.ReadOnly
 	Name, Type string
-	// Attachment is for the layer above, so that it needs no second look-up.
-	Attachment atomic.Value
 
+	data    *graph.Graph
 	state   *State
 	created uint64
 	policy  atomic.Pointer[Policy]
@@ -24,45 +24,29 @@ type Graph struct {
 	// Every request reads the fields above, and every write changes those below.
 	_ cpu.CacheLinePad
 
-	counts struct{ nodes, edges, mutations atomic.Int64 }
+	counts   struct{ nodes, edges, mutations atomic.Int64 }
+	reusable atomic.Int64 // as of the last Reclaim
 
 	version   uint64 // the last that changed it; a checkpoint before that is dirty
 	seq       uint64 // the next change-feed position
 	mutations uint64
-	marks     []FeedIndexEntry
+	feedIndex []FeedIndexEntry
 	progress  map[string]uint64
-	recent    recentWrites
-	wanted    *GraphSnapshot // a cut is waiting for this graph as it stands
-	change    *Change
 	_         cpu.CacheLinePad
 }
 
-// A FeedIndexEntry says that the graph's changes from feed position Seq up to the next
-// mark's lie in the log within MarkSpan versions from Version.
+// A FeedIndexEntry says that the graph's changes from feed position Seq up to the
+// next entry's lie in the log within FeedIndexSpan versions from Version.
 type FeedIndexEntry struct{ Version, Seq uint64 }
 
-// MarkSpan bounds how much of the shared log a feed reader must pass over.
-const MarkSpan = 16_384
+// FeedIndexSpan bounds how much of the shared log a feed reader must pass over.
+const FeedIndexSpan = 16_384
 
-// Begin starts a run of changes. The caller must have taken the write lock.
-func (g *Graph) Begin() {
-	g.state.gate.RLock()
-	g.capture()
-	g.change = changes.Get().(*Change)
-	g.change.Graph, g.change.handled = g, 0
-}
+// RLock takes the read lock.
+func (g *Graph) RLock() { g.data.RLock() }
 
-// BytesHandled returns how much was merged and journaled since Begin.
-func (g *Graph) BytesHandled() int { return g.change.handled }
-
-// End lets go of the write lock.
-func (g *Graph) End() {
-	g.change.recycle()
-	g.change = nil
-	g.publishCounts()
-	g.state.gate.RUnlock()
-	g.Unlock()
-}
+// RUnlock lets go of the read lock.
+func (g *Graph) RUnlock() { g.data.RUnlock() }
 
 func (g *Graph) publishCounts() {
 	g.counts.nodes.Store(int64(g.NodeCount()))
@@ -70,7 +54,7 @@ func (g *Graph) publishCounts() {
 	g.counts.mutations.Store(int64(g.mutations))
 }
 
-// Counts returns the sizes as of the last End. It needs no lock.
+// Counts returns the sizes as of the last write lock. It needs no lock.
 func (g *Graph) Counts() (nodes, edges, mutations int) {
 	return int(g.counts.nodes.Load()), int(g.counts.edges.Load()), int(g.counts.mutations.Load())
 }
@@ -90,28 +74,56 @@ func (g *Graph) Deleted() bool { return g.deleted.Load() }
 // Progress returns one of the graph's counters.
 func (g *Graph) Progress(key []byte) uint64 { return g.progress[string(key)] }
 
-// Feed returns the next feed position, and the marks, which never change.
-func (g *Graph) Feed() (next uint64, marks []FeedIndexEntry) { return g.seq, slices.Clip(g.marks) }
+// ProgressKeys returns how many counters are above 0.
+func (g *Graph) ProgressKeys() int { return len(g.progress) }
+
+// Blank reports whether clearing the graph would change nothing.
+func (g *Graph) Blank() bool { return g.seq == 0 && len(g.progress) == 0 }
+
+// Feed returns the next feed position, and the feed's index, which never changes.
+func (g *Graph) Feed() (next uint64, index []FeedIndexEntry) { return g.seq, slices.Clip(g.feedIndex) }
 
 // advance records that version changed the graph, from feed position seq on.
 func (g *Graph) advance(version, seq uint64) {
 	g.version = version
 	g.mutations++
-	if n := len(g.marks); g.seq > seq && (n == 0 || version >= g.marks[n-1].Version+MarkSpan) {
-		g.marks = append(g.marks, FeedIndexEntry{version, seq})
+	if n := len(g.feedIndex); g.seq > seq && (n == 0 || version >= g.feedIndex[n-1].Version+FeedIndexSpan) {
+		g.feedIndex = append(g.feedIndex, FeedIndexEntry{version, seq})
 	}
 }
 
-// Forget drops the feed marks of versions before oldest, which the log has cut.
+// FillIndexes enters up to budget nodes in unfinished indexes. It takes the lock itself.
+func (g *Graph) FillIndexes(budget int) (done bool) {
+	g.data.Lock()
+	defer g.data.Unlock()
+	return g.data.FillIndexes(budget)
+}
+
+// Forget drops the feed index entries of versions before oldest, which the log has cut.
 func (s *State) Forget(oldest uint64) {
 	for _, g := range s.Graphs() {
-		g.Lock()
-		s.gate.RLock()
-		g.capture()
-		for len(g.marks) > 0 && g.marks[0].Version+MarkSpan <= oldest {
-			g.marks = g.marks[1:]
+		if !g.data.TryLock() {
+			continue // until the next checkpoint
 		}
-		s.gate.RUnlock()
-		g.Unlock()
+		for len(g.feedIndex) > 0 && g.feedIndex[0].Version+FeedIndexSpan <= oldest {
+			g.feedIndex = g.feedIndex[1:]
+		}
+		g.data.Unlock()
 	}
+}
+
+// Reclaim frees what removals have left behind in the graphs that are not busy,
+// and returns how much of what stays could take new elements.
+func (s *State) Reclaim() (reusable int64) {
+	const chunksPerLock = 16
+	for _, g := range s.Graphs() {
+		for done := false; !done && g.data.TryLock(); g.data.Unlock() {
+			done = g.data.Reclaim(chunksPerLock)
+			if done {
+				g.reusable.Store(int64(g.data.ReusableBytes()))
+			}
+		}
+		reusable += g.reusable.Load()
+	}
+	return reusable
 }

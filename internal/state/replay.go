@@ -24,11 +24,12 @@ func (s *State) Replay(group wal.Group) error {
 	}
 	r := replayer{state: s}
 	defer r.hold(nil)
-	ahead, warmed := varint.Decoder{Rest: group.Records}, 0
+	ahead := varint.Decoder{Rest: group.Records}
+	prefetched := 0
 	return group.Each(group.First, func(version uint64, record []byte) error {
-		warmed--
-		if warmed < 0 && r.held != nil && r.held.WorthWarming() {
-			warmed = r.held.warmRecords(ahead) - 1
+		prefetched--
+		if prefetched < 0 && r.writer != nil && r.writer.graph.WorthPrefetching() {
+			prefetched = r.writer.prefetchRecords(ahead) - 1
 		}
 		ahead.Bytes()
 		if version < next {
@@ -43,80 +44,95 @@ func (s *State) Replay(group wal.Group) error {
 
 // A replayer keeps a graph's lock across its consecutive records.
 type replayer struct {
-	state   *State
-	held    *Graph
-	version uint64 // the last replayed under the lock now held
-	record  effect.Record
-	effect  effect.Effect
+	state  *State
+	writer *Writer // nil if it holds no lock
+	record effect.Record
+	effect effect.Effect
 }
 
 func (r *replayer) hold(g *Graph) {
-	if r.held != nil {
-		r.state.replayed.Store(max(r.version, r.state.replayed.Load()))
-		r.held.End()
+	if r.writer != nil {
+		r.writer.Unlock()
+		r.writer = nil
 	}
-	r.held = g
 	if g != nil {
-		g.Lock()
-		g.Begin()
+		r.writer = g.Lock()
 	}
 }
 
 func (r *replayer) replay(version uint64, data []byte) error {
-	record, e := &r.record, &r.effect
+	s, record := r.state, &r.record
 	if err := record.Parse(data); err != nil {
 		return err
 	}
-	if r.held == nil || r.held.Deleted() || r.held.Name != string(record.Graph) {
-		r.hold(r.state.Graph(record.Graph))
+	if w := r.writer; w == nil || w.graph.Deleted() || w.graph.Name != string(record.Graph) {
+		r.hold(s.Graph(record.Graph))
 	}
-	g, seq := r.held, record.Seq
-	if g == nil {
+	if r.writer == nil {
 		return r.replayOutsideGraphs(version)
 	}
-	for first := true; record.More(); first = false {
-		if err := record.Next(e); err != nil {
+	g := r.writer.graph
+	if record.Peek() == effect.DeleteGraph {
+		s.catalog.Lock()
+		defer s.catalog.Unlock()
+		s.catalogVersion.Store(version)
+		s.replayed.Store(version)
+		g.remove(version)
+		return nil
+	}
+	if record.More() && record.Seq != g.seq {
+		return errMisfit
+	}
+	// As on a leader, the version is taken first; see snapshot.go.
+	if len(record.RequestID) > 0 {
+		s.requests.replay(newRequest(record.RequestID, g.Name, record.Leader, version), &s.replayed)
+	} else {
+		s.replayed.Store(version)
+	}
+	s.preserve(g, version)
+	return r.replayEffects(version)
+}
+
+func (r *replayer) replayEffects(version uint64) error {
+	w, e := r.writer, &r.effect
+	firstSeq := w.graph.seq
+	for r.record.More() {
+		if err := r.record.Next(e); err != nil {
 			return err
 		}
-		switch {
-		case e.Kind == effect.DeleteGraph:
-			r.state.catalog.Lock()
-			r.state.catalogVersion.Store(version)
-			g.remove(version)
-			r.state.catalog.Unlock()
-			r.version = version
-			return nil
-		case first && seq != g.seq, !g.replayEffect(e):
+		n, target, edge, fits := w.graph.resolve(e)
+		if !fits {
 			return errMisfit
-		case e.Kind == effect.ClearGraph:
-			seq = 0
-		case e.Kind.InFeed():
-			g.seq++
+		}
+		w.addedNodes = w.addedNodes[:0] // replay finds them by id
+		w.addedEdges = w.addedEdges[:0]
+		w.applyEffect(e, n, target, edge)
+		switch e.Kind {
+		case effect.ClearGraph:
+			firstSeq = 0
+		case effect.CreateIndex:
+			w.graph.data.FillIndexes(math.MaxInt)
 		}
 	}
-	if len(record.RequestID) > 0 {
-		r.state.requests.restore(Request{Key: keyOf(record.RequestID), Version: version, Leader: record.Leader})
-	}
-	g.advance(version, seq)
-	g.recent.horizon, r.version = version, version
+	w.graph.advance(version, firstSeq)
 	return nil
 }
 
 func (r *replayer) replayOutsideGraphs(version uint64) error {
-	s := r.state
-	e := &r.effect
+	s, e := r.state, &r.effect
 	name := string(r.record.Graph)
 	if !r.record.More() || r.record.Next(e) != nil {
 		return effect.ErrMalformed
 	}
-	defer s.lockCatalog()()
+	s.catalog.Lock()
+	defer s.catalog.Unlock()
 	switch {
 	case e.Kind == effect.CreateGraph && name != "":
 		s.addGraph(&GraphSnapshot{Name: name, Type: string(e.ID), Created: version, Version: version, Data: graph.New()})
 	case e.Kind == effect.SetPolicy || e.Kind == effect.ResetPolicy:
 		s.applyPolicy(e)
 	case e.Kind == effect.BanRequest:
-		s.requests.restore(Request{Key: keyOf(e.ID), Version: version, Banned: true})
+		s.requests.replay(Request{Key: keyOf(e.ID), Version: version, Banned: true}, &s.replayed)
 	default:
 		return GraphNotFound(name)
 	}
@@ -125,64 +141,31 @@ func (r *replayer) replayOutsideGraphs(version uint64) error {
 	return nil
 }
 
-// replayEffect reports whether the effect fitted the graph.
-func (g *Graph) replayEffect(e *effect.Effect) bool {
+// resolve finds what a logged effect names, and reports whether it fits the graph.
+func (g *Graph) resolve(e *effect.Effect) (n, target graph.Node, edge graph.Edge, fits bool) {
 	if e.Kind.InFeed() && e.After != nil && mp.Check(e.After, wire.MaxDepth) != nil {
-		return false
+		return 0, 0, 0, false
+	}
+	if e.Kind <= effect.SetEmbedding {
+		n = g.Find(e.ID)
 	}
 	switch e.Kind {
-	case effect.SetProgress:
-		g.setProgress(e.ID, e.N)
-	case effect.ClearGraph:
-		g.clear()
-	case effect.CreateIndex:
-		g.CreateIndex(string(e.ID))
-		g.FillIndexes(math.MaxInt)
-	case effect.DropIndex:
-		g.DropIndex(string(e.ID))
-	case effect.AddEdge, effect.UpdateEdge, effect.RemoveEdge:
-		return g.replayEdge(e, g.Find(e.ID), g.Find(e.Target))
-	default:
-		return g.replayNode(e, g.Find(e.ID))
+	case effect.AddNode:
+		fits = n == 0
+	case effect.UpdateNode:
+		fits = n != 0
+	case effect.RemoveNode:
+		fits = n != 0 && g.InDegree(n)+g.OutDegree(n) == 0
+	case effect.SetEmbedding:
+		fits = n != 0 && len(e.After) >= 4 && (g.Dimension() == 0 || g.Dimension() == len(e.After)/4)
+	case effect.AddEdge:
+		target = g.Find(e.Target)
+		fits = n != 0 && target != 0
+	case effect.UpdateEdge, effect.RemoveEdge:
+		edge = g.NthBetween(n, g.Find(e.Target), int(e.N))
+		fits = edge != 0
+	case effect.SetProgress, effect.ClearGraph, effect.CreateIndex, effect.DropIndex:
+		fits = true
 	}
-	return true
-}
-
-func (g *Graph) replayNode(e *effect.Effect, n graph.Node) bool {
-	switch {
-	case e.Kind == effect.AddNode && n == 0:
-		g.AddNode(e.ID, e.After)
-	case n == 0:
-		return false
-	case e.Kind == effect.UpdateNode:
-		g.SetProperties(n, e.After)
-	case e.Kind == effect.RemoveNode && g.InDegree(n)+g.OutDegree(n) == 0:
-		g.RemoveNode(n)
-	case e.Kind == effect.SetEmbedding && len(e.After) >= 4 && (g.Dimension() == 0 || g.Dimension() == len(e.After)/4):
-		g.change.vector = effect.Vector(g.change.vector, e.After)
-		g.SetEmbedding(n, g.change.vector)
-	default:
-		return false
-	}
-	return true
-}
-
-func (g *Graph) replayEdge(e *effect.Effect, source, target graph.Node) bool {
-	if source == 0 || target == 0 {
-		return false
-	}
-	if e.Kind == effect.AddEdge {
-		g.AddEdge(source, target, e.After)
-		return true
-	}
-	edge := g.NthBetween(source, target, int(e.N))
-	switch {
-	case edge == 0:
-		return false
-	case e.Kind == effect.UpdateEdge:
-		g.SetEdgeProperties(edge, e.After)
-	default:
-		g.RemoveEdge(edge)
-	}
-	return true
+	return n, target, edge, fits
 }

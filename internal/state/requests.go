@@ -1,16 +1,13 @@
 package state
 
 import (
-	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/zeebo/xxh3"
 
 	"github.com/graphd/graphd/internal/codec/effect"
 )
-
-// requestsKept is the size of a generation of committed ids, and of bans.
-const requestsKept = 131_072
 
 // A RequestKey is the XXH3-128 hash of a request id. Checkpoints store it.
 type RequestKey [16]byte
@@ -21,93 +18,37 @@ func keyOf(id []byte) RequestKey { return xxh3.Hash128(id).Bytes() }
 type Request struct {
 	Key             RequestKey
 	Version, Leader uint64
+	Graph           uint32 // a hash of the name of the graph it wrote; 0 if a format 1 checkpoint held it
 	Banned          bool
 }
 
-// A ledger remembers the latest requests in two generations, oldest first.
-// Entries never change, so a snapshot can share them.
-type ledger struct {
-	old, young     []Request
-	inOld, inYoung map[RequestKey]int32
-	forgotten      uint64 // the last version whose entry was dropped
+func hashName(graph string) uint32 { return uint32(xxh3.HashString(graph)) | 1 }
+
+func newRequest(id []byte, graph string, leader, version uint64) Request {
+	return Request{Key: keyOf(id), Version: version, Leader: leader, Graph: hashName(graph)}
 }
 
-func (l *ledger) find(key RequestKey) (Request, bool) {
-	if i, ok := l.inYoung[key]; ok {
-		return l.young[i], true
-	}
-	if i, ok := l.inOld[key]; ok {
-		return l.old[i], true
-	}
-	return Request{}, false
+// WroteAnotherGraph reports whether the request is known to have committed elsewhere.
+func (r Request) WroteAnotherGraph(graph string) bool {
+	return r.Graph != 0 && r.Graph != hashName(graph)
 }
 
-func (l *ledger) add(r Request) {
-	if len(l.young) == requestsKept {
-		if len(l.old) > 0 {
-			l.forgotten = l.old[len(l.old)-1].Version
-		}
-		clear(l.inOld)
-		l.old, l.inOld, l.young, l.inYoung = l.young, l.inYoung, make([]Request, 0, requestsKept), l.inOld
-	}
-	if l.inYoung == nil {
-		l.inYoung = map[RequestKey]int32{}
-	}
-	l.inYoung[r.Key], l.young = int32(len(l.young)), append(l.young, r)
-}
-
-// requests makes each request id commit at most once, across all graphs.
+// requests makes each request id commit at most once, across all graphs. An id
+// gets its fate and its version under one hold of the lock, so entries are in
+// version order, and a snapshot lists exactly those up to its version.
 type requests struct {
 	mu              sync.Mutex
-	committed, bans ledger
-	resolving       []RequestKey // at most one for each graph being written
-	resolved        sync.Cond
+	committed, bans dedupTable
 }
 
-// settled returns an id's fate, once no transaction is deciding it.
-func (r *requests) settled(key RequestKey) (Request, bool) {
-	for slices.Contains(r.resolving, key) {
-		r.resolved.Wait()
-	}
+func (r *requests) find(key RequestKey) (Request, bool) {
 	if known, found := r.committed.find(key); found {
 		return known, true
 	}
 	return r.bans.find(key)
 }
 
-// reserve returns an id's fate, or else reserves it for commit or abandon.
-func (r *requests) reserve(key RequestKey) (Request, bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	known, found := r.settled(key)
-	if !found {
-		r.resolving = append(r.resolving, key)
-	}
-	return known, found
-}
-
-// commit journals under the lock, so that entries are in version order.
-func (r *requests) commit(key RequestKey, journal func() Request) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.committed.add(journal())
-	r.unreserve(key)
-}
-
-func (r *requests) abandon(key RequestKey) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.unreserve(key)
-}
-
-func (r *requests) unreserve(key RequestKey) {
-	r.resolving = slices.DeleteFunc(r.resolving, func(k RequestKey) bool { return k == key })
-	r.resolved.Broadcast()
-}
-
-func (r *requests) restore(known Request) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
+func (r *requests) add(known Request) {
 	if known.Banned {
 		r.bans.add(known)
 	} else {
@@ -115,19 +56,46 @@ func (r *requests) restore(known Request) {
 	}
 }
 
+// commit calls journal, unless id already has a fate.
+func (r *requests) commit(id []byte, graph string, leader uint64, journal func() uint64) (fate Request, fresh bool) {
+	fate = newRequest(id, graph, leader, 0)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if known, found := r.find(fate.Key); found {
+		return known, false
+	}
+	fate.Version = journal()
+	r.add(fate)
+	return fate, true
+}
+
+// replay adds a logged fate, and moves the state's version to it.
+func (r *requests) replay(known Request, version *atomic.Uint64) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.add(known)
+	version.Store(known.Version)
+}
+
+// Fate returns what has become of a request id, if anything has.
+func (s *State) Fate(id []byte) (Request, bool) {
+	s.requests.mu.Lock()
+	defer s.requests.mu.Unlock()
+	return s.requests.find(keyOf(id))
+}
+
 // Ban makes sure that id cannot commit from now on, and returns its fate. If
 // that is a ban, it may still have committed at or before version forgotten.
 func (s *State) Ban(id []byte) (fate Request, forgotten uint64) {
-	s.gate.RLock()
-	defer s.gate.RUnlock()
-	r, key := &s.requests, keyOf(id)
+	r := &s.requests
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	fate, found := r.settled(key)
+	fate, found := r.find(keyOf(id))
 	if !found {
 		ban := effect.Effect{Kind: effect.BanRequest, ID: id}
-		fate = Request{Key: key, Banned: true, Version: s.journal.Append(ban.Append(effect.AppendHeader(nil, "", nil, 0, 0)))}
-		r.bans.add(fate)
+		version := s.log().Append(ban.Append(effect.AppendHeader(nil, "", nil, 0, 0)))
+		fate = Request{Key: keyOf(id), Banned: true, Version: version}
+		r.add(fate)
 	}
 	return fate, r.committed.forgotten
 }

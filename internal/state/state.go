@@ -1,11 +1,11 @@
 // Package state is the replicated state machine: graphs, policies and request
 // ids at one version of the log.
 //
-// A leader resolves ops against it, which yields effect records; recovery and
-// followers replay those records. It does no I/O.
+// A leader's writes and replayed records change it in the same way: as effects,
+// through a graph's Writer. It does no I/O.
 //
-// Lock order: a graph's lock, the gate, the catalog, request ids, the journal.
-// Nothing holds two graphs' locks.
+// Lock order: a graph's lock, the catalog, request ids, snapshotMu, the journal.
+// Nothing holds two graphs' locks, or waits for one while it holds another lock.
 package state
 
 import (
@@ -22,6 +22,8 @@ import (
 
 	"github.com/graphd/graphd/graph"
 	"github.com/graphd/graphd/internal/codec/effect"
+	"github.com/graphd/graphd/internal/disk"
+	"github.com/graphd/graphd/internal/sys/memory"
 	"github.com/graphd/graphd/internal/wire"
 )
 
@@ -47,14 +49,14 @@ func (p Policy) Durability() string {
 
 // State is safe for concurrent use.
 type State struct {
-	// Every change holds gate for reading, so holding it for writing finds the
-	// state at exactly one version.
-	gate     sync.RWMutex
-	journal  Journal // nil until Lead
+	journal  atomic.Pointer[Journal] // nil until Lead
 	leader   uint64
 	replayed atomic.Uint64
-	cutting  sync.Mutex
 	format   atomic.Uint32
+
+	limit       *memory.Limit
+	largeRecord int // bytes past which a record is streamed to the journal
+	memoryShort atomic.Bool
 
 	graphs   *xsync.MapOf[string, *Graph]
 	requests requests
@@ -63,6 +65,17 @@ type State struct {
 	policies       map[string]Policy
 	catalogVersion atomic.Uint64
 	policyVersion  atomic.Uint64
+
+	snapshotMu      sync.Mutex
+	pending         []*Snapshot // begun and not finished
+	snapshotPending atomic.Bool
+}
+
+func newState() *State {
+	s := &State{graphs: xsync.NewMapOf[string, *Graph](), policies: map[string]Policy{}}
+	s.format.Store(disk.Format1)
+	s.SetLimit(memory.NewLimit(0))
+	return s
 }
 
 // New returns the state at version 0.
@@ -70,12 +83,23 @@ func New() *State {
 	return Restore(&Snapshot{Graphs: []*GraphSnapshot{{Name: wire.DefaultGraph, Type: "Commons", Data: graph.New()}}})
 }
 
-// Lead makes the state take writes, journaled to j, which continues from Version.
-func (s *State) Lead(j Journal, leader uint64) {
-	s.gate.Lock()
-	defer s.gate.Unlock()
-	s.journal, s.leader = j, leader
+// SetLimit makes large writes keep within limit. It must come before Lead.
+func (s *State) SetLimit(limit *memory.Limit) {
+	s.limit = limit
+	s.largeRecord = limit.Share(128, 16<<20)
 }
+
+// SetMemoryShort says whether writers should spare memory; see graph.Graph.Conserve.
+func (s *State) SetMemoryShort(short bool) { s.memoryShort.Store(short) }
+
+// Lead makes the state take writes, journaled to j, which continues from Version.
+// No write may be under way.
+func (s *State) Lead(j Journal, leader uint64) {
+	s.leader = leader
+	s.journal.Store(&j)
+}
+
+func (s *State) log() Journal { return *s.journal.Load() }
 
 // Format returns the format that the state's records and snapshots are stored in:
 // that of the snapshot it was restored from, or 1, until SetFormat.
@@ -84,16 +108,11 @@ func (s *State) Format() uint32 { return s.format.Load() }
 // SetFormat is for the store to call, once all who share it can read that format.
 func (s *State) SetFormat(format uint32) { s.format.Store(format) }
 
-// Version returns the last version applied.
+// Version returns the last version given out. Whoever took it may still be
+// applying it, under the lock of its graph.
 func (s *State) Version() uint64 {
-	s.gate.RLock()
-	defer s.gate.RUnlock()
-	return s.version()
-}
-
-func (s *State) version() uint64 {
-	if s.journal != nil {
-		return s.journal.Last()
+	if j := s.journal.Load(); j != nil {
+		return (*j).Last()
 	}
 	return s.replayed.Load()
 }
@@ -114,17 +133,12 @@ func (s *State) Graph(name []byte) *Graph {
 // Graphs returns all graphs, oldest first.
 func (s *State) Graphs() []*Graph {
 	s.catalog.Lock()
-	all := s.unsortedGraphs()
-	s.catalog.Unlock()
-	slices.SortFunc(all, func(a, b *Graph) int { return cmp.Compare(a.created, b.created) })
-	return all
-}
-
-func (s *State) unsortedGraphs() []*Graph {
 	all := make([]*Graph, 0, s.graphs.Size())
 	for _, g := range s.graphs.Range {
 		all = append(all, g)
 	}
+	s.catalog.Unlock()
+	slices.SortFunc(all, func(a, b *Graph) int { return cmp.Compare(a.created, b.created) })
 	return all
 }
 
@@ -135,24 +149,15 @@ func GraphNotFound[T string | []byte](name T) error {
 
 // journalCatalog logs one change to the catalog, whose lock the caller holds.
 func (s *State) journalCatalog(graph string, e effect.Effect) uint64 {
-	version := s.journal.Append(e.Append(effect.AppendHeader(nil, graph, nil, 0, 0)))
+	version := s.log().Append(e.Append(effect.AppendHeader(nil, graph, nil, 0, 0)))
 	s.catalogVersion.Store(version)
 	return version
 }
 
-// lockCatalog returns the function that unlocks.
-func (s *State) lockCatalog() func() {
-	s.gate.RLock()
-	s.catalog.Lock()
-	return func() {
-		s.catalog.Unlock()
-		s.gate.RUnlock()
-	}
-}
-
 // CreateGraph adds an empty graph.
 func (s *State) CreateGraph(name, graphType string) error {
-	defer s.lockCatalog()()
+	s.catalog.Lock()
+	defer s.catalog.Unlock()
 	if _, exists := s.graphs.Load(name); exists {
 		return wire.Errorf(wire.AlreadyExists, "Graph '%s' already exists", name)
 	}
@@ -161,12 +166,11 @@ func (s *State) CreateGraph(name, graphType string) error {
 	return nil
 }
 
-func (s *State) addGraph(image *GraphSnapshot) {
+func (s *State) addGraph(from *GraphSnapshot) {
 	g := &Graph{
-		Graph: image.Data, Name: image.Name, Type: image.Type, state: s, created: image.Created,
-		version: image.Version, seq: image.Seq, mutations: image.Mutations, marks: image.Marks, progress: image.Progress,
+		ReadOnly: from.Data.ReadOnly(), Name: from.Name, Type: from.Type, data: from.Data, state: s, created: from.Created,
+		version: from.Version, seq: from.Seq, mutations: from.Mutations, feedIndex: from.FeedIndex, progress: from.Progress,
 	}
-	g.recent.horizon = image.Version
 	policy := s.policies[Namespace(g.Name)]
 	g.policy.Store(&policy)
 	g.publishCounts()
@@ -192,7 +196,8 @@ const maxPolicies = 65_536
 
 // SetPolicy edits a namespace's policy, or resets it if edit is nil.
 func (s *State) SetPolicy(namespace string, edit func(*Policy)) error {
-	defer s.lockCatalog()()
+	s.catalog.Lock()
+	defer s.catalog.Unlock()
 	old, had := s.policies[namespace]
 	policy := old
 	e := effect.Effect{Kind: effect.ResetPolicy, ID: []byte(namespace)}

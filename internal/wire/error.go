@@ -3,6 +3,8 @@ package wire
 import (
 	"errors"
 	"fmt"
+
+	"github.com/graphd/graphd/internal/sys/memory"
 )
 
 // A Code says what kind of failure a reply reports. Codes are only ever added.
@@ -26,6 +28,12 @@ const (
 	Internal        Code = "internal"
 )
 
+// Codes lists them all.
+var Codes = []Code{
+	Invalid, Unauthenticated, UnknownMethod, NotFound, AlreadyExists, Conflict, TooLarge,
+	Busy, MemoryLimit, CursorExpired, Timeout, Unavailable, OutcomeUnknown, Internal,
+}
+
 // An Error is a failure as a client sees it.
 type Error struct {
 	Code Code
@@ -39,10 +47,16 @@ func Errorf(code Code, format string, args ...any) error {
 	return &Error{code, fmt.Sprintf(format, args...)}
 }
 
-// CodeOf returns the code of the Error that err wraps, or Internal.
+// CodeOf returns the code under which a client sees err.
 func CodeOf(err error) Code {
 	if e, ok := errors.AsType[*Error](err); ok {
 		return e.Code
+	}
+	switch {
+	case errors.Is(err, memory.ErrFull):
+		return MemoryLimit
+	case errors.Is(err, memory.ErrBusy):
+		return Busy
 	}
 	return Internal
 }

@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"strings"
@@ -17,15 +18,24 @@ type Reply struct {
 
 // Append appends r as a whole frame.
 func (r Reply) Append(b []byte) []byte {
-	start := len(b)
-	b = mp.AppendUint(append(b, "\x00\x00\x00\x00\x82\xa2id"...), r.ID)
 	if r.Err == nil {
-		return closeFrame(append(append(b, "\xa6result"...), r.Result...), start)
+		return append(r.AppendHead(b), r.Result...)
 	}
-	b[start+HeaderSize]++
+	start := len(b)
+	b = mp.AppendUint(append(b, "\x00\x00\x00\x00\x83\xa2id"...), r.ID)
 	// An error may quote client bytes, and clients decode it strictly.
 	b = mp.AppendStr(append(b, "\xa5error"...), strings.ToValidUTF8(r.Err.Error(), "\ufffd"))
-	return closeFrame(mp.AppendStr(append(b, "\xa4code"...), CodeOf(r.Err)), start)
+	b = mp.AppendStr(append(b, "\xa4code"...), CodeOf(r.Err))
+	return closeFrame(b, start)
+}
+
+// AppendHead appends the frame of a successful reply up to its Result, which must follow.
+func (r Reply) AppendHead(b []byte) []byte {
+	start := len(b)
+	b = mp.AppendUint(append(b, "\x00\x00\x00\x00\x82\xa2id"...), r.ID)
+	b = append(b, "\xa6result"...)
+	binary.BigEndian.PutUint32(b[start:], uint32(len(b)-start-HeaderSize+len(r.Result)))
+	return b
 }
 
 // ParseReply reads an untrusted frame body. Result aliases it; Err is an *Error.

@@ -187,22 +187,19 @@ func Credentials(prefix []byte) (id uint64, token []byte) {
 // Append appends r as a whole frame.
 func (r *Request) Append(b []byte) []byte {
 	start := len(b)
-	b = append(b, 0, 0, 0, 0, 0x84)
-	b = mp.AppendUint(append(b, "\xa2id"...), r.ID)
-	b = mp.AppendStr(append(b, "\xa5graph"...), r.Graph)
-	b = mp.AppendStr(append(b, "\xaaauth_token"...), r.Token)
-	b = mp.AppendStr(append(b, "\xa6method"...), r.Method)
+	b, m := mp.OpenMap(append(b, 0, 0, 0, 0))
+	b = mp.AppendUint(m.Key(b, "id"), r.ID)
+	b = mp.AppendStr(m.Key(b, "graph"), r.Graph)
+	b = mp.AppendStr(m.Key(b, "auth_token"), r.Token)
+	b = mp.AppendStr(m.Key(b, "method"), r.Method)
 	if len(r.Params) > 0 {
-		b[start+HeaderSize]++
-		b = append(append(b, "\xa6params"...), r.Params...)
+		b = append(m.Key(b, "params"), r.Params...)
 	}
 	if r.Stale {
-		b[start+HeaderSize]++
-		b = append(b, "\xa5stale\xc3"...)
+		b = mp.AppendBool(m.Key(b, "stale"), true)
 	}
 	if r.Plain {
-		b[start+HeaderSize]++
-		b = append(b, "\xa5plain\xc3"...)
+		b = mp.AppendBool(m.Key(b, "plain"), true)
 	}
 	return closeFrame(b, start)
 }

@@ -73,6 +73,30 @@ type Effect struct {
 
 // Append appends the encoding of e.
 func (e *Effect) Append(b []byte) []byte {
+	b = e.appendHead(b)
+	if layout[e.Kind]&hasBefore != 0 {
+		b = varint.AppendBytes(b, e.Before)
+	}
+	if layout[e.Kind]&hasAfter != 0 {
+		b = varint.AppendBytes(b, e.After)
+	}
+	return b
+}
+
+// AppendWith is Append, but leaves the bytes of Before and After to add. If that
+// returns nil, so does it.
+func (e *Effect) AppendWith(b []byte, add func(b, field []byte) []byte) []byte {
+	b = e.appendHead(b)
+	if layout[e.Kind]&hasBefore != 0 {
+		b = add(binary.AppendUvarint(b, uint64(len(e.Before))), e.Before)
+	}
+	if layout[e.Kind]&hasAfter != 0 && b != nil {
+		b = add(binary.AppendUvarint(b, uint64(len(e.After))), e.After)
+	}
+	return b
+}
+
+func (e *Effect) appendHead(b []byte) []byte {
 	b = append(b, byte(e.Kind))
 	fields := layout[e.Kind]
 	if fields&hasID != 0 {
@@ -84,13 +108,23 @@ func (e *Effect) Append(b []byte) []byte {
 	if fields&hasN != 0 {
 		b = binary.AppendUvarint(b, e.N)
 	}
-	if fields&hasBefore != 0 {
-		b = varint.AppendBytes(b, e.Before)
-	}
-	if fields&hasAfter != 0 {
-		b = varint.AppendBytes(b, e.After)
-	}
 	return b
+}
+
+// Size returns the size of e's encoding.
+func (e *Effect) Size() int {
+	fields := layout[e.Kind]
+	sizeIf := func(field uint8, data []byte) int {
+		if fields&field == 0 {
+			return 0
+		}
+		return varint.Size(uint64(len(data))) + len(data)
+	}
+	size := 1 + sizeIf(hasID, e.ID) + sizeIf(hasTarget, e.Target) + sizeIf(hasBefore, e.Before) + sizeIf(hasAfter, e.After)
+	if fields&hasN != 0 {
+		size += varint.Size(e.N)
+	}
+	return size
 }
 
 // ErrMalformed is returned for bytes that no graphd wrote.
@@ -133,6 +167,14 @@ func (r *Record) Parse(b []byte) error {
 
 // More reports whether Next has effects left to read.
 func (r *Record) More() bool { return len(r.effects) > 0 }
+
+// Peek returns the kind of the next effect, or 0 if there is none.
+func (r *Record) Peek() Kind {
+	if !r.More() {
+		return 0
+	}
+	return Kind(r.effects[0])
+}
 
 // Next reads the record's next effect into e.
 func (r *Record) Next(e *Effect) error {

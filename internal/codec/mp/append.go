@@ -100,7 +100,20 @@ func AppendBin(b, data []byte) []byte {
 
 // AppendInts appends data as a list of byte values.
 func AppendInts(b, data []byte) []byte {
-	b = AppendArray(b, len(data))
+	return AppendByteValues(AppendArray(b, len(data)), data)
+}
+
+// ByteValuesSize returns the size of what AppendByteValues appends.
+func ByteValuesSize(data []byte) int {
+	size := len(data)
+	for _, c := range data {
+		size += int(c >> 7)
+	}
+	return size
+}
+
+// AppendByteValues appends each byte as an integer.
+func AppendByteValues(b, data []byte) []byte {
 	for _, c := range data {
 		if c >= 0x80 {
 			b = append(b, 0xcc)
@@ -131,3 +144,22 @@ func OpenArray(b []byte) (out []byte, at int) { return append(b, 0xdd, 0, 0, 0, 
 
 // CloseArray sets the length of a list that OpenArray started.
 func CloseArray(b []byte, at, n int) { binary.BigEndian.PutUint32(b[at+1:], uint32(n)) }
+
+// A SmallMap is a map of at most 15 pairs that counts its keys as they are written.
+type SmallMap struct{ at int }
+
+// OpenMap starts a SmallMap.
+func OpenMap(b []byte) ([]byte, SmallMap) { return AppendMap(b, 0), SmallMap{len(b)} }
+
+// Moved returns m after its bytes have moved by some offset.
+func (m SmallMap) Moved(by int) SmallMap { return SmallMap{m.at + by} }
+
+// Key appends a key, after which the caller appends its value.
+func (m SmallMap) Key(b []byte, name string) []byte {
+	const full = 0x8f
+	if b[m.at] == full {
+		panic("mp: a SmallMap has more than 15 keys")
+	}
+	b[m.at]++
+	return AppendStr(b, name)
+}

@@ -3,12 +3,18 @@ package mp
 import (
 	"bytes"
 	"encoding/binary"
+	"math"
 	"slices"
 )
 
 // AppendCanonical appends the one encoding that all values equal to v share:
 // shortest integers and lengths, 64-bit floats, sorted maps. A missing value is nil.
-func AppendCanonical(b, v []byte) []byte {
+func AppendCanonical(b, v []byte) []byte { return appendCanonical(b, v, false) }
+
+// AppendByValue is AppendCanonical for EqualByValue: whole floats become integers.
+func AppendByValue(b, v []byte) []byte { return appendCanonical(b, v, true) }
+
+func appendCanonical(b, v []byte, byValue bool) []byte {
 	switch KindOf(v) {
 	case Invalid:
 		return AppendNil(b)
@@ -20,7 +26,12 @@ func AppendCanonical(b, v []byte) []byte {
 		return AppendUint(b, bits)
 	case Float:
 		f, _ := AsNumber(v)
-		if f == 0 {
+		switch whole := byValue && f == math.Trunc(f); {
+		case whole && f >= 0 && f < 1<<64:
+			return AppendUint(b, uint64(f))
+		case whole && f < 0 && f >= math.MinInt64:
+			return AppendInt(b, int64(f))
+		case f == 0:
 			f = 0 // drops the sign of -0
 		}
 		return AppendFloat(b, f)
@@ -37,22 +48,22 @@ func AppendCanonical(b, v []byte) []byte {
 		n, _, _ := AsArray(v)
 		b = AppendArray(b, n)
 		for _, element := range Elements(v) {
-			b = AppendCanonical(b, element)
+			b = appendCanonical(b, element, byValue)
 		}
 		return b
 	case Map:
-		return appendCanonicalMap(b, v)
+		return appendCanonicalMap(b, v, byValue)
 	default:
 		return append(b, v[0])
 	}
 }
 
-func appendCanonicalMap(b, v []byte) []byte {
+func appendCanonicalMap(b, v []byte, byValue bool) []byte {
 	var fields Fields
 	fields.Load(v)
 	pairs := make([][]byte, len(fields.pairs))
 	for i, p := range fields.pairs {
-		pairs[i] = AppendCanonical(AppendCanonical(nil, p.key), p.value)
+		pairs[i] = appendCanonical(AppendCanonical(nil, p.key), p.value, byValue)
 	}
 	slices.SortFunc(pairs, bytes.Compare)
 	b = AppendMap(b, len(pairs))
@@ -81,4 +92,15 @@ func Equal(a, b []byte) bool {
 		return x == y && xNegative == yNegative
 	}
 	return bytes.Equal(a, b) || bytes.Equal(AppendCanonical(nil, a), AppendCanonical(nil, b))
+}
+
+// EqualByValue is Equal, except that 3 is 3.0, at any depth.
+func EqualByValue(a, b []byte) bool {
+	kind, other := KindOf(a), KindOf(b)
+	switch {
+	case kind == Int && other == Float, kind == Float && other == Int, kind == other && (kind == Float || kind == Array || kind == Map):
+		var x, y [16]byte
+		return bytes.Equal(AppendByValue(x[:0], a), AppendByValue(y[:0], b))
+	}
+	return Equal(a, b)
 }

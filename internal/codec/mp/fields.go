@@ -11,6 +11,20 @@ type pair struct{ key, value []byte }
 
 const scanLimit = 24
 
+// FieldsBytes returns about how much memory Fields takes for the pairs of v,
+// and with collect for the elements of its lists too.
+func FieldsBytes(v []byte, collect bool) int {
+	const bytesPerPair = 200
+	count, _, _ := AsMap(v)
+	if collect {
+		for _, value := range Pairs(v) {
+			elements, _, _ := AsArray(value)
+			count += elements
+		}
+	}
+	return count * bytesPerPair
+}
+
 // Load replaces the contents with the pairs of v. Only a map has any.
 func (f *Fields) Load(v []byte) {
 	clear(f.pairs)
@@ -91,9 +105,9 @@ func (f *Fields) Collect(v []byte) {
 }
 
 // Match reports whether each pair of the map conditions equals its field.
-func (f *Fields) Match(conditions []byte) bool {
+func (f *Fields) Match(conditions []byte, equal func(a, b []byte) bool) bool {
 	for key, want := range Pairs(conditions) {
-		if !Equal(f.Get(key), want) {
+		if !equal(f.Get(key), want) {
 			return false
 		}
 	}

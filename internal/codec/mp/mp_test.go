@@ -159,7 +159,7 @@ func TestFieldsMergeSmallAndLargeMaps(t *testing.T) {
 		}
 		var f Fields
 		f.Load(pack(t, base))
-		if !f.Match(pack(t, base)) || f.Match(pack(t, updates)) {
+		if !f.Match(pack(t, base), Equal) || f.Match(pack(t, updates), Equal) {
 			t.Errorf("%d: Match is wrong", size)
 		}
 		f.Update(pack(t, updates))

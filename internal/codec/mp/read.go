@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"iter"
 	"math"
+	"unsafe"
 )
 
 func payload(v []byte, want Kind) ([]byte, bool) {
@@ -61,6 +62,21 @@ func AsExt(v []byte) (typ int8, data []byte, ok bool) {
 		return 0, nil, false
 	}
 	return int8(p[0]), p[1:], true
+}
+
+// AsUnixSeconds returns a timestamp, which is the extension of type -1.
+func AsUnixSeconds(v []byte) (float64, bool) {
+	switch typ, data, _ := AsExt(v); {
+	case typ != -1:
+	case len(data) == 4:
+		return float64(binary.BigEndian.Uint32(data)), true
+	case len(data) == 8:
+		packed := binary.BigEndian.Uint64(data)
+		return float64(packed&(1<<34-1)) + float64(packed>>34)/1e9, true
+	case len(data) == 12:
+		return float64(int64(binary.BigEndian.Uint64(data[4:]))) + float64(binary.BigEndian.Uint32(data))/1e9, true
+	}
+	return 0, false
 }
 
 // AsBool returns a boolean.
@@ -193,6 +209,19 @@ func Field(v []byte, name string) (found []byte) {
 		var key, value []byte
 		key, value, rest = NextField(rest)
 		if key != nil && string(key) == name {
+			found = value
+		}
+	}
+	return found
+}
+
+// Lookup is Field for any encoded key.
+func Lookup(v, key []byte) (found []byte) {
+	if name, ok := AsStr(key); ok {
+		return Field(v, unsafe.String(unsafe.SliceData(name), len(name)))
+	}
+	for other, value := range Pairs(v) {
+		if Equal(other, key) {
 			found = value
 		}
 	}

@@ -12,51 +12,41 @@ import (
 	"github.com/graphd/graphd/graph"
 	"github.com/graphd/graphd/internal/codec/mp"
 	"github.com/graphd/graphd/internal/query/work"
-	"github.com/graphd/graphd/internal/state"
-	"github.com/graphd/graphd/internal/wire"
+	"github.com/graphd/graphd/internal/txn"
 )
 
-var (
-	confidenceKey = mp.AppendStr(nil, "confidence")
-	lastAccessKey = mp.AppendStr(nil, "last_access")
-)
-
-// stamp returns a map of properties with its confidence and last access set.
-func stamp(properties []byte, confidence float64, now int64) []byte {
-	const addedAtMost = 48
-	var fields mp.Fields
-	fields.Load(properties)
-	fields.Set(confidenceKey, mp.AppendFloat(nil, confidence))
-	fields.Set(lastAccessKey, mp.AppendInt(nil, now))
-	return fields.Append(make([]byte, 0, len(properties)+addedAtMost))
+// stamp returns the fields that set an element's confidence and last access.
+func stamp(confidence float64, now int64) []byte {
+	b, fields := mp.OpenMap(make([]byte, 0, 48))
+	b = mp.AppendFloat(fields.Key(b, "confidence"), confidence)
+	return mp.AppendInt(fields.Key(b, "last_access"), now)
 }
 
 // Touch gives full confidence to the nodes that exist, and returns how many do.
-// If it fails it has edited nothing.
-func Touch(c *state.Change, ids [][]byte, now int64) (existed int, err error) {
-	var nodes []graph.Node
-	touched := map[graph.Node][]byte{}
+func Touch(o *txn.Overlay, ids [][]byte, now int64) (existed int, err error) {
 	for _, id := range ids {
-		n := c.Graph.Find(id)
+		n := o.Find(id)
 		if n == 0 {
 			continue
 		}
 		existed++
-		if properties := c.Graph.Properties(n); touched[n] == nil && mp.KindOf(properties) == mp.Map {
-			touched[n] = stamp(properties, 1, now)
-			nodes = append(nodes, n)
-			if len(touched[n]) > wire.MaxProperties {
-				return 0, wire.Errorf(wire.TooLarge, "the properties of '%s' would pass the limit of %d bytes", id, wire.MaxProperties)
-			}
+		before := o.Properties(n)
+		if mp.KindOf(before) != mp.Map {
+			continue
 		}
-	}
-	for _, n := range nodes {
-		c.SetProperties(n, touched[n])
+		after, err := o.Merge(id, before, stamp(1, now), false)
+		if err != nil {
+			return 0, err
+		}
+		o.SetProperties(n, after)
 	}
 	return existed, nil
 }
 
-// A Sweep ages a graph once. FindDue it, then call Slice until Done.
+// BytesPerElement is the most memory that a Sweep holds for each node or edge.
+const BytesPerElement = 4
+
+// A Sweep ages a graph once. Call FindDue, and then call Slice until Done.
 type Sweep struct {
 	HalfLife float64 // seconds
 	Floor    float64 // less confidence than this is removed
@@ -79,10 +69,14 @@ func (s *Sweep) confidenceOf(properties []byte) (confidence float64, aged bool) 
 	dates := [...]float64{unset, unset, unset}
 	for key, value := range mp.Pairs(properties) {
 		x, isNumber := mp.AsNumber(value)
+		name, _ := mp.AsStr(key)
+		if date, isDate := mp.AsUnixSeconds(value); isDate && string(name) != "confidence" && string(name) != "half_life" {
+			x, isNumber = date, true
+		}
 		if !isNumber || math.IsNaN(x) || math.IsInf(x, 0) {
 			continue
 		}
-		switch name, _ := mp.AsStr(key); string(name) {
+		switch string(name) {
 		case "confidence":
 			confidence = x
 		case "half_life":
@@ -117,6 +111,7 @@ func (s *Sweep) FindDue(m *work.Budget, v *graph.View) {
 }
 
 func due[E graph.Node | graph.Edge](m *work.Budget, s *Sweep, limit E, age func(E) uint64, properties func(E) []byte) (found []E) {
+	found = make([]E, 0, limit)
 	for e := range limit {
 		m.Spend(1)
 		if age(e) != 0 {
@@ -134,15 +129,14 @@ func (s *Sweep) Done() bool { return len(s.dueEdges)+len(s.dueNodes) == 0 }
 
 // Slice sweeps for about as long as it is given, edges first. Each element is
 // checked again, since it may have been written after the survey.
-func (s *Sweep) Slice(c *state.Change, length time.Duration) {
-	g := c.Graph
-	for began := time.Now(); !s.Done(); {
+func (s *Sweep) Slice(o *txn.Overlay, length time.Duration) {
+	for began := time.Now(); !s.Done() && o.Err() == nil; {
 		if len(s.dueEdges) > 0 {
-			if e := shift(&s.dueEdges); g.EdgeAge(e) != 0 {
-				decay(s, &s.Edges, e, g.EdgeProperties(e), c.SetEdgeProperties, c.RemoveEdge)
+			if e := shift(&s.dueEdges); o.HasEdge(e) {
+				decay(s, o, &s.Edges, e, o.EdgeProperties(e), o.SetEdgeProperties, o.RemoveEdge)
 			}
-		} else if n := shift(&s.dueNodes); g.NodeAge(n) != 0 {
-			decay(s, &s.Nodes, n, g.Properties(n), c.SetProperties, c.RemoveNode)
+		} else if n := shift(&s.dueNodes); o.HasNode(n) {
+			decay(s, o, &s.Nodes, n, o.Properties(n), o.SetProperties, o.RemoveNode)
 		}
 		if time.Since(began) > length {
 			return
@@ -155,15 +149,15 @@ func shift[E any](list *[]E) (first E) {
 	return first
 }
 
-func decay[E any](s *Sweep, tally *Tally, element E, properties []byte, set func(E, []byte), remove func(E)) {
+func decay[E any](s *Sweep, o *txn.Overlay, tally *Tally, element E, properties []byte, set func(E, []byte), remove func(E)) {
 	confidence, aged := s.confidenceOf(properties)
 	if s.prunes(confidence) {
 		remove(element)
 		tally.Pruned++
 	} else if aged {
 		// One that has no room for the fields keeps its old date, and so loses nothing.
-		stamped := stamp(properties, confidence, s.Now)
-		if len(stamped) > wire.MaxProperties {
+		stamped, err := o.Merge(nil, properties, stamp(confidence, s.Now), false)
+		if err != nil {
 			return
 		}
 		set(element, stamped)

@@ -12,7 +12,7 @@ import (
 // tests/queries holds the comparisons with gonum. These are the extremes.
 
 func run(t *testing.T, fn func(m *work.Budget)) {
-	if err := work.NewPool(2, func() uint64 { return 0 }).Run(t.Context(), fn); err != nil {
+	if err := work.NewPool(2, func() uint64 { return 0 }).Run(t.Context(), nil, fn); err != nil {
 		t.Fatal(err)
 	}
 }

@@ -8,18 +8,19 @@ import (
 
 	"github.com/graphd/graphd/graph"
 	"github.com/graphd/graphd/internal/codec/mp"
-	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
 )
 
-// A Dump is checked through and through, so restoring it cannot fail.
-type Dump struct {
+// A parser builds a graph from a dump.
+type parser struct {
 	contents *graph.Graph
 	scratch  []byte
 }
 
-// Parse checks untrusted bytes. An error names the element at fault.
-func Parse(encoded []byte) (*Dump, error) {
+// Parse checks untrusted bytes, and returns their graph with some fields indexed.
+// It first calls reserve with the memory that will take. Any other error names
+// the element at fault.
+func Parse(encoded []byte, indexes []string, reserve func(bytes int) error) (*graph.Graph, error) {
 	if err := mp.Check(encoded, mp.MaxDepth); err != nil {
 		return nil, err
 	}
@@ -41,7 +42,16 @@ func Parse(encoded []byte) (*Dump, error) {
 		return nil, errors.New("'semantic_store' must be a map with the map 'embeddings'")
 	}
 
-	d := &Dump{contents: graph.New()}
+	const bytesPerNode, bytesPerIndexed, bytesPerEdge = 96, 40, 96
+	nodeCount, _, _ := mp.AsArray(nodes)
+	edgeCount, _, _ := mp.AsArray(edges)
+	if err := reserve(len(encoded) + 3*len(embeddings) + nodeCount*(bytesPerNode+bytesPerIndexed*len(indexes)) + edgeCount*bytesPerEdge); err != nil {
+		return nil, err
+	}
+	d := &parser{contents: graph.New()}
+	for _, field := range indexes {
+		d.contents.CreateIndex(field)
+	}
 	for i, element := range mp.Elements(nodes) {
 		if err := d.addNode(element); err != nil {
 			return nil, fmt.Errorf("nodes[%d]: %w", i, err)
@@ -52,21 +62,33 @@ func Parse(encoded []byte) (*Dump, error) {
 			return nil, fmt.Errorf("edges[%d]: %w", i, err)
 		}
 	}
+	return d.contents, d.addEmbeddings(embeddings)
+}
+
+// addEmbeddings goes in the order of the nodes, as a replay of the load will.
+func (d *parser) addEmbeddings(embeddings []byte) error {
+	if len(embeddings) == 0 {
+		return nil
+	}
+	byNode := make([][]byte, d.contents.NodeLimit())
 	for key, value := range mp.Pairs(embeddings) {
 		id, _ := mp.AsStr(key)
-		// epistemic-graph keeps the embeddings of removed nodes.
-		if n := d.contents.Find(id); n != 0 {
-			if err := d.addEmbedding(n, value); err != nil {
-				return nil, fmt.Errorf("the embedding of '%s': %w", id, err)
-			}
+		byNode[d.contents.Find(id)] = value // epistemic-graph keeps those of removed nodes, which land on 0
+	}
+	for n := range d.contents.Nodes() {
+		if byNode[n] == nil {
+			continue
+		}
+		if err := d.addEmbedding(n, byNode[n]); err != nil {
+			return fmt.Errorf("the embedding of '%s': %w", d.contents.ID(n), err)
 		}
 	}
-	return d, nil
+	return nil
 }
 
 // split takes a list of as many ids as asked for, and then properties, which
 // last until the next call.
-func (d *Dump) split(element []byte, ids [][]byte) (properties []byte, err error) {
+func (d *parser) split(element []byte, ids [][]byte) (properties []byte, err error) {
 	n, rest, _ := mp.AsArray(element)
 	if n != len(ids)+1 {
 		return nil, fmt.Errorf("it must be a list of %d elements", len(ids)+1)
@@ -91,7 +113,7 @@ func (d *Dump) split(element []byte, ids [][]byte) (properties []byte, err error
 
 var errNotBytes = errors.New("they must be binary or a list of byte values")
 
-func (d *Dump) bytes(encoded []byte) ([]byte, error) {
+func (d *parser) bytes(encoded []byte) ([]byte, error) {
 	data, isBin := mp.AsBin(encoded)
 	n, _, isList := mp.AsArray(encoded)
 	switch {
@@ -113,7 +135,7 @@ func (d *Dump) bytes(encoded []byte) ([]byte, error) {
 	return d.scratch, nil
 }
 
-func (d *Dump) addNode(element []byte) error {
+func (d *parser) addNode(element []byte) error {
 	var id [1][]byte
 	properties, err := d.split(element, id[:])
 	if err != nil {
@@ -126,7 +148,7 @@ func (d *Dump) addNode(element []byte) error {
 	return nil
 }
 
-func (d *Dump) addEdge(element []byte) error {
+func (d *parser) addEdge(element []byte) error {
 	var ids [2][]byte
 	properties, err := d.split(element, ids[:])
 	if err != nil {
@@ -143,7 +165,7 @@ func (d *Dump) addEdge(element []byte) error {
 	return nil
 }
 
-func (d *Dump) addEmbedding(node graph.Node, encoded []byte) error {
+func (d *parser) addEmbedding(node graph.Node, encoded []byte) error {
 	n, _, _ := mp.AsArray(encoded)
 	if n == 0 || n > wire.MaxDimensions {
 		return fmt.Errorf("it must be a list of 1 to %d numbers", wire.MaxDimensions)
@@ -164,21 +186,4 @@ func (d *Dump) addEmbedding(node graph.Node, encoded []byte) error {
 	}
 	d.contents.SetEmbedding(node, vector)
 	return nil
-}
-
-// Restore replaces a graph's contents. It must be the Change's first edit.
-func (d *Dump) Restore(c *state.Change) {
-	c.Clear()
-	from := d.contents
-	added := make([]graph.Node, from.NodeLimit())
-	for n := range from.Nodes() {
-		added[n] = c.AddNode(from.Node(n))
-		if vector := from.Embedding(n); vector != nil {
-			c.SetEmbedding(added[n], vector)
-		}
-	}
-	for e := range from.Edges() {
-		source, target := from.Ends(e)
-		c.AddEdge(added[source], added[target], from.EdgeProperties(e))
-	}
 }

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/graphd/graphd/graph"
+
 	"github.com/vmihailenco/msgpack/v5"
 
 	"github.com/graphd/graphd/internal/query/work"
@@ -52,9 +54,21 @@ func faults(t testing.TB) map[string][]byte {
 	}
 }
 
+func parse(encoded []byte) (*graph.Graph, error) {
+	return Parse(encoded, nil, func(int) error { return nil })
+}
+
+func dumpOf(m *work.Budget, g *graph.Graph) (encoded []byte) {
+	Encode(m, &g.View, func(piece []byte) bool {
+		encoded = append(encoded, piece...)
+		return true
+	})
+	return encoded
+}
+
 func TestParseNamesTheFault(t *testing.T) {
 	for want, encoded := range faults(t) {
-		if _, err := Parse(encoded); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := parse(encoded); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
@@ -66,16 +80,16 @@ func FuzzParse(f *testing.F) {
 		f.Add(encoded)
 	}
 	f.Fuzz(func(t *testing.T, encoded []byte) {
-		d, err := Parse(encoded)
+		d, err := parse(encoded)
 		if err != nil {
 			return
 		}
-		if err := work.NewPool(1, func() uint64 { return 0 }).Run(t.Context(), func(m *work.Budget) {
-			written := Encode(m, &d.contents.View, math.MaxInt)
-			again, err := Parse(written)
+		if err := work.NewPool(1, func() uint64 { return 0 }).Run(t.Context(), nil, func(m *work.Budget) {
+			written := dumpOf(m, d)
+			again, err := parse(written)
 			if err != nil {
 				t.Fatalf("its own dump is refused: %v", err)
-			} else if !bytes.Equal(Encode(m, &again.contents.View, math.MaxInt), written) {
+			} else if !bytes.Equal(dumpOf(m, again), written) {
 				t.Fatalf("%x does not survive a round trip", written)
 			}
 		}); err != nil {

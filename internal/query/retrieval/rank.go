@@ -50,6 +50,9 @@ func (p *topK) wants(hit Hit) bool { return p.threshold.Node == 0 || p.compare(h
 func (p *topK) offer(m *work.Budget, hit Hit) {
 	m.Spend(2)
 	if p.wants(hit) {
+		if len(p.hits) == cap(p.hits) && len(p.hits) > nodesPerRun {
+			m.Hold(bytesPerHit * len(p.hits) / 4) // the list is about to grow by a quarter
+		}
 		p.hits = append(p.hits, hit)
 		if len(p.hits) == 2*p.limit {
 			p.ranking(m)

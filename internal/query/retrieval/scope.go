@@ -24,7 +24,7 @@ type Scope struct {
 
 // Labelled returns the scope of the nodes with a label, or of all if that is
 // nil. It needs g's lock, and is good for views frozen under the same hold.
-func Labelled(g *graph.Graph, label []byte) Scope {
+func Labelled(g graph.ReadOnly, label []byte) Scope {
 	s := Scope{label: label}
 	if label != nil {
 		s.list = g.WithLabel(label, fewNodes)
@@ -83,7 +83,7 @@ type Filter struct {
 
 // Plan returns the narrowest scope that g's indexes give. It needs g's lock, and
 // is good for views frozen under the same hold.
-func (f *Filter) Plan(g *graph.Graph) Scope {
+func (f *Filter) Plan(g graph.ReadOnly) Scope {
 	// A larger list is still worth its time under the lock if a scan would take
 	// a hundred times as long.
 	for _, most := range []int{fewNodes / 16, max(fewNodes, g.NodeCount()/100)} {
@@ -95,7 +95,7 @@ func (f *Filter) Plan(g *graph.Graph) Scope {
 }
 
 // candidates returns what some index holds, if that is fewer than most nodes.
-func (f *Filter) candidates(g *graph.Graph, most int) ([]graph.Node, bool) {
+func (f *Filter) candidates(g graph.ReadOnly, most int) ([]graph.Node, bool) {
 	for _, field := range g.Indexes() {
 		list, indexed := g.WithField(field, mp.Field(f.Conditions, field), most, func([]byte) bool { return true })
 		if indexed && len(list) < most {
@@ -114,13 +114,9 @@ func (f *Filter) Find(m *work.Budget, v *graph.View, scope Scope) (found []graph
 	if f.Limit == 0 {
 		m.Expect(8 * scope.size(v))
 	}
-	var fields mp.Fields
 	for n := range scope.nodes(m, v, 0, scope.size(v)) {
-		properties := v.Properties(n)
-		m.Read(properties)
-		m.Read(f.Conditions)
-		fields.Load(properties)
-		if fields.Match(f.Conditions) && scope.admits(m, v, n) {
+		if f.matches(m, v.Properties(n)) && scope.admits(m, v, n) {
+			m.Hold(bytesPerListed)
 			found = append(found, n)
 			if len(found) == f.Limit {
 				break
@@ -129,4 +125,16 @@ func (f *Filter) Find(m *work.Budget, v *graph.View, scope Scope) (found []graph
 	}
 	work.Sort(m, found, byAge(v))
 	return found
+}
+
+// matches compares numbers by value.
+func (f *Filter) matches(m *work.Budget, properties []byte) bool {
+	for key, want := range mp.Pairs(f.Conditions) {
+		m.Read(properties)
+		m.Read(want)
+		if !mp.EqualByValue(mp.Lookup(properties, key), want) {
+			return false
+		}
+	}
+	return true
 }

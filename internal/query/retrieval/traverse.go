@@ -26,6 +26,7 @@ func (t *Traversal) Walk(m *work.Budget, v *graph.View, starts []graph.Node) (no
 	overfull := func() bool { return t.MaxNodes > 0 && len(nodes) > t.MaxNodes }
 	enter := func(e graph.Edge, n graph.Node) bool {
 		if !seen[n] && hasType(m, v, e, t.EdgeTypes) {
+			m.Hold(BytesPerNode + 2*bytesPerListed)
 			seen[n] = true
 			if t.admits(m, v, n) {
 				nodes = append(nodes, n)
@@ -98,7 +99,7 @@ func hasType(m *work.Budget, v *graph.View, e graph.Edge, types map[string]bool)
 	}
 	properties := v.EdgeProperties(e)
 	m.Read(properties)
-	name, ok := mp.AsStr(mp.Field(properties, "type"))
+	name, ok := mp.AsStr(graph.EdgeType(properties))
 	return ok && types[string(name)]
 }
 
@@ -110,13 +111,14 @@ type Between func(source, target graph.Node) iter.Seq[graph.Edge]
 // whole list of a hub.
 func EdgesAmong(m *work.Budget, v *graph.View, between Between, nodes []graph.Node, types map[string]bool) (edges []graph.Edge) {
 	const walkAnyway = 64
-	kept := newNodeSet()
+	kept := newNodeSet(m)
 	for _, n := range nodes {
 		m.Spend(stepsPerEdge)
 		kept.add(0, n)
 	}
 	collect := func(e graph.Edge, target graph.Node) bool {
 		if kept.holds[target] && hasType(m, v, e, types) {
+			m.Hold(bytesPerListed)
 			edges = append(edges, e)
 		}
 		return true

@@ -44,6 +44,13 @@ func (d Direction) Degree(v *graph.View, n graph.Node) (degree int) {
 // stepsPerEdge is the cost of following an edge and looking its end up in a map.
 const stepsPerEdge = 8
 
+// What a walk holds in memory, with room for its maps and lists to grow.
+const (
+	BytesPerNode   = 40 // for each that it has seen
+	bytesPerListed = 10 // for a number that is only in a list
+	bytesPerHit    = 40
+)
+
 // follow calls visit with each edge of n and its other end, outgoing edges
 // first. It stops, and returns false, when visit does.
 func (d Direction) follow(m *work.Budget, v *graph.View, n graph.Node, visit func(graph.Edge, graph.Node) bool) bool {
@@ -69,23 +76,26 @@ func (d Direction) follow(m *work.Budget, v *graph.View, n graph.Node, visit fun
 
 // A nodeSet keeps nodes in the order they were added, each once.
 type nodeSet struct {
-	nodes []graph.Node
-	holds map[graph.Node]bool
+	nodes  []graph.Node
+	holds  map[graph.Node]bool
+	budget *work.Budget
 }
 
-func newNodeSet() *nodeSet { return &nodeSet{holds: map[graph.Node]bool{}} }
+func newNodeSet(m *work.Budget) *nodeSet { return &nodeSet{holds: map[graph.Node]bool{}, budget: m} }
 
 // add suits Direction.follow.
 func (s *nodeSet) add(_ graph.Edge, n graph.Node) bool {
 	if !s.holds[n] {
-		s.holds[n], s.nodes = true, append(s.nodes, n)
+		s.budget.Hold(BytesPerNode)
+		s.holds[n] = true
+		s.nodes = append(s.nodes, n)
 	}
 	return true
 }
 
 // Neighbors returns the nodes next to n, each once.
 func Neighbors(m *work.Budget, v *graph.View, n graph.Node, d Direction) []graph.Node {
-	found := newNodeSet()
+	found := newNodeSet(m)
 	d.follow(m, v, n, found.add)
 	return found.nodes
 }
@@ -96,7 +106,7 @@ func BlastRadius(m *work.Budget, v *graph.View, start graph.Node, hops int) []gr
 	if start == 0 {
 		return nil
 	}
-	found := newNodeSet()
+	found := newNodeSet(m)
 	found.add(0, start)
 	for expanded := 0; hops > 0 && expanded < len(found.nodes); hops-- {
 		for _, n := range found.nodes[expanded:] {
@@ -130,7 +140,9 @@ func (f *front) grow(m *work.Budget, v *graph.View, other *front) (meeting graph
 			if _, seen := f.parent[n]; seen {
 				return true
 			}
-			f.parent[n], f.level = from, append(f.level, n)
+			m.Hold(BytesPerNode)
+			f.parent[n] = from
+			f.level = append(f.level, n)
 			f.edges += f.direction.Degree(v, n)
 			if _, met := other.parent[n]; met {
 				meeting = n

@@ -30,6 +30,10 @@ type Budget struct {
 	due  time.Time // when brief work ends, or a pool's next yields
 	pool *Pool     // nil for brief work
 	ctx  context.Context
+
+	unlimited bool
+	held      int                  // bytes that reserve has not been told of
+	reserve   func(bytes int) bool // nil if memory is not limited
 }
 
 // abandoned is the panic that unwinds budgeted work.
@@ -52,7 +56,7 @@ func Briefly(fn func(*Budget)) (finished bool) {
 }
 
 // Unlimited returns a Budget that never stops its work.
-func Unlimited() *Budget { return &Budget{left: math.MaxInt} }
+func Unlimited() *Budget { return &Budget{left: math.MaxInt, unlimited: true} }
 
 // Spend counts steps, each roughly one access to memory. It does not return if
 // the work is to stop.
@@ -64,12 +68,29 @@ func (m *Budget) Spend(steps int) {
 }
 
 // Read counts the steps of going through some bytes.
-func (m *Budget) Read(data []byte) { m.Spend(4 + len(data)/16) }
+func (m *Budget) Read(data []byte) { m.ReadBytes(len(data)) }
+
+// ReadBytes is Read for a number of them.
+func (m *Budget) ReadBytes(size int) { m.Spend(4 + size/16) }
+
+// Hold counts memory that the work is about to take, or with a negative number
+// has let go of. It does not return if there is none to be had.
+func (m *Budget) Hold(bytes int) {
+	const reportEvery = 256 << 10
+	m.held += bytes
+	if m.held < reportEvery || m.unlimited {
+		return
+	}
+	if m.pool == nil || m.reserve != nil && !m.reserve(m.held) {
+		panic(abandoned{})
+	}
+	m.held = 0
+}
 
 // Expect announces steps to come, so that brief work which cannot finish does
 // not begin.
 func (m *Budget) Expect(steps int) {
-	if m.pool == nil && steps > briefSteps {
+	if m.pool == nil && !m.unlimited && steps > briefSteps {
 		panic(abandoned{})
 	}
 }

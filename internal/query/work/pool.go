@@ -1,8 +1,12 @@
 package work
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"runtime"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -30,19 +34,28 @@ func NewPool(cores int, writes func() uint64) *Pool {
 	return &Pool{cores: int32(cores), writes: writes, started: time.Now()}
 }
 
-// Run calls fn on this goroutine. If ctx ends first, fn is abandoned and Run
-// returns the cause.
-func (c *Pool) Run(ctx context.Context, fn func(*Budget)) error {
+// ErrNoMemory is why work ended whose reserve function refused.
+var ErrNoMemory = errors.New("the query found no memory")
+
+// Run calls fn on this goroutine. If ctx ends first, or reserve refuses what fn
+// holds, fn is abandoned and Run returns the cause. reserve may be nil.
+func (c *Pool) Run(ctx context.Context, reserve func(bytes int) bool, fn func(*Budget)) error {
 	c.working.Add(1)
 	defer c.working.Add(-1)
-	if ctx.Err() == nil && c.budget(ctx).run(fn) {
+	var mu sync.Mutex // helpers reserve too
+	inTurn := func(bytes int) bool {
+		mu.Lock()
+		defer mu.Unlock()
+		return reserve == nil || reserve(bytes)
+	}
+	if ctx.Err() == nil && c.budget(ctx, inTurn).run(fn) {
 		return nil
 	}
-	return context.Cause(ctx)
+	return cmp.Or(context.Cause(ctx), ErrNoMemory)
 }
 
-func (c *Pool) budget(ctx context.Context) *Budget {
-	return &Budget{left: stepsPerCheck, due: time.Now().Add(turnTime), pool: c, ctx: ctx}
+func (c *Pool) budget(ctx context.Context, reserve func(bytes int) bool) *Budget {
+	return &Budget{left: stepsPerCheck, due: time.Now().Add(turnTime), pool: c, ctx: ctx, reserve: reserve}
 }
 
 // spare returns how many more goroutines could work now. It may be negative.
@@ -76,7 +89,7 @@ func (m *Budget) Split(n, grain int, fn func(m *Budget, from, to int)) {
 	var (
 		pool    = m.pool
 		taken   atomic.Int64
-		cut     atomic.Bool
+		stop    atomic.Pointer[any] // why a helper did not finish
 		helpers sync.WaitGroup
 	)
 	next := func(m *Budget) bool {
@@ -88,12 +101,17 @@ func (m *Budget) Split(n, grain int, fn func(m *Budget, from, to int)) {
 	}
 	help := func() {
 		defer pool.working.Add(-1)
-		finished := pool.budget(m.ctx).run(func(m *Budget) {
+		defer func() { // the caller can recover from a fault, and this goroutine cannot
+			if cause := recover(); cause != nil {
+				stop.Store(new(any(fmt.Sprintf("%v\n\n%s", cause, debug.Stack()))))
+			}
+		}()
+		finished := pool.budget(m.ctx, m.reserve).run(func(m *Budget) {
 			for next(m) && pool.spare() >= 0 {
 			}
 		})
 		if !finished {
-			cut.Store(true)
+			stop.CompareAndSwap(nil, new(any(abandoned{})))
 		}
 	}
 	// The helpers must be gone before the caller frees what they read.
@@ -105,7 +123,7 @@ func (m *Budget) Split(n, grain int, fn func(m *Budget, from, to int)) {
 		}
 	}
 	helpers.Wait()
-	if cut.Load() {
-		panic(abandoned{})
+	if cause := stop.Load(); cause != nil {
+		panic(*cause)
 	}
 }

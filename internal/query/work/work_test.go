@@ -39,7 +39,7 @@ func TestSplitUsesTheCoresAndWaitsForThem(t *testing.T) {
 	pool, cause := NewPool(cores, noWrites), errors.New("enough")
 	ctx, cancel := context.WithCancelCause(t.Context())
 	var inside atomic.Int32
-	err := pool.Run(ctx, func(m *Budget) {
+	err := pool.Run(ctx, nil, func(m *Budget) {
 		m.Split(100, 1, func(m *Budget, _, _ int) {
 			defer inside.Add(-1)
 			if inside.Add(1) == cores {
@@ -59,7 +59,7 @@ func TestSplitLeavesACoreToWriters(t *testing.T) {
 	pool := NewPool(3, func() uint64 { return writes.Add(1) })
 	var mu sync.Mutex
 	visits := make([]int, 1003)
-	err := pool.Run(t.Context(), func(m *Budget) {
+	err := pool.Run(t.Context(), nil, func(m *Budget) {
 		m.Split(len(visits), 10, func(_ *Budget, from, to int) {
 			mu.Lock()
 			defer mu.Unlock()

@@ -16,7 +16,7 @@ type Method struct {
 	// Lengthy says that it may take long enough to deserve a connection of its own.
 	Lengthy bool
 
-	slips map[string]string // keys that belong to sister methods, with what to do instead
+	slips map[string]slip // keys that belong to sister methods
 }
 
 // A Param is a key of a method's parameters.
@@ -51,13 +51,15 @@ func define(name, params string, f flags, summary string) *Method {
 	return m
 }
 
-// refusing adds keys that would give a wrong result if they were ignored.
+// refusing adds keys that would give a wrong result if they were ignored. One
+// written key=text is harmless with that value.
 func (m *Method) refusing(keys, advice string) *Method {
 	if m.slips == nil {
-		m.slips = map[string]string{}
+		m.slips = map[string]slip{}
 	}
-	for key := range strings.FieldsSeq(keys) {
-		m.slips[key] = advice
+	for word := range strings.FieldsSeq(keys) {
+		key, harmless, _ := strings.Cut(word, "=")
+		m.slips[key] = slip{advice, harmless}
 	}
 	return m
 }

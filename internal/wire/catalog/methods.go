@@ -59,7 +59,7 @@ var Methods = []*Method{
 	define("GetSuccessors", "node_id", repeatable, "Lists the target of each edge that leaves a node.").unfiltered(),
 	define("GetPredecessors", "node_id", repeatable, "Lists the source of each edge that reaches a node.").unfiltered(),
 	define("GetNeighbors", "node_id", repeatable, "Lists a node's neighbours in both directions.").unfiltered().
-		refusing("direction", "use GetNeighborsBatch").refusing("max_depth", "use Traverse"),
+		refusing("direction=both", "use GetNeighborsBatch").refusing("max_depth", "use Traverse"),
 	define("GetSubgraph", "node_ids", repeatable, "Returns some nodes and the edges among them.").unfiltered(),
 	define("UnionGetNodeProperties", "graphs node_id", repeatable, "Returns a node's properties from the first graph that has it."),
 	define("UnionGetNeighbors", "graphs node_id", repeatable, "Lists a node's neighbours in several graphs.").unfiltered(),
@@ -85,23 +85,23 @@ var Methods = []*Method{
 	define("GetShortestPath", edgeEnds+"direction?", repeatable, "Returns a path with the fewest hops.").unfiltered().
 		refusing("max_depth weight", "the path has the fewest hops, however many"),
 	define("GetBlastRadius", "node_id max_depth", repeatable, "Lists the nodes within some outgoing hops.").unfiltered().
-		refusing("direction max_nodes", "use Traverse"),
+		refusing("direction=out max_nodes", "use Traverse"),
 	define("SemanticSearch", "query_embedding n_results? label?", repeatable, "Returns the nodes whose embeddings are nearest by cosine.").labelled().counted("n_results"),
 
 	define("TopologicalSort", "", analytics, "Orders the nodes so that every edge points forward.").whole(),
 	define("FindCycle", "", analytics, "Returns a cycle, or nil.").whole(),
-	define("ConnectedComponents", "", analytics, "Groups the nodes that are connected, ignoring direction.").whole(),
+	define("ConnectedComponents", "", analytics, "Groups the nodes that are connected, ignoring direction.").undirected(),
 	define("StronglyConnectedComponents", "", analytics, "Groups the nodes that reach each other.").whole(),
 	define("MinimumSpanningTree", "", analytics, "Returns the lightest forest, by each edge's weight.").unfiltered(),
-	define("DegreeCentrality", "node_id", repeatable, "Returns a node's share of the possible edges.").whole(),
-	define("DegreeCentralityAll", "", analytics, "The same for every node.").whole(),
+	define("DegreeCentrality", "node_id", repeatable, "Returns a node's share of the possible edges.").undirected(),
+	define("DegreeCentralityAll", "", analytics, "The same for every node.").undirected(),
 	define("BetweennessCentrality", "", analytics, "Scores each node by the shortest paths through it.").whole(),
 	define("PageRank", ranking, analytics, "Scores each node by PageRank.").whole().refusing("seed_nodes", "use PersonalizedPageRank"),
 	define("PersonalizedPageRank", "seed_nodes "+ranking, analytics, "PageRank whose jumps land on the seeds.").whole(),
-	define("CommunityDetection", "resolution? seed?", analytics, "Groups the nodes by the Louvain method.").whole().
+	define("CommunityDetection", "resolution? seed?", analytics, "Groups the nodes by the Louvain method.").undirected().
 		refusing("node_ids edges", "use CommunityDetectEphemeral"),
 	define("CommunityDetectEphemeral", "node_ids edges resolution? seed?", analytics, "The same for a graph that is not stored."),
-	define("GraphColoring", "", analytics, "Colours the nodes so that neighbours differ.").whole(),
+	define("GraphColoring", "", analytics, "Colours the nodes so that neighbours differ.").undirected(),
 
 	define("DecaySweep", "half_life_secs? floor? prune?", lengthy, "Lowers the confidence of what has not been touched.").unfiltered(),
 	define("ToMsgpack", "", repeatable, "Dumps the graph in epistemic-graph's format."),
@@ -194,5 +194,7 @@ func (m *Method) counted(name string) *Method {
 }
 
 func (m *Method) whole() *Method {
-	return m.refusing(filters+"direction weight", wholeGraph)
+	return m.refusing(filters+"direction=out weight", wholeGraph)
 }
+
+func (m *Method) undirected() *Method { return m.whole().refusing("direction=both", wholeGraph) }

@@ -1,0 +1,182 @@
+package txn
+
+import (
+	"cmp"
+	"sync"
+
+	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/state"
+	"github.com/graphd/graphd/internal/sys/memory"
+)
+
+// A Resolver is what the graphs of one leader share.
+type Resolver struct {
+	state  *state.State
+	limit  *memory.Limit
+	recent recentBudget
+}
+
+// NewResolver returns a Resolver for a state that takes writes.
+func NewResolver(s *state.State, limit *memory.Limit) *Resolver {
+	r := &Resolver{state: s, limit: limit}
+	r.recent.init(int64(limit.Share(32, 1<<30)))
+	return r
+}
+
+// A Graph resolves the writes to one graph. While its Resolver leads, all of
+// them must go through the same Graph. Apart from the locks, its methods need
+// the write lock.
+type Graph struct {
+	*state.Graph
+	resolver *Resolver
+	recent   recentWrites
+
+	// While the lock is held.
+	writer  *state.Writer
+	overlay *Overlay
+	steps   int
+}
+
+// Graph returns a new Graph for g.
+func (r *Resolver) Graph(g *state.Graph) *Graph { return &Graph{Graph: g, resolver: r} }
+
+// An Outcome is what became of a write.
+type Outcome struct {
+	// Version is the one it took, if Changed; otherwise the last one it saw.
+	Version      uint64
+	Changed      bool
+	OK           bool // a merge created, a CAS won, a transaction committed
+	RemovedEdges int32
+	Err          error
+}
+
+var overlays = sync.Pool{New: func() any { return new(Overlay) }}
+
+// Lock takes the write lock.
+func (g *Graph) Lock() { g.begin(g.Graph.Lock()) }
+
+// TryLock takes the write lock if it is free.
+func (g *Graph) TryLock() bool {
+	w := g.Graph.TryLock()
+	if w != nil {
+		g.begin(w)
+	}
+	return w != nil
+}
+
+func (g *Graph) begin(w *state.Writer) {
+	g.writer = w
+	g.steps = 0
+	g.overlay = overlays.Get().(*Overlay)
+	g.overlay.base = g.Graph
+	g.overlay.pool = &g.resolver.limit.Work
+	g.recent.start(g.Version(), g.resolver.recent.max)
+}
+
+// Unlock lets go of the write lock.
+func (g *Graph) Unlock() {
+	w, o := g.writer, g.overlay
+	g.writer, g.overlay = nil, nil
+	o.base = nil
+	o.fields.Load(nil)
+	overlays.Put(o)
+	g.resolver.recent.account(g)
+	journaled := w.Journaled()
+	w.Unlock()
+	g.resolver.limit.Wrote(journaled)
+}
+
+// BytesHandled returns how much was read and logged since the lock was taken.
+func (g *Graph) BytesHandled() int { return g.writer.Journaled() + bytesPerStep*g.steps }
+
+// Expect notes an op that is about to be applied, for Prefetch.
+func (g *Graph) Expect(op *Op) {
+	switch op.Kind {
+	case AddEdge:
+		g.writer.Expect(op.ID, graph.ToAddOut)
+		g.writer.Expect(op.Target, graph.ToAddIn)
+	case MergeEdge, RemoveEdge:
+		g.writer.Expect(op.ID, graph.ToWalkOut)
+		g.writer.Expect(op.Target, graph.ToAddIn)
+	default:
+		g.writer.Expect(op.ID, 0)
+	}
+}
+
+// Prefetch brings what the expected ops will touch into the cache.
+func (g *Graph) Prefetch() { g.writer.Prefetch() }
+
+// Apply resolves one op, and commits it if it changed anything.
+func (g *Graph) Apply(op *Op) Outcome {
+	if g.Deleted() {
+		return g.gone()
+	}
+	return g.finish(g.overlay.Apply(op))
+}
+
+// Edit is Apply for any function. If that fails, its edits are dropped.
+func (g *Graph) Edit(fn func(*Overlay) error) Outcome {
+	if g.Deleted() {
+		return g.gone()
+	}
+	err := fn(g.overlay)
+	return g.finish(false, cmp.Or(g.overlay.err, err))
+}
+
+func (g *Graph) finish(ok bool, err error) Outcome {
+	outcome := Outcome{Err: err}
+	if err == nil && len(g.overlay.edits) > 0 {
+		_, outcome.Changed, outcome.Err = g.commit(nil)
+	}
+	if outcome.Err == nil {
+		outcome.OK = ok
+		outcome.RemovedEdges = g.overlay.Counts.RemovedEdges
+	}
+	outcome.Version = g.Version()
+	g.Abandon()
+	return outcome
+}
+
+// Abandon drops the edits that were not committed, as after a panic.
+func (g *Graph) Abandon() {
+	g.steps += g.overlay.steps
+	g.overlay.reset()
+}
+
+// commit is as state.Writer.Commit, for the overlay's edits.
+func (g *Graph) commit(requestID []byte) (fate state.Request, fresh bool, err error) {
+	g.recent.addEdits(g.Graph, g.overlay.edits) // while the graph has the ids of what they remove
+	fate, fresh, err = g.writer.Commit(g.overlay.edits, requestID)
+	if fresh {
+		g.recent.commit(fate.Version, g.NodeCount()+g.EdgeCount())
+	} else {
+		g.recent.rollBack()
+	}
+	return fate, fresh, err
+}
+
+// Replace gives the graph new contents.
+func (g *Graph) Replace(r *state.Replacement) Outcome {
+	if g.Deleted() {
+		return g.gone()
+	}
+	changed, err := g.writer.Replace(r)
+	if changed {
+		g.recent.forgetAll(g.Version())
+	}
+	return Outcome{Version: g.Version(), Changed: changed, Err: err}
+}
+
+// Delete ends this incarnation.
+func (g *Graph) Delete() Outcome {
+	if g.Deleted() {
+		return g.gone()
+	}
+	version := g.writer.Delete()
+	g.recent.forgetAll(version)
+	return Outcome{Version: version, Changed: true}
+}
+
+func (g *Graph) gone() Outcome {
+	return Outcome{Version: g.Version(), Err: state.GraphNotFound(g.Name)}
+}

@@ -1,0 +1,104 @@
+package server
+
+import (
+	"net"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	watchPeriod = 100 * time.Millisecond
+	// While others wait for memory, a client that holds some must move progressBytes
+	// within contendedStall, or it is cut off.
+	progressBytes  = 256 << 10
+	contendedStall = 5 * time.Second
+)
+
+// activity is what a connection's goroutines show the watcher, since they cannot
+// look for themselves while they are blocked.
+type activity struct {
+	// reads is odd while the reader is in the session, and so not reading the socket.
+	reads     atomic.Uint64
+	lastReads uint64 // the watcher's
+
+	// Since when a frame with reserved memory, or a write, has made no progress; 0 if there is none.
+	readingSince, writingSince atomic.Int64
+}
+
+func (a *activity) stalled(now time.Time) bool {
+	longAgo := func(since int64) bool { return since != 0 && now.UnixNano()-since > int64(contendedStall) }
+	return longAgo(a.readingSince.Load()) || longAgo(a.writingSince.Load())
+}
+
+// watch looks after the connections until the server has closed.
+func (s *Server) watch() {
+	ticker := time.NewTicker(watchPeriod)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-s.stop:
+			return
+		case now := <-ticker.C:
+			blocked, stalled := s.survey(now)
+			for _, c := range blocked {
+				if hungUp(c.socket) {
+					c.left()
+				}
+			}
+			for _, c := range stalled {
+				s.Logger.Warn("closing a stalled connection, whose memory others are waiting for", "client", c.socket.RemoteAddr())
+				_ = innermost(c.socket).Close() // TLS would first try to write
+			}
+		}
+	}
+}
+
+// survey returns the connections whose readers have not read since the last
+// survey, and those that must give up their memory.
+func (s *Server) survey(now time.Time) (blocked, stalled []*connection) {
+	contended := s.Memory.Contended()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for c := range s.connections {
+		reads := c.reads.Load()
+		if reads%2 == 1 && reads == c.lastReads {
+			blocked = append(blocked, c)
+		}
+		c.lastReads = reads
+		if contended && c.stalled(now) {
+			stalled = append(stalled, c)
+		}
+	}
+	return blocked, stalled
+}
+
+func innermost(conn net.Conn) net.Conn {
+	for {
+		wrapper, ok := conn.(interface{ NetConn() net.Conn })
+		if !ok {
+			return conn
+		}
+		conn = wrapper.NetConn()
+	}
+}
+
+// hungUp reports whether the peer has closed its side, even if bytes are still unread.
+func hungUp(conn net.Conn) (closed bool) {
+	socket, ok := innermost(conn).(syscall.Conn)
+	if !ok {
+		return false
+	}
+	raw, err := socket.SyscallConn()
+	if err != nil {
+		return true
+	}
+	err = raw.Control(func(fd uintptr) {
+		events := []unix.PollFd{{Fd: int32(fd), Events: pollPeerClosed}}
+		n, err := unix.Poll(events, 0)
+		closed = err == nil && n > 0
+	})
+	return closed || err != nil
+}
