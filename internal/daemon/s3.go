@@ -86,7 +86,7 @@ func (d *daemon) openBucket(ctx context.Context) (store *s3.Store, recovered s3.
 	c := &d.S3
 	options := s3.Options{
 		URL: c.URL, Access: c.Access, Pool: c.poolSize(), InFlight: c.MaxInFlightRequests, Watch: successorWatch,
-		Patience: s3.Patience{Timeout: c.RequestTimeout, Retries: c.MaxRetryAttempts, BaseDelay: seconds(c.RetryBaseDelayMS / 1000)},
+		Retry: s3.RetryPolicy{Timeout: c.RequestTimeout, Retries: c.MaxRetryAttempts, BaseDelay: seconds(c.RetryBaseDelayMS / 1000)},
 	}
 	if options.Pool > 2*options.InFlight {
 		d.logger.Warn("--s3-target-pool-size is more than twice --s3-max-in-flight-requests: writes will not use the extra connections")

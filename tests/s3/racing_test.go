@@ -17,22 +17,22 @@ type racer struct {
 }
 
 func stallBefore(t *testing.T, bucket *s3test.Server, method, part string, flags ...string) racer {
-	door := bucket.Door(t)
-	return race(t, door, hold(t, door, method, part), flags...)
+	endpoint := bucket.Endpoint(t)
+	return race(t, endpoint, hold(t, endpoint, method, part), flags...)
 }
 
 func stallAfter(t *testing.T, bucket *s3test.Server, method, part string) racer {
-	door, g := bucket.Door(t), newGate(t, method, part)
-	door.Inject(func(r *s3test.Request) {
+	endpoint, g := bucket.Endpoint(t), newGate(t, method, part)
+	endpoint.Inject(func(r *s3test.Request) {
 		r.Apply()
 		g.fault(r)
 	})
-	return race(t, door, g)
+	return race(t, endpoint, g)
 }
 
-func race(t *testing.T, door *s3test.Server, g *gate, flags ...string) racer {
-	s := prepare(t, door.URL, flags...)
-	started := s.startAside()
+func race(t *testing.T, endpoint *s3test.Server, g *gate, flags ...string) racer {
+	s := prepare(t, endpoint.URL, flags...)
+	started := s.startInBackground()
 	g.await()
 	return racer{s, g, started}
 }

@@ -39,8 +39,8 @@ func chaos(seed uint64) s3test.Fault {
 	}
 }
 
-// pour writes numbered nodes to a graph, many at a time, until one fails. It counts those acknowledged.
-func pour(s *server, graph string, from int, acknowledged *atomic.Int64) {
+// writeUntilFailure writes numbered nodes to a graph, many at a time, until one fails. It counts those acknowledged.
+func writeUntilFailure(s *server, graph string, from int, acknowledged *atomic.Int64) {
 	const window = 32
 	var waiting []*client.Pending
 	for i := from; ; i++ {
@@ -72,7 +72,7 @@ func TestNoAcknowledgedWriteIsLost(t *testing.T) {
 		acknowledged := make([]atomic.Int64, len(graphs))
 		for g, graph := range graphs {
 			writer := s.connect()
-			writers.Go(func() { pour(writer, graph, len(authors[g]), &acknowledged[g]) })
+			writers.Go(func() { writeUntilFailure(writer, graph, len(authors[g]), &acknowledged[g]) })
 		}
 		testserver.Eventually(t, "writes are acknowledged", func() bool { return acknowledged[round%len(graphs)].Load() > 200 })
 		old := s
@@ -113,7 +113,7 @@ func TestRecoveryPagesAndDownloadsInParallel(t *testing.T) {
 
 	downloads := hold(t, bucket, "GET", logKey(1, 500)[:len(logKey(1, 500))-1])
 	next := prepare(t, bucket.URL, keepNoLog)
-	started := next.startAside()
+	started := next.startInBackground()
 	for range 10 {
 		downloads.await()
 	}
@@ -166,12 +166,12 @@ func TestAFailedCheckpointOrCutIsMadeUpLater(t *testing.T) {
 				}
 			})
 			wantText(t, s.db.Call(s.ctx(), "Checkpoint", nil, nil), "attempt 4 of 4")
-			wantText(t, s.trouble(), "checkpoint failed")
+			wantText(t, s.healthReason(), "checkpoint failed")
 			want(t, "log objects", len(bucket.Keys("/log/")), 2)
 			bucket.Inject(nil)
 			s.add("c")
 			s.checkpoint()
-			want(t, "trouble", s.trouble(), "")
+			want(t, "health", s.healthReason(), "")
 			want(t, "log objects and checkpoints", [2]int{len(bucket.Keys("/log/")), len(bucket.Keys(".ckpt"))}, [2]int{1, 1})
 			start(t, bucket).wantNodes("a", "b", "c")
 		})

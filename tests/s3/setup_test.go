@@ -22,7 +22,7 @@ import (
 
 const (
 	storeURL = "s3://" + s3test.Bucket + "/db"
-	patience = 45 * time.Second
+	timeout  = 45 * time.Second
 )
 
 type params = map[string]any
@@ -47,9 +47,9 @@ func prepare(t *testing.T, endpoint string, flags ...string) *server {
 	return &server{Server: s, t: t}
 }
 
-func start(t *testing.T, door *s3test.Server, flags ...string) *server {
+func start(t *testing.T, endpoint *s3test.Server, flags ...string) *server {
 	t.Helper()
-	return prepare(t, door.URL, flags...).start()
+	return prepare(t, endpoint.URL, flags...).start()
 }
 
 func (s *server) start() *server {
@@ -66,15 +66,15 @@ func (s *server) connect() *server {
 	return &server{s.Server, s.t, db}
 }
 
-// startAside starts the server while the test goes on.
-func (s *server) startAside() <-chan error {
+// startInBackground starts the server while the test goes on.
+func (s *server) startInBackground() <-chan error {
 	started := make(chan error, 1)
 	go func() { started <- s.TryStart() }()
 	return started
 }
 
 func (s *server) ctx() context.Context {
-	ctx, cancel := context.WithTimeout(s.t.Context(), patience)
+	ctx, cancel := context.WithTimeout(s.t.Context(), timeout)
 	s.t.Cleanup(cancel)
 	return ctx
 }
@@ -134,7 +134,7 @@ func (s *server) wantChanges(after int, ids ...string) {
 	}
 }
 
-func (s *server) trouble() string {
+func (s *server) healthReason() string {
 	reason, _ := call[params](s, "", "Health", nil)["reason"].(string)
 	return reason
 }
@@ -179,10 +179,10 @@ func newGate(t *testing.T, method, part string) *gate {
 	return g
 }
 
-// hold makes a gate the door's only fault.
-func hold(t *testing.T, door *s3test.Server, method, part string) *gate {
+// hold makes a gate the endpoint's only fault.
+func hold(t *testing.T, endpoint *s3test.Server, method, part string) *gate {
 	g := newGate(t, method, part)
-	door.Inject(g.fault)
+	endpoint.Inject(g.fault)
 	return g
 }
 
@@ -198,7 +198,7 @@ func (g *gate) await() {
 	g.t.Helper()
 	select {
 	case <-g.arrived:
-	case <-time.After(patience):
+	case <-time.After(timeout):
 		g.t.Fatal("the request did not come")
 	}
 }
@@ -211,8 +211,8 @@ func together(faults ...s3test.Fault) s3test.Fault {
 	}
 }
 
-// deaf keeps a server from seeing claims, so that only the fence can stop it.
-func deaf(r *s3test.Request) {
+// hideClaims keeps a server from seeing claims, so that only the fence can stop it.
+func hideClaims(r *s3test.Request) {
 	if r.Is("GET", "claims/") {
 		r.Refuse(http.StatusServiceUnavailable, "SlowDown")
 	}

@@ -59,11 +59,11 @@ func TestAccessErrorsSayWhich(t *testing.T) {
 }
 
 func TestAPrivateCertificateMustBeTrusted(t *testing.T) {
-	door := newBucket(t).SecureDoor(t)
-	s := prepare(t, door.URL)
-	wantText(t, s.TryStart(), door.URL, "certificate")
+	endpoint := newBucket(t).SecureEndpoint(t)
+	s := prepare(t, endpoint.URL)
+	wantText(t, s.TryStart(), endpoint.URL, "certificate")
 	authority := filepath.Join(t.TempDir(), "ca.pem")
-	must(t, os.WriteFile(authority, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: door.Certificate().Raw}), 0o600))
+	must(t, os.WriteFile(authority, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: endpoint.Certificate().Raw}), 0o600))
 	s.Env = append(s.Env, "SSL_CERT_FILE="+authority)
 	s.start().add("a")
 	s.Stop()

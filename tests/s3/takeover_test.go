@@ -17,7 +17,7 @@ const keepNoLog = "--log-retention=0"
 
 func (s *server) awaitFenced() {
 	s.t.Helper()
-	testserver.Eventually(s.t, "the server knows it is fenced", func() bool { return strings.Contains(s.trouble(), "fenced") })
+	testserver.Eventually(s.t, "the server knows it is fenced", func() bool { return strings.Contains(s.healthReason(), "fenced") })
 }
 
 func TestAnIdleServerLearnsThatItIsFenced(t *testing.T) {
@@ -29,7 +29,7 @@ func TestAnIdleServerLearnsThatItIsFenced(t *testing.T) {
 	next.checkpoint()
 
 	old.awaitFenced()
-	wantText(t, old.trouble(), "took over "+storeURL, "out of date")
+	wantText(t, old.healthReason(), "took over "+storeURL, "out of date")
 	want(t, "fenced", old.metric("s3_fenced"), 1)
 	want(t, "refused", errors.Is(old.tryAdd("late"), client.ErrUnavailable), true)
 	old.wantNodes("a")
@@ -37,7 +37,7 @@ func TestAnIdleServerLearnsThatItIsFenced(t *testing.T) {
 	old.Signal(syscall.SIGTERM)
 	want(t, "exit status", old.Wait(), 1)
 	next.add("c")
-	want(t, "trouble", next.trouble(), "")
+	want(t, "health", next.healthReason(), "")
 }
 
 func TestConfirmedReadsAreNeverStale(t *testing.T) {
@@ -64,10 +64,10 @@ func TestAFencedServerAcknowledgesNoWriteThatChangesNothing(t *testing.T) {
 
 func TestAWriterThatWakesLongAfterIsStillFenced(t *testing.T) {
 	bucket := newBucket(t)
-	door := bucket.Door(t)
-	old := start(t, door)
+	endpoint := bucket.Endpoint(t)
+	old := start(t, endpoint)
 	old.add("a")
-	door.Inject(deaf)
+	endpoint.Inject(hideClaims)
 	old.Signal(syscall.SIGSTOP)
 	for _, id := range []string{"b", "c"} {
 		next := start(t, bucket, keepNoLog)
@@ -82,11 +82,11 @@ func TestAWriterThatWakesLongAfterIsStillFenced(t *testing.T) {
 
 func TestObjectsBeyondAGapNeverComeBack(t *testing.T) {
 	bucket := newBucket(t)
-	door := bucket.Door(t)
-	old := start(t, door)
+	endpoint := bucket.Endpoint(t)
+	old := start(t, endpoint)
 	old.add("a")
 	gap, straggler := newGate(t, "PUT", logKey(1, 2)), newGate(t, "PUT", logKey(1, 4))
-	door.Inject(together(deaf, gap.fault, straggler.fault))
+	endpoint.Inject(together(hideClaims, gap.fault, straggler.fault))
 	writes := []*client.Pending{old.startAdd("in the gap")}
 	gap.await()
 	writes = append(writes, old.startAdd("beyond it"))
@@ -123,13 +123,13 @@ func TestObjectsBeyondAGapNeverComeBack(t *testing.T) {
 
 func TestWritesDuringATakeoverAreKept(t *testing.T) {
 	bucket := newBucket(t)
-	door := bucket.Door(t)
-	old := start(t, door)
+	endpoint := bucket.Endpoint(t)
+	old := start(t, endpoint)
 	old.add("a")
-	door.Inject(deaf)
+	endpoint.Inject(hideClaims)
 	fence := hold(t, bucket, "PUT", logKey(1, 2))
 	next := prepare(t, bucket.URL)
-	started := next.startAside()
+	started := next.startInBackground()
 	fence.await()
 	old.add("b", "c")
 	fence.open()
@@ -157,16 +157,16 @@ func TestALateCheckpointChangesNothing(t *testing.T) {
 	for _, when := range []string{"upload", "deletions"} {
 		t.Run(when, func(t *testing.T) {
 			bucket := newBucket(t)
-			door := bucket.Door(t)
-			old := start(t, door, keepNoLog)
+			endpoint := bucket.Endpoint(t)
+			old := start(t, endpoint, keepNoLog)
 			old.add("first")
 			old.twoGraphs()
 			call[any](old, "", "CreateGraph", params{"graph_name": "other"})
 			old.addQuiet("q2")
 			old.add("b")
-			late := hold(t, door, "DELETE", "/log/")
+			late := hold(t, endpoint, "DELETE", "/log/")
 			if when == "upload" {
-				late = hold(t, door, "PUT", "/checkpoints/")
+				late = hold(t, endpoint, "PUT", "/checkpoints/")
 			}
 			done := old.db.Graph("").Start("Checkpoint", nil)
 			late.await()
@@ -190,12 +190,12 @@ func TestALateCheckpointChangesNothing(t *testing.T) {
 
 func TestAnOldWriterCannotDeleteWhatItsSuccessorInherited(t *testing.T) {
 	bucket := newBucket(t)
-	door := bucket.Door(t)
-	old := start(t, door, keepNoLog)
+	endpoint := bucket.Endpoint(t)
+	old := start(t, endpoint, keepNoLog)
 	old.twoGraphs()
 	old.addQuiet("q2")
 	old.add("b")
-	late := hold(t, door, "PUT", "/checkpoints/")
+	late := hold(t, endpoint, "PUT", "/checkpoints/")
 	done := old.db.Graph("").Start("Checkpoint", nil)
 	late.await()
 	start(t, bucket).Kill()
@@ -208,18 +208,18 @@ func TestATakeoverDuringACutSeesNoHole(t *testing.T) {
 	for _, moment := range [][2]string{{"PUT", "claims/"}, {"LIST", "checkpoints/"}, {"LIST", "log/"}, {"GET", "log/"}} {
 		t.Run(moment[0]+" "+moment[1], func(t *testing.T) {
 			bucket := newBucket(t)
-			door := bucket.Door(t)
-			old := start(t, door, keepNoLog)
+			endpoint := bucket.Endpoint(t)
+			old := start(t, endpoint, keepNoLog)
 			old.add("a", "b")
 			old.checkpoint()
 			old.add("c", "d", "e")
-			cut := hold(t, door, "DELETE", "/log/")
+			cut := hold(t, endpoint, "DELETE", "/log/")
 			done := old.db.Graph("").Start("Checkpoint", nil)
 			cut.await()
 
 			paused := hold(t, bucket, moment[0], moment[1])
 			next := prepare(t, bucket.URL)
-			started := next.startAside()
+			started := next.startInBackground()
 			paused.await()
 			cut.open()
 			must(t, done.Wait(old.ctx(), nil))
@@ -232,13 +232,13 @@ func TestATakeoverDuringACutSeesNoHole(t *testing.T) {
 
 func TestAFencedServerShowsNothingOfItsSuccessor(t *testing.T) {
 	bucket := newBucket(t)
-	door := bucket.Door(t)
-	old := start(t, door)
+	endpoint := bucket.Endpoint(t)
+	old := start(t, endpoint)
 	old.add("a")
 	old.checkpoint()
 	old.add("b")
 	var reloads atomic.Int32
-	door.Inject(together(deaf, func(r *s3test.Request) {
+	endpoint.Inject(together(hideClaims, func(r *s3test.Request) {
 		if r.Is("GET", ".ckpt") {
 			reloads.Add(1)
 		}

@@ -188,7 +188,7 @@ func TestWritesStopWhenRetriesRunOut(t *testing.T) {
 
 			bucket.Inject(nil)
 			want(t, "refused", errors.Is(s.tryAdd("later"), client.ErrUnavailable), true)
-			wantText(t, s.trouble(), "writes have stopped")
+			wantText(t, s.healthReason(), "writes have stopped")
 			s.awaitReads()
 			s.wantNodes("a", "b")
 			s.wantChanges(0, "a", "b")

@@ -52,12 +52,12 @@ type Options struct {
 
 // An Engine is the dispatch.Host of a single server.
 type Engine struct {
-	options    Options
-	dispatcher *dispatch.Dispatcher
-	log        *wal.Log
-	trouble    atomic.Pointer[error]
-	stop       context.CancelFunc
-	tending    sync.WaitGroup
+	options       Options
+	dispatcher    *dispatch.Dispatcher
+	log           *wal.Log
+	checkpointErr atomic.Pointer[error]
+	stop          context.CancelFunc
+	maintenance   sync.WaitGroup
 
 	mu           sync.Mutex // held for a whole checkpoint or reload
 	storage      Storage
@@ -75,7 +75,7 @@ func Start(d *dispatch.Dispatcher, storage Storage, options Options) *Engine {
 	d.Lead(storage.State, e.log)
 	var ctx context.Context
 	ctx, e.stop = context.WithCancel(context.Background())
-	e.tending.Go(func() { e.tend(ctx, storage.Lost) })
+	e.maintenance.Go(func() { e.maintenanceLoop(ctx, storage.Lost) })
 	return e
 }
 
@@ -84,20 +84,20 @@ func (e *Engine) StoreID() disk.StoreID { return e.storage.ID }
 
 // Trouble implements dispatch.Host.
 func (e *Engine) Trouble() error {
-	if err := e.trouble.Load(); err != nil {
+	if err := e.checkpointErr.Load(); err != nil {
 		return *err
 	}
 	return nil
 }
 
 const (
-	tendPeriod = 100 * time.Millisecond
+	maintenancePeriod = 100 * time.Millisecond
 	// The pause after a failed checkpoint doubles, since each attempt may write a lot.
 	firstRetry = time.Second
 	lastRetry  = time.Minute
 )
 
-func (e *Engine) tend(ctx context.Context, lost <-chan error) {
+func (e *Engine) maintenanceLoop(ctx context.Context, lost <-chan error) {
 	for {
 		select {
 		case <-ctx.Done():
@@ -108,7 +108,7 @@ func (e *Engine) tend(ctx context.Context, lost <-chan error) {
 		case <-e.log.Failed():
 			e.fallBack(ctx)
 			return
-		case <-time.After(tendPeriod):
+		case <-time.After(maintenancePeriod):
 		}
 		if e.due() {
 			_, _ = e.Checkpoint() // it logs a failure, and arranges the retry
@@ -144,13 +144,13 @@ func (e *Engine) Checkpoint() (int, error) {
 	if err != nil {
 		e.options.Metrics.CheckpointFailures.Add(1)
 		e.options.Logger.Error("checkpoint failed; the log keeps growing", "error", err)
-		trouble := fmt.Errorf("the last checkpoint failed: %w", err)
-		e.trouble.Store(&trouble)
+		checkpointErr := fmt.Errorf("the last checkpoint failed: %w", err)
+		e.checkpointErr.Store(&checkpointErr)
 		e.failedAt = time.Now()
 		e.retryPause = min(max(2*e.retryPause, firstRetry), lastRetry)
 		return 0, err
 	}
-	e.trouble.Store(nil)
+	e.checkpointErr.Store(nil)
 	e.savedAt = start
 	e.savedWritten = written
 	e.retryPause = 0
@@ -178,7 +178,7 @@ func (e *Engine) save() (int, error) {
 // Close commits what is left and takes a last checkpoint. No request may be running.
 func (e *Engine) Close() error {
 	e.stop()
-	e.tending.Wait()
+	e.maintenance.Wait()
 	err := e.log.Close()
 	if err == nil {
 		_, err = e.Checkpoint()

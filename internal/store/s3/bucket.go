@@ -26,15 +26,15 @@ const (
 	pageSize    = 1000
 )
 
-// Patience says how hard to try one request.
-type Patience struct {
+// RetryPolicy says how hard to try one request.
+type RetryPolicy struct {
 	Timeout   time.Duration // of one attempt with a small body
 	Retries   int
 	BaseDelay time.Duration // before the first retry; each later one doubles it
 }
 
 // backoff adds up to a quarter, so that uploads that failed together do not return together.
-func (p Patience) backoff(retry int) time.Duration {
+func (p RetryPolicy) backoff(retry int) time.Duration {
 	delay := p.BaseDelay
 	for ; retry > 0 && delay < maxBackoff; retry-- {
 		delay = min(2*delay, maxBackoff)
@@ -47,12 +47,12 @@ type bucket struct {
 	name, endpoint string
 	core           *minio.Core
 	transport      *http.Transport
-	patience       Patience
+	policy         RetryPolicy
 	counters       *counters
 	slots          chan struct{} // if not nil, bounds the requests at once
 }
 
-func dial(access Access, name string, pool int, patience Patience) (*bucket, error) {
+func dial(access Access, name string, pool int, policy RetryPolicy) (*bucket, error) {
 	endpoint, err := access.endpoint()
 	if err != nil {
 		return nil, err
@@ -61,7 +61,7 @@ func dial(access Access, name string, pool int, patience Patience) (*bucket, err
 	if err != nil {
 		return nil, err
 	}
-	b := &bucket{name: name, endpoint: endpoint.String(), patience: patience, counters: new(counters)}
+	b := &bucket{name: name, endpoint: endpoint.String(), policy: policy, counters: new(counters)}
 	secure := endpoint.Scheme == "https"
 	b.transport, err = minio.DefaultTransport(secure)
 	if err != nil {
@@ -92,14 +92,14 @@ func (b *bucket) try(ctx context.Context, verb, key string, size int64, request 
 			return nil
 		case ctx.Err() != nil:
 			return context.Cause(ctx)
-		case !passing(err):
+		case !retryable(err):
 			return fmt.Errorf("%s %s: %w", verb, b.url(key), b.explain(err))
-		case retry == b.patience.Retries:
+		case retry == b.policy.Retries:
 			return fmt.Errorf("%s %s, attempt %d of %[3]d: %w", verb, b.url(key), retry+1, b.explain(err))
 		}
 		b.counters.retries.Add(1)
 		select {
-		case <-time.After(b.patience.backoff(retry)):
+		case <-time.After(b.policy.backoff(retry)):
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
@@ -115,7 +115,7 @@ func (b *bucket) attempt(ctx context.Context, size int64, request func(context.C
 			return ctx.Err()
 		}
 	}
-	ctx, cancel := context.WithTimeout(ctx, b.patience.Timeout+time.Duration(size/slowestRate)*time.Second)
+	ctx, cancel := context.WithTimeout(ctx, b.policy.Timeout+time.Duration(size/slowestRate)*time.Second)
 	defer cancel()
 	b.counters.requests.Add(1)
 	return request(ctx)

@@ -36,17 +36,17 @@ func (c checkpoints) object(version uint64) (checkpointObject, bool) {
 
 func (c checkpoints) Name(version uint64) string {
 	if o, known := c.object(version); known {
-		return c.rest.url(o.name())
+		return c.bulk.url(o.name())
 	}
-	return c.rest.url(fmt.Sprintf("%s*/%020d-*.ckpt", checkpointFolder, version))
+	return c.bulk.url(fmt.Sprintf("%s*/%020d-*.ckpt", checkpointFolder, version))
 }
 
 func (c checkpoints) Open(version uint64) (io.ReadCloser, error) {
-	if err := c.outlived.Load(); err != nil {
+	if err := c.reloadErr.Load(); err != nil {
 		return nil, *err // or each try at a reload would download everything again, in vain
 	}
 	o, _ := c.object(version)
-	r, err := c.rest.bucket.open(c.ctx, c.rest.path+o.name(), c.width)
+	r, err := c.bulk.bucket.open(c.ctx, c.bulk.path+o.name(), c.width)
 	if errors.Is(err, errAbsent) {
 		err = c.explainMissing(o.name())
 	}
@@ -61,9 +61,9 @@ func (c checkpoints) Create(version uint64, write func(io.Writer) error) error {
 	o := checkpointObject{Epoch: c.epoch, Version: version, Serial: c.serial}
 	c.serial++
 	c.mu.Unlock()
-	err := c.rest.bucket.create(c.writing, c.rest.path+o.name(), min(c.width, streamWidth), write)
+	err := c.bulk.bucket.create(c.writing, c.bulk.path+o.name(), min(c.width, streamWidth), write)
 	if err == nil {
-		err = c.confirm(c.writing, c.rest)
+		err = c.confirm(c.writing, c.bulk)
 	}
 	if err != nil {
 		c.discard(o.name())

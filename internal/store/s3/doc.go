@@ -15,7 +15,7 @@
 //
 // A write goes from Store.Append (log.go) through a prefix, which knows the
 // store's names (layout.go, entries.go), to a bucket, which retries. A start goes
-// from Open to the claim (succession.go), the survey and the recovery.
+// from Open to the claim (epochs.go), the inventory and the recovery.
 //
 // docs/s3.md has the layout and the whole argument.
 package s3

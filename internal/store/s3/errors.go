@@ -17,8 +17,8 @@ var (
 	errExists = errors.New("the object already exists")
 )
 
-// passing reports whether another attempt might succeed.
-func passing(err error) bool {
+// retryable reports whether another attempt might succeed.
+func retryable(err error) bool {
 	reply, answered := errors.AsType[minio.ErrorResponse](err)
 	if !answered {
 		_, distrusted := errors.AsType[*tls.CertificateVerificationError](err)

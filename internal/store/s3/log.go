@@ -60,7 +60,7 @@ func (s *Store) Read(from, to uint64, fn func(wal.Group) error) error {
 		return wal.ErrCut
 	}
 	var refusal error
-	next, err := s.rest.readRun(s.ctx, objects, from, to, s.width, func(_ logObject, g wal.Group) error {
+	next, err := s.bulk.readRun(s.ctx, objects, from, to, s.width, func(_ logObject, g wal.Group) error {
 		refusal = fn(g)
 		return refusal
 	})
@@ -99,7 +99,7 @@ func (s *Store) Oldest() uint64 {
 const minCharge = 4 << 10
 
 // Cut implements wal.Store. through must be the version of a checkpoint that
-// Files created. The newest group stays, as evidence that the checkpoint existed.
+// Files created. The newest group stays, as proof that the checkpoint existed.
 func (s *Store) Cut(through uint64, keepBytes int64) error {
 	s.mu.Lock()
 	n := max(countThrough(s.objects, through+1)-1, 0)
@@ -111,7 +111,7 @@ func (s *Store) Cut(through uint64, keepBytes int64) error {
 	s.garbage = nil
 	s.mu.Unlock()
 
-	err := s.rest.remove(s.ctx, names)
+	err := s.bulk.remove(s.ctx, names)
 	if err != nil {
 		s.discard(names...)
 	}

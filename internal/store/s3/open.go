@@ -18,7 +18,7 @@ import (
 type Options struct {
 	URL      string
 	Access   Access
-	Patience Patience
+	Retry    RetryPolicy
 	Pool     int // connections
 	InFlight int // how many of them the log may need
 	// Watch is how often to look for a successor.
@@ -43,7 +43,7 @@ func Open(ctx context.Context, options Options) (*Store, Recovered, error) {
 	if path != "" {
 		path = strings.TrimSuffix(path, "/") + "/"
 	}
-	b, err := dial(options.Access, name, options.Pool, options.Patience)
+	b, err := dial(options.Access, name, options.Pool, options.Retry)
 	if err != nil {
 		return nil, Recovered{}, err
 	}
@@ -57,7 +57,7 @@ func Open(ctx context.Context, options Options) (*Store, Recovered, error) {
 		s.release()
 		return nil, Recovered{}, err
 	}
-	s.shareConnections(max(options.Pool-options.InFlight, 1))
+	s.reserveLogConnections(max(options.Pool-options.InFlight, 1))
 	s.work.Go(func() { s.watch(options.Watch) })
 	return s, recovered, nil
 }
@@ -108,7 +108,7 @@ func (s *Store) identify(used bool) error {
 		if err != nil {
 			return s.log.damage(identityName, err)
 		}
-		s.rest.id = s.log.id
+		s.bulk.id = s.log.id
 		err = s.log.putIfAbsent(s.ctx, identityName, data)
 		if errors.Is(err, errExists) {
 			return nil

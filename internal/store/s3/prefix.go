@@ -24,7 +24,7 @@ func (p prefix) damage(name string, cause error) error {
 	return &disk.Damage{File: p.url(name), Cause: cause, Advice: "put the right object back, or start a new prefix from a backup with --s3-seed"}
 }
 
-// listAs returns the objects in a folder that come after a name, if one is given. It skips strangers.
+// listAs returns the objects in a folder that come after a name, if one is given. It skips names that do not parse.
 func listAs[T any](ctx context.Context, p prefix, folder, after string, parse func(object) (T, bool)) ([]T, error) {
 	if after != "" {
 		after = p.path + after

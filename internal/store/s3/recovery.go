@@ -24,16 +24,16 @@ type Recovered struct {
 type recovery struct {
 	*Store
 	Recovered
-	survey
+	inventory
 }
 
 // recover runs after the claim, and ends by storing this epoch's start record.
 func (s *Store) recover(seed *state.State) (Recovered, error) {
-	found, err := s.takeSurvey(seed != nil)
+	found, err := s.takeInventory(seed != nil)
 	if err != nil {
 		return Recovered{}, err
 	}
-	r := &recovery{Store: s, survey: found}
+	r := &recovery{Store: s, inventory: found}
 	if err := r.loadCheckpoint(seed); err != nil {
 		return Recovered{}, err
 	}

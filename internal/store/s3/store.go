@@ -11,8 +11,8 @@ import (
 
 // A Store is one epoch of a store in a bucket. It implements wal.Store.
 type Store struct {
-	// log makes the requests that writes wait for, and rest all others.
-	log, rest prefix
+	// log makes the requests that writes wait for, and bulk all others.
+	log, bulk prefix
 	width     int // how many requests a download or a checkpoint makes at once
 	epoch     uint64
 
@@ -22,7 +22,7 @@ type Store struct {
 	stopWriting context.CancelCauseFunc
 	lost        chan error
 	fenced      atomic.Bool
-	outlived    atomic.Pointer[error] // set once a successor has deleted what a reload needs
+	reloadErr   atomic.Pointer[error] // set once a successor has deleted what a reload needs
 	work        sync.WaitGroup
 
 	mu      sync.Mutex
@@ -34,17 +34,17 @@ type Store struct {
 }
 
 func newStore(p prefix, options Options) *Store {
-	s := &Store{log: p, rest: p, width: options.Pool, lost: make(chan error, 1), files: map[uint64]checkpointObject{}}
+	s := &Store{log: p, bulk: p, width: options.Pool, lost: make(chan error, 1), files: map[uint64]checkpointObject{}}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.writing, s.stopWriting = context.WithCancelCause(s.ctx)
 	return s
 }
 
-// shareConnections keeps checkpoints and readers from taking those that the log needs.
-func (s *Store) shareConnections(spare int) {
+// reserveLogConnections keeps checkpoints and readers from taking those that the log needs.
+func (s *Store) reserveLogConnections(spare int) {
 	limited := *s.log.bucket
 	limited.slots = make(chan struct{}, spare)
-	s.rest.bucket, s.width = &limited, spare
+	s.bulk.bucket, s.width = &limited, spare
 }
 
 // ID returns the store's id.
@@ -55,12 +55,12 @@ func (s *Store) Epoch() uint64 { return s.epoch }
 
 // explainMissing says why an object that this writer still needs is gone.
 func (s *Store) explainMissing(name string) error {
-	err := s.confirm(s.ctx, s.rest)
+	err := s.confirm(s.ctx, s.bulk)
 	if err == nil {
-		return s.rest.damage(name, errors.New("it is missing"))
+		return s.bulk.damage(name, errors.New("it is missing"))
 	}
 	if errors.Is(err, errFenced) {
-		s.outlived.Store(&err)
+		s.reloadErr.Store(&err)
 	}
 	return err
 }

@@ -23,7 +23,7 @@ const (
 	uploadTag                 = "Graphd-Upload"
 )
 
-var commandPatience = Patience{Timeout: 30 * time.Second, Retries: 3, BaseDelay: 100 * time.Millisecond}
+var commandPolicy = RetryPolicy{Timeout: 30 * time.Second, Retries: 3, BaseDelay: 100 * time.Millisecond}
 
 func dialObject(access Access, url string) (*bucket, string, error) {
 	name, key, err := splitURL(url)
@@ -33,7 +33,7 @@ func dialObject(access Access, url string) (*bucket, string, error) {
 	if key == "" || strings.HasSuffix(key, "/") {
 		return nil, "", fmt.Errorf("%q names no object: add a name, as in s3://%s/%sgraphs.backup", url, name, key)
 	}
-	b, err := dial(access, name, streamWidth, commandPatience)
+	b, err := dial(access, name, streamWidth, commandPolicy)
 	if err == nil {
 		b.transport.IdleConnTimeout = time.Second // nobody closes this pool
 	}
@@ -62,7 +62,7 @@ func PutObject(ctx context.Context, access Access, url string, write func(io.Wri
 func (b *bucket) stat(ctx context.Context, key string) (info minio.ObjectInfo, err error) {
 	err = b.try(ctx, "reading", key, 0, func(ctx context.Context) error {
 		info, err = b.core.StatObject(ctx, b.name, key, minio.StatObjectOptions{})
-		if err == nil || passing(err) {
+		if err == nil || retryable(err) {
 			return err
 		}
 		// The reply to a HEAD has no body to say why.
@@ -146,7 +146,7 @@ func (b *bucket) create(ctx context.Context, key string, width int, write func(i
 		err = w.complete(ctx)
 	}
 	if err != nil && w.id != "" {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), b.patience.Timeout)
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), b.policy.Timeout)
 		defer cancel()
 		_ = b.core.AbortMultipartUpload(ctx, b.name, key, w.id) // at worst the parts stay, unseen
 	}

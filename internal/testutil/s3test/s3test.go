@@ -70,7 +70,7 @@ func (r *Request) Drop() { panic(http.ErrAbortHandler) }
 // refuses nor drops is then served.
 type Fault func(*Request)
 
-// A Server is one door to a bucket, with its own faults.
+// A Server is one endpoint to a bucket, with its own faults.
 type Server struct {
 	*httptest.Server
 	backend *s3mem.Backend
@@ -98,18 +98,18 @@ func Start(t testing.TB) *Server {
 	return s
 }
 
-// Door serves the same bucket at another address, so that two clients can meet different faults.
-func (s *Server) Door(t testing.TB) *Server {
-	door := listen(s.backend, s.service, httptest.NewServer)
-	t.Cleanup(door.Close)
-	return door
+// Endpoint serves the same bucket at another address, so that two clients can meet different faults.
+func (s *Server) Endpoint(t testing.TB) *Server {
+	endpoint := listen(s.backend, s.service, httptest.NewServer)
+	t.Cleanup(endpoint.Close)
+	return endpoint
 }
 
-// SecureDoor is Door over TLS, with a certificate that nobody trusts.
-func (s *Server) SecureDoor(t testing.TB) *Server {
-	door := listen(s.backend, s.service, httptest.NewTLSServer)
-	t.Cleanup(door.Close)
-	return door
+// SecureEndpoint is Endpoint over TLS, with a certificate that nobody trusts.
+func (s *Server) SecureEndpoint(t testing.TB) *Server {
+	endpoint := listen(s.backend, s.service, httptest.NewTLSServer)
+	t.Cleanup(endpoint.Close)
+	return endpoint
 }
 
 // Inject replaces the server's fault. nil heals it.

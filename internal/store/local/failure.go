@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	reloadPause  = 5 * time.Second
-	dropPause    = 200 * time.Millisecond
-	dropPatience = 5 * time.Minute
+	reloadPause = 5 * time.Second
+	dropPause   = 200 * time.Millisecond
+	dropTimeout = 5 * time.Minute
 )
 
 // fallBack replaces the state, which may hold writes that were never persisted,
@@ -85,7 +85,7 @@ func (e *Engine) dropState(ctx context.Context) {
 	size := memory.Live()
 	e.dispatcher.Suspend(e.log)
 	e.storage.State = nil
-	ctx, cancel := context.WithTimeout(ctx, dropPatience)
+	ctx, cancel := context.WithTimeout(ctx, dropTimeout)
 	defer cancel()
 	for runtime.GC(); ctx.Err() == nil; runtime.GC() {
 		if left := memory.Live(); left+size <= e.options.MaxMemory || left <= size/4 {

@@ -52,7 +52,7 @@ func (s *Store) watch(period time.Duration) {
 			return
 		case <-time.After(period):
 		}
-		if err := s.confirm(s.ctx, s.rest); errors.Is(err, errFenced) {
+		if err := s.confirm(s.ctx, s.bulk); errors.Is(err, errFenced) {
 			s.stopWriting(err)
 			s.lost <- err
 			return

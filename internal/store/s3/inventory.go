@@ -7,26 +7,26 @@ import (
 	"slices"
 )
 
-// A survey is what the bucket held after this epoch's claim.
-type survey struct {
+// An inventory is what the bucket held after this epoch's claim.
+type inventory struct {
 	base        uint64 // the last epoch to start, or 0 for a new store
 	inherited   start  // its start record
 	checkpoints []checkpointObject
 	listed      []logObject
 }
 
-// takeSurvey lists the store, and refuses one that has lost its newest start record.
+// takeInventory lists the store, and refuses one that has lost its newest start record.
 //
 // An epoch that gave way to ours can still store its start record between two
-// of our listings. What then looks lost is only late, and we survey again. The
+// of our listings. What then looks lost is only late, and we list again. The
 // start record cannot be read last instead: it may name what the listings missed.
-func (s *Store) takeSurvey(seeding bool) (survey, error) {
+func (s *Store) takeInventory(seeding bool) (inventory, error) {
 	base, err := s.newestEpoch(startFolder)
 	for err == nil {
 		if seeding && base > 0 {
-			return survey{}, s.errSeeded()
+			return inventory{}, s.errSeeded()
 		}
-		found, failure := s.surveyFrom(base)
+		found, failure := s.inventoryFrom(base)
 		if failure != nil {
 			return found, failure
 		}
@@ -39,10 +39,10 @@ func (s *Store) takeSurvey(seeding bool) (survey, error) {
 			err = unexplained
 		}
 	}
-	return survey{}, err
+	return inventory{}, err
 }
 
-func (s *Store) surveyFrom(base uint64) (found survey, err error) {
+func (s *Store) inventoryFrom(base uint64) (found inventory, err error) {
 	found.base = base
 	if base > 0 {
 		if err := s.log.getDocument(s.ctx, startName(base), &found.inherited); err != nil {
@@ -61,7 +61,7 @@ func (s *Store) surveyFrom(base uint64) (found survey, err error) {
 
 // unexplained reports an object of a later epoch than the last to start. Only
 // a seed is stored before its epoch's start record.
-func (found survey) unexplained(p prefix, seeding bool) error {
+func (found inventory) unexplained(p prefix, seeding bool) error {
 	lost := func(epoch uint64, name string) error {
 		return p.damage(startName(epoch), fmt.Errorf("it is missing, but that epoch wrote %s", p.url(name)))
 	}
