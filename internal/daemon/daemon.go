@@ -17,6 +17,7 @@ import (
 
 	"github.com/graphd/graphd/coalescer"
 	"github.com/graphd/graphd/dispatch"
+	"github.com/graphd/graphd/internal/store"
 	"github.com/graphd/graphd/internal/store/local"
 	"github.com/graphd/graphd/internal/sys/buildinfo"
 	"github.com/graphd/graphd/internal/sys/memory"
@@ -151,12 +152,15 @@ func (d *daemon) startHost(ctx context.Context) (io.Closer, error) {
 	if err != nil {
 		return nil, err
 	}
-	return local.Start(d.dispatcher, storage, d.engineOptions()), nil
+	engine := local.NewEngine(d.dispatcher, storage, d.engineOptions())
+	d.dispatcher.Attach(engine)
+	engine.Start()
+	return engine, nil
 }
 
 func (d *daemon) engineOptions() local.Options {
 	return local.Options{
-		Interval: seconds(d.CheckpointInterval), LogBytes: int64(d.CheckpointBytes), Retention: int64(d.LogRetention),
+		Schedule:  store.Schedule{Interval: seconds(d.CheckpointInterval), LogBytes: int64(d.CheckpointBytes), Retention: int64(d.LogRetention)},
 		MaxMemory: d.memoryLimit(), Metrics: d.metrics, Logger: d.logger,
 	}
 }

@@ -214,7 +214,7 @@ func together(faults ...s3test.Fault) s3test.Fault {
 // hideClaims keeps a server from seeing claims, so that only the fence can stop it.
 func hideClaims(r *s3test.Request) {
 	if r.Is("GET", "claims/") {
-		r.Refuse(http.StatusServiceUnavailable, "SlowDown")
+		r.Refuse(http.StatusInternalServerError, "InternalError")
 	}
 }
 

@@ -104,7 +104,7 @@ func TestAFailedUploadIsRetriedAlone(t *testing.T) {
 		if n := len(attempts[r.Key]); first.matches(r) && n == 1 {
 			r.Drop()
 		} else if first.matches(r) && n < 4 {
-			r.Refuse(http.StatusServiceUnavailable, "SlowDown")
+			r.Refuse(http.StatusInternalServerError, "InternalError")
 		}
 	}))
 	s.startAdd("a")

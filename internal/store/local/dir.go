@@ -122,8 +122,11 @@ func (d *Dir) SetIdentity(identity Identity) error {
 	if err != nil {
 		return err
 	}
+	if err := disk.WriteFile(filepath.Join(d.Path, identityFile), append(data, '\n')); err != nil {
+		return err
+	}
 	d.Identity = &identity
-	return disk.WriteFile(filepath.Join(d.Path, identityFile), append(data, '\n'))
+	return nil
 }
 
 // HoldsStore reports whether the directory has an identity, other than that of

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"syscall"
 
 	"github.com/graphd/graphd/checkpoint"
 	"github.com/graphd/graphd/internal/disk"
@@ -29,14 +30,15 @@ func (d *Dir) Create(s *state.State) error {
 	if d.HoldsStore() {
 		return fmt.Errorf("%s is not empty: it already holds a store", d.Path)
 	}
-	identity := Identity{Store: disk.NewStoreID(), Mode: Single, Origin: s.Version()}
+	identity := Identity{Format: disk.NewestFormat, Store: disk.NewStoreID(), Mode: Single, Origin: s.Version()}
+	s.SetFormat(identity.Format)
 	if d.Identity != nil { // clear away the earlier attempt
 		if err := os.RemoveAll(string(d.checkpoints())); err != nil {
 			return err
 		}
 	}
 	if identity.Origin > 0 { // a checkpoint with no identity would look like damage
-		if err := d.SetIdentity(Identity{Store: identity.Store, Mode: restoring}); err != nil {
+		if err := d.SetIdentity(Identity{Format: identity.Format, Store: identity.Store, Mode: restoring}); err != nil {
 			return err
 		}
 	}
@@ -66,7 +68,8 @@ func (d *Dir) loadCheckpoint() (Storage, wal.Recovery, error) {
 	}, err
 }
 
-// Recover opens a single server's store, creating it if there is none.
+// Recover opens a single server's store, creating it if there is none, and
+// upgrades it to the newest format.
 func (d *Dir) Recover(logger *slog.Logger) (Storage, error) {
 	err := d.CheckMode(Single)
 	if d.Identity == nil {
@@ -83,9 +86,16 @@ func (d *Dir) Recover(logger *slog.Logger) (Storage, error) {
 	if err != nil {
 		return s, err
 	}
-	if err := d.checkpoints().Recover(); err != nil { // only now, so that a refusal changes nothing
+	// Only now, so that a refused start changes nothing.
+	err = d.checkpoints().Recover()
+	if err == nil {
+		err = d.upgrade(logger)
+	}
+	if err != nil {
 		return s, errors.Join(err, log.Close())
 	}
+	log.SetFormat(d.Identity.Format)
+	s.State.SetFormat(d.Identity.Format)
 	if report.TornBytes > 0 {
 		logger.Warn("trimmed a torn tail from the log; it was never acknowledged", "bytes", report.TornBytes)
 	}
@@ -93,6 +103,28 @@ func (d *Dir) Recover(logger *slog.Logger) (Storage, error) {
 	s.LogBytes = report.Bytes
 	s.Close = log.Close
 	return s, nil
+}
+
+// upgrade records the newest format in the identity, which an older graphd reads
+// first. That one rename is the whole upgrade: every entry and checkpoint names
+// its own format, so old ones stay as they are.
+func (d *Dir) upgrade(logger *slog.Logger) error {
+	identity := *d.Identity
+	from := identity.Format
+	if from == disk.NewestFormat {
+		return nil
+	}
+	identity.Format = disk.NewestFormat
+	err := d.SetIdentity(identity)
+	if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) { // the data can still be served
+		logger.Warn("there is no room to upgrade the store; the next start tries again", "format", from, "error", err)
+		return nil
+	}
+	if err != nil {
+		return fmt.Errorf("upgrading %s to format %d: %w", d.Path, identity.Format, err)
+	}
+	logger.Info("upgraded the store; an older graphd will refuse it", "from", from, "format", identity.Format)
+	return nil
 }
 
 // Inspect reads a single server's whole store, as Recover would, but changes nothing.

@@ -4,20 +4,15 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"net/http"
 	"net/url"
-	"os"
 	"strings"
-	"time"
 
-	"github.com/minio/minio-go/v7/pkg/credentials"
 	"github.com/minio/minio-go/v7/pkg/s3utils"
 )
 
 const (
 	scheme         = "s3://"
 	amazonEndpoint = "https://s3.amazonaws.com"
-	roleTimeout    = 5 * time.Second
 )
 
 // Access says how to reach an S3 service. Commands embed it as their flags.
@@ -37,47 +32,6 @@ func (a Access) endpoint() (*url.URL, error) {
 		return nil, errors.New("--s3-endpoint must be http:// or https://, a host and perhaps a port, with no path or password")
 	}
 	return &url.URL{Scheme: u.Scheme, Host: u.Host}, nil
-}
-
-// credentials never falls back to anonymous requests or, unasked, to a role.
-func (a Access) credentials() (*credentials.Credentials, error) {
-	if a.InstanceRole {
-		role := credentials.New(&credentials.IAM{Endpoint: os.Getenv("AWS_EC2_METADATA_SERVICE_ENDPOINT"), Client: &http.Client{Timeout: roleTimeout}})
-		if _, err := role.GetWithContext(nil); err != nil {
-			return nil, fmt.Errorf("--s3-instance-role: cannot get the role's credentials: %w", err)
-		}
-		return role, nil
-	}
-	variables := credentials.NewEnvAWS()
-	switch v, _ := variables.GetWithContext(nil); { // reading variables cannot fail
-	case v.AccessKeyID != "" && v.SecretAccessKey != "":
-		return variables, nil
-	case v.AccessKeyID != "" || v.SecretAccessKey != "":
-		return nil, errors.New("AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY go together, and only one is set")
-	}
-	files := credentials.New(new(profile))
-	if _, err := files.GetWithContext(nil); err != nil {
-		return nil, fmt.Errorf("no S3 credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, put them in ~/.aws/credentials, or give --s3-instance-role (%w)", err)
-	}
-	return files, nil
-}
-
-// A profile rereads the AWS files once a minute, so that keys can be rotated.
-// minio alone would read them for every request.
-type profile struct{ credentials.FileAWSCredentials }
-
-func (p *profile) RetrieveWithCredContext(cc *credentials.CredContext) (credentials.Value, error) {
-	v, err := p.FileAWSCredentials.RetrieveWithCredContext(cc)
-	if err == nil && v.AccessKeyID == "" {
-		err = errors.New("the profile has no keys")
-	}
-	if err != nil {
-		return v, fmt.Errorf("reading the AWS files: %w", err)
-	}
-	if v.Expiration.IsZero() {
-		p.SetExpiration(time.Now().Add(time.Minute), 0)
-	}
-	return v, nil
 }
 
 // IsURL reports whether a path given by a user means S3.

@@ -7,119 +7,94 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"net"
 	"net/http"
 	"slices"
-	"time"
+	"sync/atomic"
 
 	"github.com/minio/minio-go/v7"
+	"golang.org/x/sync/semaphore"
 )
 
 // Even with its retries off, minio sleeps once before it reports a failure.
 func init() { minio.DefaultRetryUnit = 0 }
 
-const (
-	// slowestRate, in bytes a second, lengthens the deadline of a large request.
-	slowestRate = 256 << 10
-	maxBackoff  = time.Minute
-	pageSize    = 1000
-)
+const pageSize = 1000
 
-// RetryPolicy says how hard to try one request.
-type RetryPolicy struct {
-	Timeout   time.Duration // of one attempt with a small body
-	Retries   int
-	BaseDelay time.Duration // before the first retry; each later one doubles it
-}
-
-// backoff adds up to a quarter, so that uploads that failed together do not return together.
-func (p RetryPolicy) backoff(retry int) time.Duration {
-	delay := p.BaseDelay
-	for ; retry > 0 && delay < maxBackoff; retry-- {
-		delay = min(2*delay, maxBackoff)
-	}
-	return delay + rand.N(delay/4+1)
-}
-
-// A bucket makes requests with deadlines and retries, and explains their failures.
+// A bucket makes requests with deadlines and retries, and explains their
+// failures. Its copies share everything but slots.
 type bucket struct {
 	name, endpoint string
-	core           *minio.Core
-	transport      *http.Transport
+	client         *atomic.Pointer[minio.Core] // replaced when the service corrects the region
+	regionGiven    bool
+	pool           *http.Transport
+	transport      *transport
+	keys           *keyCache
 	policy         RetryPolicy
+	buffers        bufferSizes
+	prefetched     *semaphore.Weighted // bytes, over all readers
 	counters       *counters
 	slots          chan struct{} // if not nil, bounds the requests at once
 }
 
-func dial(access Access, name string, pool int, policy RetryPolicy) (*bucket, error) {
+// dial sends nothing to the endpoint yet.
+func dial(access Access, name string, connections int, policy RetryPolicy, buffers bufferSizes) (*bucket, error) {
 	endpoint, err := access.endpoint()
 	if err != nil {
 		return nil, err
 	}
-	keys, err := access.credentials()
+	keys, err := access.findKeys()
 	if err != nil {
 		return nil, err
 	}
-	b := &bucket{name: name, endpoint: endpoint.String(), policy: policy, counters: new(counters)}
-	secure := endpoint.Scheme == "https"
-	b.transport, err = minio.DefaultTransport(secure)
+	pool, err := minio.DefaultTransport(endpoint.Scheme == "https")
 	if err != nil {
 		return nil, err
 	}
-	b.transport.MaxConnsPerHost, b.transport.MaxIdleConnsPerHost, b.transport.MaxIdleConns = pool, pool, pool
-	b.transport.ResponseHeaderTimeout, b.transport.WriteBufferSize = 0, 64<<10
-	connect := b.transport.DialContext
-	b.transport.DialContext = func(ctx context.Context, network, address string) (net.Conn, error) {
+	b := &bucket{
+		name: name, endpoint: endpoint.String(), client: new(atomic.Pointer[minio.Core]), regionGiven: access.Region != "",
+		pool: pool, transport: &transport{next: pool, endpoint: *endpoint, bucket: name, keys: keys}, keys: keys,
+		policy: policy, buffers: buffers, prefetched: semaphore.NewWeighted(buffers.prefetch), counters: new(counters),
+	}
+	pool.MaxConnsPerHost = connections
+	pool.MaxIdleConnsPerHost = connections
+	pool.MaxIdleConns = connections
+	pool.ResponseHeaderTimeout = 0
+	pool.WriteBufferSize = 64 << 10
+	connect := pool.DialContext
+	pool.DialContext = func(ctx context.Context, network, address string) (net.Conn, error) {
 		b.counters.connections.Add(1)
 		return connect(ctx, network, address)
 	}
-	b.core, err = minio.NewCore(endpoint.Host, &minio.Options{Creds: keys, Secure: secure, Region: access.Region, Transport: b.transport, MaxRetries: 1})
-	if err != nil {
+	if err := b.setRegion(access.Region); err != nil {
 		return nil, fmt.Errorf("--s3-endpoint: %w", err)
 	}
 	return b, nil
 }
 
+func (b *bucket) newClient(region string, via http.RoundTripper) (*minio.Core, error) {
+	endpoint := b.transport.endpoint
+	options := minio.Options{Creds: b.keys.credentials, Secure: endpoint.Scheme == "https", Region: region, Transport: via, MaxRetries: 1}
+	core, err := minio.NewCore(endpoint.Host, &options)
+	if err != nil {
+		return nil, err
+	}
+	core.SetS3EnableDualstack(false)
+	return core, nil
+}
+
+// setRegion with "" makes the first request ask the service.
+func (b *bucket) setRegion(region string) error {
+	core, err := b.newClient(region, b.transport)
+	if err == nil {
+		b.client.Store(core)
+	}
+	return err
+}
+
+func (b *bucket) core() *minio.Core { return b.client.Load() }
+
 func (b *bucket) url(key string) string { return scheme + b.name + "/" + key }
-
-// try runs a request that moves about size bytes until it works, cannot work,
-// or is out of retries.
-func (b *bucket) try(ctx context.Context, verb, key string, size int64, request func(context.Context) error) error {
-	for retry := 0; ; retry++ {
-		switch err := b.attempt(ctx, size, request); {
-		case err == nil:
-			return nil
-		case ctx.Err() != nil:
-			return context.Cause(ctx)
-		case !retryable(err):
-			return fmt.Errorf("%s %s: %w", verb, b.url(key), b.explain(err))
-		case retry == b.policy.Retries:
-			return fmt.Errorf("%s %s, attempt %d of %[3]d: %w", verb, b.url(key), retry+1, b.explain(err))
-		}
-		b.counters.retries.Add(1)
-		select {
-		case <-time.After(b.policy.backoff(retry)):
-		case <-ctx.Done():
-			return context.Cause(ctx)
-		}
-	}
-}
-
-func (b *bucket) attempt(ctx context.Context, size int64, request func(context.Context) error) error {
-	if b.slots != nil {
-		select {
-		case b.slots <- struct{}{}:
-			defer func() { <-b.slots }()
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-	ctx, cancel := context.WithTimeout(ctx, b.policy.Timeout+time.Duration(size/slowestRate)*time.Second)
-	defer cancel()
-	b.counters.requests.Add(1)
-	return request(ctx)
-}
 
 func digest(data []byte) string {
 	sum := md5.Sum(data)
@@ -131,9 +106,28 @@ func (b *bucket) send(ctx context.Context, key string, data []byte, options mini
 	options.DisableContentSha256 = true
 	sum := digest(data)
 	return b.upload(ctx, key, data, func(ctx context.Context) error {
-		_, err := b.core.PutObject(ctx, b.name, key, bytes.NewReader(data), int64(len(data)), sum, "", options)
+		_, err := b.core().PutObject(ctx, b.name, key, bytes.NewReader(data), int64(len(data)), sum, "", options)
 		return err
 	})
+}
+
+func ifAbsent() (options minio.PutObjectOptions) {
+	options.SetMatchETagExcept("*")
+	return options
+}
+
+// sendOnce fails with errExists only if the key was taken by other bytes, and
+// not by an earlier attempt of its own.
+func (b *bucket) sendOnce(ctx context.Context, key string, data []byte) error {
+	err := b.send(ctx, key, data, ifAbsent())
+	if !errors.Is(err, errExists) {
+		return err
+	}
+	there, failure := b.download(ctx, key, int64(len(data)), minio.GetObjectOptions{})
+	if errors.Is(failure, errAbsent) || failure == nil && !bytes.Equal(there, data) {
+		return err
+	}
+	return failure
 }
 
 func (b *bucket) upload(ctx context.Context, key string, data []byte, request func(context.Context) error) error {
@@ -148,7 +142,7 @@ func (b *bucket) upload(ctx context.Context, key string, data []byte, request fu
 func (b *bucket) download(ctx context.Context, key string, size int64, options minio.GetObjectOptions) ([]byte, error) {
 	var data bytes.Buffer
 	err := b.try(ctx, "reading", key, size, func(ctx context.Context) error {
-		body, _, _, err := b.core.GetObject(ctx, b.name, key, options)
+		body, _, _, err := b.core().GetObject(ctx, b.name, key, options)
 		if err != nil {
 			return err
 		}
@@ -162,36 +156,6 @@ func (b *bucket) download(ctx context.Context, key string, size int64, options m
 	return data.Bytes(), err
 }
 
-// An object is an entry of a listing.
-type object struct {
-	key  string
-	size int64
-}
-
-// list returns the objects under prefix that come after a key, in order. Each
-// page has its own deadline and retries.
-func (b *bucket) list(ctx context.Context, prefix, after string) (objects []object, err error) {
-	for more := true; more && err == nil; {
-		err = b.try(ctx, "listing", prefix, slowestRate, func(ctx context.Context) error {
-			options := minio.ListObjectsOptions{Prefix: prefix, StartAfter: after, Recursive: true, MaxKeys: pageSize, FetchOwner: new(false)}
-			for o := range b.core.ListObjectsIter(ctx, b.name, options) {
-				if o.Err != nil {
-					return o.Err
-				}
-				objects = append(objects, object{o.Key, o.Size})
-				after = o.Key
-				if len(objects)%pageSize == 0 {
-					return nil
-				}
-			}
-			err := ctx.Err() // a cancelled listing just ends
-			more = err != nil
-			return err
-		})
-	}
-	return objects, err
-}
-
 // remove deletes objects, a page at a time and in order. Absent ones are no error.
 func (b *bucket) remove(ctx context.Context, keys ...string) error {
 	for page := range slices.Chunk(keys, pageSize) {
@@ -200,7 +164,7 @@ func (b *bucket) remove(ctx context.Context, keys ...string) error {
 			objects[i].Key = key
 		}
 		err := b.try(ctx, "deleting", page[0], int64(len(page))*slowestRate/100, func(ctx context.Context) error {
-			results, err := b.core.RemoveObjectsWithIter(ctx, b.name, slices.Values(objects), minio.RemoveObjectsOptions{})
+			results, err := b.core().RemoveObjectsWithIter(ctx, b.name, slices.Values(objects), minio.RemoveObjectsOptions{})
 			if err != nil {
 				return err
 			}

@@ -61,7 +61,7 @@ func (c checkpoints) Create(version uint64, write func(io.Writer) error) error {
 	o := checkpointObject{Epoch: c.epoch, Version: version, Serial: c.serial}
 	c.serial++
 	c.mu.Unlock()
-	err := c.bulk.bucket.create(c.writing, c.bulk.path+o.name(), min(c.width, streamWidth), write)
+	err := c.bulk.bucket.create(c.writing, c.bulk.path+o.name(), min(c.width, c.bulk.bucket.buffers.partsInFlight), failIfPresent, write)
 	if err == nil {
 		err = c.confirm(c.writing, c.bulk)
 	}

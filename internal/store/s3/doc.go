@@ -13,9 +13,12 @@
 //   - A start record names all that its epoch inherits. Whatever else an older
 //     writer stores, however late, is garbage.
 //
+// A server whose log has failed takes over from itself by the same rules, but
+// claims only the very next epoch, so that it never overtakes a successor.
+//
 // A write goes from Store.Append (log.go) through a prefix, which knows the
-// store's names (layout.go, entries.go), to a bucket, which retries. A start goes
-// from Open to the claim (epochs.go), the inventory and the recovery.
+// store's names (layout.go, entries.go), to a bucket, which retries (retry.go). A
+// start goes from Open or Resume to the claim (epochs.go), the inventory and the recovery.
 //
 // docs/s3.md has the layout and the whole argument.
 package s3

@@ -37,7 +37,7 @@ func (p prefix) readRun(ctx context.Context, objects []logObject, next, last uin
 	size := func(i int) int64 { return objects[i].size }
 	fetch := func(ctx context.Context, i int) ([]byte, error) { return p.get(ctx, objects[i].name(), size(i)) }
 	i := -1
-	for data, err := range fetchInOrder(ctx, len(objects), width, size, fetch) {
+	for data, err := range p.bucket.fetchInOrder(ctx, len(objects), width, size, fetch) {
 		i++
 		o := objects[i]
 		switch {

@@ -19,6 +19,7 @@ const (
 	startFolder      = "starts/"
 	logFolder        = "log/"
 	checkpointFolder = "checkpoints/"
+	probeFolder      = "probes/"
 )
 
 func claimName(epoch uint64) string { return fmt.Sprintf("%s%010d.json", claimFolder, epoch) }
@@ -84,7 +85,7 @@ func parseEpoch(o object) (uint64, bool) {
 type claim struct {
 	Host  string `json:"host"`
 	Time  string `json:"time"`
-	Token string `json:"token"` // makes the bytes this process's own
+	Token string `json:"token"` // the same in all of one process's claims, and in no others
 }
 
 // A start says what an epoch inherits.
@@ -122,25 +123,25 @@ func (d document) sum() uint32 {
 	return crc32.Update(crc32.Checksum(d.Store[:], disk.Castagnoli), disk.Castagnoli, d.Body)
 }
 
-func encodeDocument(id disk.StoreID, body any) []byte {
-	d := document{Format: disk.Format1, Store: id}
+func encodeDocument(format uint32, id disk.StoreID, body any) []byte {
+	d := document{Format: format, Store: id}
 	d.Body, _ = json.Marshal(body) // these types always encode
 	d.Checksum = d.sum()
 	data, _ := json.Marshal(d)
 	return append(data, '\n')
 }
 
-// decodeDocument returns the store that the document belongs to.
-func decodeDocument(data []byte, body any) (disk.StoreID, error) {
+// decodeDocument fills body, and returns the document for its format and store.
+func decodeDocument(data []byte, body any) (document, error) {
 	var d document
 	if err := json.Unmarshal(data, &d); err != nil {
-		return d.Store, err
+		return d, err
 	}
 	if err := disk.CheckOrigin(d.Format, d.Store, d.Store); err != nil {
-		return d.Store, err
+		return d, err
 	}
 	if d.Checksum != d.sum() {
-		return d.Store, errors.New("it fails its checksum")
+		return d, errors.New("it fails its checksum")
 	}
-	return d.Store, json.Unmarshal(d.Body, body)
+	return d, json.Unmarshal(d.Body, body)
 }

@@ -40,22 +40,22 @@ func FuzzNames(f *testing.F) {
 }
 
 func FuzzDocument(f *testing.F) {
-	f.Add(encodeDocument(disk.StoreID{1}, start{Log: []segment{{1, 1}, {3, 9}}, Checkpoints: []checkpointObject{{1, 4, 1}}}))
+	f.Add(encodeDocument(disk.Format1, disk.StoreID{1}, start{Log: []segment{{1, 1}, {3, 9}}, Checkpoints: []checkpointObject{{1, 4, 1}}}))
 	f.Add([]byte(`{"format":2}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var first, second start
-		id, err := decodeDocument(data, &first)
+		header, err := decodeDocument(data, &first)
 		if err != nil {
 			return
 		}
-		if again, err := decodeDocument(encodeDocument(id, first), &second); err != nil || again != id || !reflect.DeepEqual(first, second) {
+		if again, err := decodeDocument(encodeDocument(header.Format, header.Store, first), &second); err != nil || again.Store != header.Store || !reflect.DeepEqual(first, second) {
 			t.Fatalf("%v came back as %v: %v", first, second, err)
 		}
 	})
 }
 
 func TestDocumentsRefuseChangesAndNewerFormats(t *testing.T) {
-	text := string(encodeDocument(disk.StoreID{}, segment{Epoch: 1, First: 9}))
+	text := string(encodeDocument(disk.Format1, disk.StoreID{}, segment{Epoch: 1, First: 9}))
 	_, err := decodeDocument([]byte(strings.Replace(text, `"first":9`, `"first":8`, 1)), &segment{})
 	wantError(t, err, "checksum")
 	_, err = decodeDocument([]byte(strings.Replace(text, `"format":1`, `"format":99`, 1)), &segment{})

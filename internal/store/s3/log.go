@@ -24,7 +24,8 @@ func (s *Store) Append(g wal.Group) func() error {
 		}
 	})
 	return func() error {
-		if err := <-done; err != nil {
+		err := <-done
+		if err != nil {
 			s.stopWriting(err)
 		}
 		if err := context.Cause(s.writing); err != nil || g.Count == 0 {
@@ -34,6 +35,7 @@ func (s *Store) Append(g wal.Group) func() error {
 		defer s.mu.Unlock()
 		s.durable = g.Last()
 		s.objects = append(s.objects, o)
+		s.watchErr.Store(nil)
 		return nil
 	}
 }

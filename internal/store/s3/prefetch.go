@@ -6,36 +6,51 @@ import (
 	"sync"
 )
 
-// aheadBytes bounds what has been fetched and not yet used.
-const aheadBytes = 32 << 20
+// A download is an item that is being fetched, or waits to be used.
+type download struct {
+	done    chan struct{}
+	data    []byte
+	err     error
+	charged int64 // of the bucket's budget for prefetching
+}
 
 // fetchInOrder fetches up to width of n items at once, and yields them in order.
-// It starts narrow, since a caller may want only the first few.
-func fetchInOrder(ctx context.Context, n, width int, size func(i int) int64, fetch func(ctx context.Context, i int) ([]byte, error)) iter.Seq2[[]byte, error] {
-	type result struct {
-		data []byte
-		err  error
-	}
+// It starts narrow, since a caller may want only the first few. The item that is
+// needed next is always fetched, and later ones only while the budget has room.
+func (b *bucket) fetchInOrder(ctx context.Context, n, width int, size func(i int) int64, fetch func(ctx context.Context, i int) ([]byte, error)) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
 		var fetchers sync.WaitGroup
-		defer fetchers.Wait()
+		var queue []*download
 		ctx, cancel := context.WithCancel(ctx)
-		defer cancel()
-		var queue []chan result
-		var ahead int64
+		defer func() {
+			cancel()
+			fetchers.Wait()
+			for _, d := range queue {
+				b.prefetched.Release(d.charged)
+			}
+		}()
 		for i := range n {
-			for next := i + len(queue); next < n && len(queue) < min(width, 2*i+2) && ahead < aheadBytes; next++ {
-				done := make(chan result, 1)
-				queue = append(queue, done)
-				ahead = ahead + size(next)
+			for next := i + len(queue); next < n && len(queue) < min(width, 2*i+2); next++ {
+				d := &download{done: make(chan struct{})}
+				if next > i {
+					d.charged = size(next)
+				}
+				admitted := b.prefetched.TryAcquire(d.charged)
+				if !admitted {
+					break
+				}
+				queue = append(queue, d)
 				fetchers.Go(func() {
-					data, err := fetch(ctx, next)
-					done <- result{data, err}
+					defer close(d.done)
+					d.data, d.err = fetch(ctx, next)
 				})
 			}
-			r := <-queue[0]
-			queue, ahead = queue[1:], ahead-size(i)
-			if !yield(r.data, r.err) {
+			d := queue[0]
+			queue[0] = nil // or the array would keep its bytes
+			queue = queue[1:]
+			<-d.done
+			b.prefetched.Release(d.charged)
+			if !yield(d.data, d.err) {
 				return
 			}
 		}

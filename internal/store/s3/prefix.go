@@ -1,9 +1,7 @@
 package s3
 
 import (
-	"bytes"
 	"context"
-	"errors"
 	"strings"
 
 	"github.com/minio/minio-go/v7"
@@ -32,7 +30,8 @@ func listAs[T any](ctx context.Context, p prefix, folder, after string, parse fu
 	objects, err := p.bucket.list(ctx, p.path+folder, after)
 	var found []T
 	for _, o := range objects {
-		if parsed, ok := parse(object{strings.TrimPrefix(o.key, p.path), o.size}); ok {
+		parsed, ok := parse(object{strings.TrimPrefix(o.key, p.path), o.size})
+		if ok {
 			found = append(found, parsed)
 		}
 	}
@@ -41,22 +40,12 @@ func listAs[T any](ctx context.Context, p prefix, folder, after string, parse fu
 
 // putIfAbsent fails with errExists if the name is taken, even by its own earlier attempt.
 func (p prefix) putIfAbsent(ctx context.Context, name string, data []byte) error {
-	var options minio.PutObjectOptions
-	options.SetMatchETagExcept("*")
-	return p.bucket.send(ctx, p.path+name, data, options)
+	return p.bucket.send(ctx, p.path+name, data, ifAbsent())
 }
 
 // putOnce fails with errExists only if the name was taken by other bytes.
 func (p prefix) putOnce(ctx context.Context, name string, data []byte) error {
-	err := p.putIfAbsent(ctx, name, data)
-	if !errors.Is(err, errExists) {
-		return err
-	}
-	there, failure := p.get(ctx, name, int64(len(data)))
-	if errors.Is(failure, errAbsent) || failure == nil && !bytes.Equal(there, data) {
-		return err
-	}
-	return failure
+	return p.bucket.sendOnce(ctx, p.path+name, data)
 }
 
 // get reads a whole object of about size bytes.
@@ -69,9 +58,9 @@ func (p prefix) getDocument(ctx context.Context, name string, body any) error {
 	if err != nil {
 		return err
 	}
-	id, err := decodeDocument(data, body)
+	header, err := decodeDocument(data, body)
 	if err == nil {
-		err = disk.CheckOrigin(disk.Format1, id, p.id)
+		err = disk.CheckOrigin(header.Format, header.Store, p.id)
 	}
 	if err != nil {
 		return p.damage(name, err)

@@ -5,9 +5,11 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"runtime"
 	"slices"
 
 	"github.com/graphd/graphd/checkpoint"
+	"github.com/graphd/graphd/internal/disk"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/wal"
 )
@@ -27,8 +29,12 @@ type recovery struct {
 	inventory
 }
 
+// A seedState holds the first state of a new store.
+type seedState struct{ state *state.State }
+
 // recover runs after the claim, and ends by storing this epoch's start record.
-func (s *Store) recover(seed *state.State) (Recovered, error) {
+// It empties seed, so that the seed and its loaded copy are never both in memory.
+func (s *Store) recover(seed *seedState) (Recovered, error) {
 	found, err := s.takeInventory(seed != nil)
 	if err != nil {
 		return Recovered{}, err
@@ -45,10 +51,17 @@ func (s *Store) recover(seed *state.State) (Recovered, error) {
 	s.durable = r.State.Version()
 	s.serial = seedSerial + 1
 	r.noteGarbage()
-	return r.Recovered, s.log.putOnce(s.ctx, startName(s.epoch), encodeDocument(s.log.id, r.startRecord()))
+	// An older graphd reads the newest start record before any data, and refuses
+	// this one. So nothing of the newest format is written until it is stored.
+	s.startSent = true
+	if err := s.log.putOnce(s.ctx, startName(s.epoch), encodeDocument(disk.NewestFormat, s.log.id, r.startRecord())); err != nil {
+		return Recovered{}, err
+	}
+	r.State.SetFormat(disk.NewestFormat)
+	return r.Recovered, nil
 }
 
-func (r *recovery) loadCheckpoint(seed *state.State) (err error) {
+func (r *recovery) loadCheckpoint(seed *seedState) (err error) {
 	for _, o := range r.checkpoints {
 		if o.Epoch == r.base || slices.Contains(r.inherited.Checkpoints, o) {
 			r.files[o.Version] = o
@@ -57,10 +70,13 @@ func (r *recovery) loadCheckpoint(seed *state.State) (err error) {
 	if n := len(r.inherited.Checkpoints); n > 0 && r.newestCheckpoint() < r.inherited.Checkpoints[n-1].Version {
 		return r.log.damage(r.inherited.Checkpoints[n-1].name(), errors.New("this checkpoint is missing, and there is no later one"))
 	}
-	if seed != nil && seed.Version() > 0 {
-		if err := checkpoint.Seed(r.Files(), r.log.id, seed); err != nil {
+	if seed != nil && seed.state.Version() > 0 {
+		seed.state.SetFormat(disk.NewestFormat)
+		if err := checkpoint.Seed(r.Files(), r.log.id, seed.state); err != nil {
 			return err
 		}
+		seed.state = nil
+		runtime.GC()
 	}
 	r.Keeper, r.State, err = checkpoint.Load(r.Files(), r.log.id)
 	return err

@@ -2,6 +2,7 @@ package s3
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -16,14 +17,24 @@ import (
 )
 
 const (
-	partSize = 8 << 20
+	partSize    = 8 << 20
+	minPartSize = 5 << 20 // the least that S3 takes
 	// An upload has at most 10,000 parts, so the later half is larger.
-	smallParts, largePartSize = 5000, 256 << 20
-	streamWidth               = 3
-	uploadTag                 = "Graphd-Upload"
+	smallParts    = 5000
+	largePartSize = 256 << 20
+	streamWidth   = 3
+	uploadTag     = "Graphd-Upload"
 )
 
-var commandPolicy = RetryPolicy{Timeout: 30 * time.Second, Retries: 3, BaseDelay: 100 * time.Millisecond}
+var commandPolicy = RetryPolicy{Timeout: 30 * time.Second, Retries: 3, BaseDelay: 100 * time.Millisecond, ThrottleTimeout: 30 * time.Second}
+
+// A createMode says what an upload does to an object that is already there.
+type createMode bool
+
+const (
+	overwrite     createMode = false
+	failIfPresent createMode = true
+)
 
 func dialObject(access Access, url string) (*bucket, string, error) {
 	name, key, err := splitURL(url)
@@ -33,9 +44,9 @@ func dialObject(access Access, url string) (*bucket, string, error) {
 	if key == "" || strings.HasSuffix(key, "/") {
 		return nil, "", fmt.Errorf("%q names no object: add a name, as in s3://%s/%sgraphs.backup", url, name, key)
 	}
-	b, err := dial(access, name, streamWidth, commandPolicy)
+	b, err := dial(access, name, streamWidth, commandPolicy, buffersFor(0))
 	if err == nil {
-		b.transport.IdleConnTimeout = time.Second // nobody closes this pool
+		b.pool.IdleConnTimeout = time.Second // nobody closes this pool
 	}
 	return b, key, err
 }
@@ -56,18 +67,18 @@ func PutObject(ctx context.Context, access Access, url string, write func(io.Wri
 	if err != nil {
 		return err
 	}
-	return b.create(ctx, key, streamWidth, write)
+	return b.create(ctx, key, streamWidth, overwrite, write)
 }
 
 func (b *bucket) stat(ctx context.Context, key string) (info minio.ObjectInfo, err error) {
 	err = b.try(ctx, "reading", key, 0, func(ctx context.Context) error {
-		info, err = b.core.StatObject(ctx, b.name, key, minio.StatObjectOptions{})
+		info, err = b.core().StatObject(ctx, b.name, key, minio.StatObjectOptions{})
 		if err == nil || retryable(err) {
 			return err
 		}
 		// The reply to a HEAD has no body to say why.
 		var body io.Closer
-		body, info, _, err = b.core.GetObject(ctx, b.name, key, minio.GetObjectOptions{})
+		body, info, _, err = b.core().GetObject(ctx, b.name, key, minio.GetObjectOptions{})
 		if err != nil {
 			return err
 		}
@@ -82,11 +93,12 @@ func (b *bucket) open(ctx context.Context, key string, width int) (io.ReadCloser
 	if err != nil {
 		return nil, err
 	}
-	size := func(i int) int64 { return min(partSize, info.Size-int64(i)*partSize) }
+	rangeSize := b.buffers.download
+	size := func(i int) int64 { return min(rangeSize, info.Size-int64(i)*rangeSize) }
 	r := new(rangeReader)
-	r.next, r.stop = iter.Pull2(fetchInOrder(ctx, int((info.Size+partSize-1)/partSize), width, size, func(ctx context.Context, i int) ([]byte, error) {
+	r.next, r.stop = iter.Pull2(b.fetchInOrder(ctx, int((info.Size+rangeSize-1)/rangeSize), width, size, func(ctx context.Context, i int) ([]byte, error) {
 		var options minio.GetObjectOptions
-		start := int64(i) * partSize
+		start := int64(i) * rangeSize
 		options.Set("Range", fmt.Sprintf("bytes=%d-%d", start, start+size(i)-1))
 		options.Set("If-Match", `"`+info.ETag+`"`)
 		data, err := b.download(ctx, key, size(i), options)
@@ -128,27 +140,28 @@ func (r *rangeReader) Close() error {
 
 // create uploads what write writes: in one request if it is small, or else in
 // parts that overlap with the writing.
-func (b *bucket) create(ctx context.Context, key string, width int, write func(io.Writer) error) error {
+func (b *bucket) create(ctx context.Context, key string, width int, mode createMode, write func(io.Writer) error) error {
 	w := &partWriter{bucket: b, key: key, tag: rand.Text()}
 	w.senders, w.ctx = errgroup.WithContext(ctx)
 	w.senders.SetLimit(width)
 	err := write(w)
 	if err == nil && w.id == "" {
+		if mode == failIfPresent {
+			return errors.Join(w.senders.Wait(), b.sendOnce(ctx, key, w.part))
+		}
 		return errors.Join(w.senders.Wait(), b.send(ctx, key, w.part, minio.PutObjectOptions{}))
 	}
 	if err == nil {
 		err = w.sendPart()
 	}
-	if failure := w.senders.Wait(); failure != nil {
-		err = failure
-	}
+	err = cmp.Or(w.senders.Wait(), err)
 	if err == nil {
-		err = w.complete(ctx)
+		err = w.complete(ctx, mode)
 	}
 	if err != nil && w.id != "" {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), b.policy.Timeout)
 		defer cancel()
-		_ = b.core.AbortMultipartUpload(ctx, b.name, key, w.id) // at worst the parts stay, unseen
+		_ = b.core().AbortMultipartUpload(ctx, b.name, key, w.id) // at worst the parts stay, unseen
 	}
 	return err
 }
@@ -166,7 +179,7 @@ type partWriter struct {
 
 func (w *partWriter) Write(p []byte) (n int, err error) {
 	for n < len(p) && err == nil {
-		room := partSize - len(w.part)
+		room := w.buffers.part - len(w.part)
 		if len(w.sent) >= smallParts {
 			room = largePartSize - len(w.part)
 		}
@@ -174,8 +187,11 @@ func (w *partWriter) Write(p []byte) (n int, err error) {
 			err = w.sendPart()
 		}
 		taken := min(room, len(p)-n)
+		if w.part == nil && w.id != "" { // only now that a sender has room, and if more follows
+			w.part = make([]byte, 0, w.buffers.part)
+		}
 		w.part = append(w.part, p[n:n+taken]...)
-		n = n + taken
+		n += taken
 	}
 	return n, err
 }
@@ -183,20 +199,21 @@ func (w *partWriter) Write(p []byte) (n int, err error) {
 func (w *partWriter) sendPart() (err error) {
 	if w.id == "" {
 		err = w.try(w.ctx, "uploading", w.key, 0, func(ctx context.Context) (err error) {
-			w.id, err = w.core.NewMultipartUpload(ctx, w.name, w.key, minio.PutObjectOptions{UserMetadata: map[string]string{uploadTag: w.tag}})
+			w.id, err = w.core().NewMultipartUpload(ctx, w.name, w.key, minio.PutObjectOptions{UserMetadata: map[string]string{uploadTag: w.tag}})
 			return err
 		})
 		if err != nil {
 			return err
 		}
 	}
-	data, part := w.part, &minio.CompletePart{PartNumber: len(w.sent) + 1}
-	w.part = make([]byte, 0, partSize)
+	data := w.part
+	w.part = nil
+	part := &minio.CompletePart{PartNumber: len(w.sent) + 1}
 	w.sent = append(w.sent, part)
 	w.senders.Go(func() error {
 		options := minio.PutObjectPartOptions{Md5Base64: digest(data), DisableContentSha256: true}
 		return w.upload(w.ctx, w.key, data, func(ctx context.Context) error {
-			reply, err := w.core.PutObjectPart(ctx, w.name, w.key, w.id, part.PartNumber, bytes.NewReader(data), int64(len(data)), options)
+			reply, err := w.core().PutObjectPart(ctx, w.name, w.key, w.id, part.PartNumber, bytes.NewReader(data), int64(len(data)), options)
 			part.ETag = reply.ETag
 			return err
 		})
@@ -204,19 +221,29 @@ func (w *partWriter) sendPart() (err error) {
 	return context.Cause(w.ctx)
 }
 
-func (w *partWriter) complete(ctx context.Context) error {
+func (w *partWriter) complete(ctx context.Context, mode createMode) error {
 	parts := make([]minio.CompletePart, len(w.sent))
 	for i, part := range w.sent {
 		parts[i] = *part
 	}
 	err := w.try(ctx, "uploading", w.key, int64(len(parts))*slowestRate, func(ctx context.Context) error {
-		_, err := w.core.CompleteMultipartUpload(ctx, w.name, w.key, w.id, parts, minio.PutObjectOptions{})
+		var options minio.PutObjectOptions
+		if mode == failIfPresent {
+			options = ifAbsent()
+		}
+		_, err := w.core().CompleteMultipartUpload(ctx, w.name, w.key, w.id, parts, options)
 		return err
 	})
-	if err != nil { // perhaps only the reply was lost
-		if info, failure := w.stat(ctx, w.key); failure == nil && info.UserMetadata[uploadTag] == w.tag {
-			return nil
-		}
+	if err == nil {
+		return nil
+	}
+	if mode == failIfPresent && notImplemented(err) {
+		// Only bucket policies need the condition: no two checkpoints have one name.
+		return w.complete(ctx, overwrite)
+	}
+	info, failure := w.stat(ctx, w.key)
+	if failure == nil && info.UserMetadata[uploadTag] == w.tag {
+		return nil // only the reply was lost
 	}
 	return err
 }

@@ -58,9 +58,20 @@ func (r *Request) Apply() {
 
 // Refuse answers with an S3 error. Unless Apply came first, nothing takes effect.
 func (r *Request) Refuse(status int, code string) {
+	r.Answer(status, fmt.Sprintf("<Error><Code>%s</Code><Message>injected by the test</Message></Error>", code))
+}
+
+// Answer is Refuse with any reply.
+func (r *Request) Answer(status int, body string) {
 	r.reply = httptest.NewRecorder()
 	r.reply.WriteHeader(status)
-	fmt.Fprintf(r.reply, "<Error><Code>%s</Code><Message>injected by the test</Message></Error>", code)
+	r.reply.Body.WriteString(body)
+}
+
+// Reply applies the request, and returns the body of its reply.
+func (r *Request) Reply() string {
+	r.Apply()
+	return r.reply.Body.String()
 }
 
 // Drop breaks the connection with no reply, and does not return.
