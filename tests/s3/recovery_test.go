@@ -55,10 +55,14 @@ func writeUntilFailure(s *server, graph string, from int, acknowledged *atomic.I
 	}
 }
 
+func longRunRounds() int {
+	rounds, _ := strconv.Atoi(os.Getenv("GRAPHD_TEST_S3_ROUNDS"))
+	return rounds
+}
+
 // Each round ends in kill -9 or a takeover under load, and the next starts from an empty disk.
 func TestNoAcknowledgedWriteIsLost(t *testing.T) {
 	bucket := newBucket(t)
-	rounds, _ := strconv.Atoi(os.Getenv("GRAPHD_TEST_S3_ROUNDS"))
 	bucket.Inject(chaos(1))
 	flags := []string{"--max-retry-attempts=12", "--batch-timeout-ms=1", "--checkpoint-bytes=8KiB", keepNoLog}
 	s := start(t, bucket, flags...)
@@ -67,7 +71,7 @@ func TestNoAcknowledgedWriteIsLost(t *testing.T) {
 		call[any](s, "", "CreateGraph", params{"graph_name": graph})
 	}
 	authors := make([][]string, len(graphs)) // which server wrote each node
-	for round := range max(rounds, 4) {
+	for round := range max(longRunRounds(), 4) {
 		var writers sync.WaitGroup
 		acknowledged := make([]atomic.Int64, len(graphs))
 		for g, graph := range graphs {

@@ -20,7 +20,7 @@ func TestBadFlagsAreNamed(t *testing.T) {
 	bucket := newBucket(t)
 	for _, flag := range []string{
 		"batch-timeout-ms=0", "batch-timeout-ms=NaN", "batch-size-threshold=0", "max-in-flight-requests=0", "target-pool-size=15",
-		"max-retry-attempts=-1", "retry-base-delay-ms=0", "s3-request-timeout=0s", "s3-url=graphs/db", "s3-endpoint=ftp://127.0.0.1",
+		"max-retry-attempts=-1", "retry-base-delay-ms=0", "s3-request-timeout=0s", "s3-throttle-timeout=-1s", "s3-url=graphs/db", "s3-endpoint=ftp://127.0.0.1",
 	} {
 		name, _, _ := strings.Cut(strings.TrimPrefix(flag, "s3-"), "=")
 		wantText(t, prepare(t, bucket.URL, "--"+flag).TryStart(), "--s3-"+name)

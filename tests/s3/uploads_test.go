@@ -160,7 +160,7 @@ func TestAnUploadThatHangsIsRetried(t *testing.T) {
 	s.add("a")
 }
 
-func TestWritesStopWhenRetriesRunOut(t *testing.T) {
+func TestWritesStopWhileAnUploadKeepsFailing(t *testing.T) {
 	for _, retries := range []int{0, 3} {
 		t.Run(fmt.Sprint(retries), func(t *testing.T) {
 			bucket := newBucket(t)
@@ -184,15 +184,19 @@ func TestWritesStopWhenRetriesRunOut(t *testing.T) {
 				want(t, "outcome unknown", errors.Is(err, client.ErrOutcomeUnknown), true)
 				wantText(t, err, logKey(1, 3), fmt.Sprintf("attempt %d of %[1]d", retries+1), "InternalError")
 			}
-			want(t, "retries", len(doomed.arrived), retries)
 
-			bucket.Inject(nil)
+			// The fence belongs at the same key, so the server cannot resume yet.
 			want(t, "refused", errors.Is(s.tryAdd("later"), client.ErrUnavailable), true)
 			wantText(t, s.healthReason(), "writes have stopped")
 			s.awaitReads()
 			s.wantNodes("a", "b")
 			s.wantChanges(0, "a", "b")
-			start(t, bucket).wantNodes("a", "b")
+
+			bucket.Inject(nil)
+			s.awaitHealthy()
+			s.add("c", "d") // versions 3 and 4, while the old version 4 is still in the bucket
+			s.wantChanges(0, "a", "b", "c", "d")
+			start(t, bucket).wantNodes("a", "b", "c", "d")
 		})
 	}
 }

@@ -93,3 +93,10 @@ func TestObjectErrorsSayWhich(t *testing.T) {
 	t.Setenv("AWS_ACCESS_KEY_ID", "another")
 	wantError(t, open("s3://graphs/b"), "does not know the access key")
 }
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
