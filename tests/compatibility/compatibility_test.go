@@ -9,6 +9,7 @@
 package compatibility_test
 
 import (
+	"fmt"
 	"io/fs"
 	"os"
 	"os/exec"
@@ -24,6 +25,23 @@ import (
 	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
+// releasedFormats is how many formats a release has stored. The newest may still grow.
+const releasedFormats = disk.Format1
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func connect(t *testing.T, s *testserver.Server) *client.Client {
+	t.Helper()
+	db, err := client.Connect(t.Context(), s.Addr, client.WithSecret(testserver.Secret))
+	must(t, err)
+	return db
+}
+
 // checkAnswers asks what a file lists, but for the lines that start with one of skipped.
 func checkAnswers(t *testing.T, s *testserver.Server, file string, skipped ...string) {
 	t.Helper()
@@ -31,10 +49,7 @@ func checkAnswers(t *testing.T, s *testserver.Server, file string, skipped ...st
 	if err != nil || len(answers) == 0 {
 		t.Fatalf("no answers: %v", err)
 	}
-	db, err := client.Connect(t.Context(), s.Addr, client.WithSecret(testserver.Secret))
-	if err != nil {
-		t.Fatal(err)
-	}
+	db := connect(t, s)
 	defer db.Close()
 	for line := range strings.Lines(string(answers)) {
 		if slices.ContainsFunc(skipped, func(start string) bool { return strings.HasPrefix(line, start) }) {
@@ -57,60 +72,116 @@ func checkAnswers(t *testing.T, s *testserver.Server, file string, skipped ...st
 	}
 }
 
-func TestEveryReleasedFormatOpensWhole(t *testing.T) {
+// A sample is a stopped server with a copy of what a release stored.
+type sample struct {
+	*testserver.Server
+	t       *testing.T
+	folder  string
+	seeded  bool           // it also holds the writes of later.txt
+	skipped []string       // the answers that it cannot give
+	bucket  *s3test.Server // nil unless it is on S3
+}
+
+func directorySample(t *testing.T, folder string) *sample {
+	s := &sample{Server: testserver.New(t), t: t, folder: folder}
+	must(t, os.CopyFS(s.Dir, os.DirFS(filepath.Join(folder, "store"))))
+	return s
+}
+
+func backupSample(t *testing.T, folder string) *sample {
+	s := &sample{Server: testserver.New(t), t: t, folder: folder, skipped: []string{"log "}}
+	runOffline(t, "restore", filepath.Join(folder, "backup.graphd"), "--persist-dir", s.Dir)
+	return s
+}
+
+func nodeSample(t *testing.T, folder string) *sample {
+	addr := testserver.FreeAddr(t)
+	s := &sample{Server: testserver.New(t, "--node-id", "n1", "--raft-addr", addr, "--peers", "n1="+addr), t: t, folder: folder, seeded: true}
+	s.skipped = []string{"log ", "x Version "}
+	must(t, os.CopyFS(s.Dir, os.DirFS(filepath.Join(folder, "node"))))
+	return s
+}
+
+func bucketSample(t *testing.T, folder string) *sample {
+	bucket := s3test.Start(t)
+	objects := os.DirFS(filepath.Join(folder, "bucket"))
+	must(t, fs.WalkDir(objects, ".", func(key string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() {
+			return err
+		}
+		data, err := fs.ReadFile(objects, key)
+		bucket.Put(key, data)
+		return err
+	}))
+	s := &sample{Server: testserver.New(t, "--s3-url", "s3://"+s3test.Bucket+"/db", "--s3-endpoint", bucket.URL), t: t, folder: folder, seeded: true, bucket: bucket}
+	s.skipped = []string{"log ", "x Version "}
+	s.Env = s3test.Env(t, bucket.URL)
+	return s
+}
+
+func runOffline(t *testing.T, args ...string) {
+	t.Helper()
+	out, err := exec.Command(testserver.Binary(t), args...).CombinedOutput()
+	if err != nil {
+		t.Fatalf("%v: %s", err, out)
+	}
+}
+
+// startWhole starts the server, and checks that it gives the release's answers.
+func (s *sample) startWhole() {
+	s.t.Helper()
+	s.Start()
+	checkAnswers(s.t, s.Server, filepath.Join(s.folder, "answers.txt"), s.skipped...)
+	if s.seeded {
+		checkAnswers(s.t, s.Server, filepath.Join(s.folder, "later.txt"))
+	}
+}
+
+func (s *sample) call(graph, method string, params map[string]any, result any) {
+	s.t.Helper()
+	db := connect(s.t, s.Server)
+	defer db.Close()
+	must(s.t, db.Graph(graph).Call(s.t.Context(), method, params, result))
+}
+
+// checkWritesSurvive adds to a running sample, and restarts it after each step:
+// from the old files and new log, from old and new checkpoints, and after a clean stop.
+func (s *sample) checkWritesSurvive() {
+	s.t.Helper()
+	const graph = "added"
+	s.call("", "CreateGraph", map[string]any{"graph_name": graph}, nil)
+	s.skipped = append(s.skipped, "x Version ", "x ListGraphs ", "log x Changes ") // these show the additions
+	checkpointAndKill := func() {
+		s.call("", "Checkpoint", nil, nil)
+		s.Kill()
+	}
+	for i, end := range []func(){s.Kill, checkpointAndKill, s.Stop} {
+		s.call(graph, "AddNode", map[string]any{"node_id": fmt.Sprint(i), "properties": map[string]any{}}, nil)
+		end()
+		s.startWhole()
+		var nodes int
+		s.call(graph, "NodeCount", nil, &nodes)
+		if nodes != i+1 {
+			s.t.Fatalf("%d nodes are left of %d", nodes, i+1)
+		}
+	}
+}
+
+func TestEveryReleasedFormatOpensWholeAndTakesWrites(t *testing.T) {
 	folders, _ := filepath.Glob("testdata/format*")
-	if len(folders) != disk.Format1 {
-		t.Fatalf("%d folders for %d formats", len(folders), disk.Format1)
+	if len(folders) != releasedFormats {
+		t.Fatalf("%d folders for %d formats", len(folders), releasedFormats)
 	}
 	for _, folder := range folders {
-		answers := filepath.Join(folder, "answers.txt")
-		t.Run(folder+"/directory", func(t *testing.T) {
-			s := testserver.New(t)
-			if err := os.CopyFS(s.Dir, os.DirFS(filepath.Join(folder, "store"))); err != nil {
-				t.Fatal(err)
-			}
-			for range 2 { // the second time from a checkpoint of today's
-				s.Start()
-				checkAnswers(t, s, answers)
-				s.Stop()
-			}
-		})
-		t.Run(folder+"/backup", func(t *testing.T) {
-			s := testserver.New(t)
-			if out, err := exec.Command(testserver.Binary(t), "restore", filepath.Join(folder, "backup.graphd"), "--persist-dir", s.Dir).CombinedOutput(); err != nil {
-				t.Fatalf("%v: %s", err, out)
-			}
-			s.Start()
-			checkAnswers(t, s, answers, "log ")
-		})
-		checkSeeded := func(t *testing.T, s *testserver.Server) {
-			s.Start()
-			checkAnswers(t, s, answers, "log ", "x Version ")
-			checkAnswers(t, s, filepath.Join(folder, "later.txt"))
+		for kind, open := range map[string]func(*testing.T, string) *sample{
+			"directory": directorySample, "backup": backupSample, "node": nodeSample, "bucket": bucketSample,
+		} {
+			t.Run(folder+"/"+kind, func(t *testing.T) {
+				t.Parallel()
+				s := open(t, folder)
+				s.startWhole()
+				s.checkWritesSurvive()
+			})
 		}
-		t.Run(folder+"/node", func(t *testing.T) {
-			addr := testserver.FreeAddr(t)
-			s := testserver.New(t, "--node-id", "n1", "--raft-addr", addr, "--peers", "n1="+addr)
-			if err := os.CopyFS(s.Dir, os.DirFS(filepath.Join(folder, "node"))); err != nil {
-				t.Fatal(err)
-			}
-			checkSeeded(t, s)
-		})
-		t.Run(folder+"/bucket", func(t *testing.T) {
-			bucket, objects := s3test.Start(t), os.DirFS(filepath.Join(folder, "bucket"))
-			if err := fs.WalkDir(objects, ".", func(key string, entry fs.DirEntry, err error) error {
-				if err != nil || entry.IsDir() {
-					return err
-				}
-				data, err := fs.ReadFile(objects, key)
-				bucket.Put(key, data)
-				return err
-			}); err != nil {
-				t.Fatal(err)
-			}
-			s := testserver.New(t, "--s3-url", "s3://"+s3test.Bucket+"/db", "--s3-endpoint", bucket.URL)
-			s.Env = s3test.Env(t, bucket.URL)
-			checkSeeded(t, s)
-		})
 	}
 }
