@@ -1,6 +1,7 @@
 package compatibility_test
 
 import (
+	"bytes"
 	"encoding/binary"
 	"encoding/json"
 	"fmt"
@@ -113,6 +114,33 @@ func TestACrashWhileUpgradingADirectoryLosesNothing(t *testing.T) {
 		wantFormat(t, read(t, s.Dir, "store.json"), disk.NewestFormat)
 		s.startWhole()
 		s.Kill()
+	}
+}
+
+// Entries start with their format and the store's id.
+func (s *sample) logHasNewestFormat() bool {
+	var identity struct{ Store disk.StoreID }
+	must(s.t, json.Unmarshal(read(s.t, s.Dir, "store.json"), &identity))
+	header := append(binary.LittleEndian.AppendUint32(nil, disk.NewestFormat), identity.Store[:]...)
+	segments, _ := filepath.Glob(filepath.Join(s.Dir, "wal", "0*"))
+	return bytes.Contains(read(s.t, segments[len(segments)-1]), header)
+}
+
+func TestADirectoryKeepsItsFormatUntilThereIsRoomToUpgrade(t *testing.T) {
+	t.Parallel()
+	if _, err := os.Stat("/dev/full"); err != nil {
+		t.Skip("this needs /dev/full")
+	}
+	s := directorySample(t, format1)
+	must(t, os.Symlink("/dev/full", filepath.Join(s.Dir, "store.json"+disk.TempSuffix))) // the failed upgrade removes the link
+	for _, format := range []uint32{disk.Format1, disk.NewestFormat} {
+		s.Start()
+		s.call("", "CreateGraph", map[string]any{"graph_name": fmt.Sprint("format", format)}, nil)
+		s.Kill()
+		wantFormat(t, read(t, s.Dir, "store.json"), format)
+		if s.logHasNewestFormat() != (format == disk.NewestFormat) {
+			t.Fatalf("the log's format is not the identity's, %d", format)
+		}
 	}
 }
 

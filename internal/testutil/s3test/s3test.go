@@ -81,7 +81,7 @@ func (r *Request) Drop() { panic(http.ErrAbortHandler) }
 // refuses nor drops is then served.
 type Fault func(*Request)
 
-// A Server is one endpoint to a bucket, with its own faults.
+// A Server is one endpoint of a bucket, with its own faults.
 type Server struct {
 	*httptest.Server
 	backend *s3mem.Backend
