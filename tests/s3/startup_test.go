@@ -20,7 +20,7 @@ func TestBadFlagsAreNamed(t *testing.T) {
 	bucket := newBucket(t)
 	for _, flag := range []string{
 		"batch-timeout-ms=0", "batch-timeout-ms=NaN", "batch-size-threshold=0", "max-in-flight-requests=0", "target-pool-size=15",
-		"max-retry-attempts=-1", "retry-base-delay-ms=0", "s3-request-timeout=0s", "s3-url=graphs/db", "s3-endpoint=ftp://127.0.0.1",
+		"max-retry-attempts=-1", "retry-base-delay-ms=0", "s3-request-timeout=0s", "s3-throttle-timeout=-1s", "s3-url=graphs/db", "s3-endpoint=ftp://127.0.0.1",
 	} {
 		name, _, _ := strings.Cut(strings.TrimPrefix(flag, "s3-"), "=")
 		wantText(t, prepare(t, bucket.URL, "--"+flag).TryStart(), "--s3-"+name)
@@ -59,11 +59,11 @@ func TestAccessErrorsSayWhich(t *testing.T) {
 }
 
 func TestAPrivateCertificateMustBeTrusted(t *testing.T) {
-	door := newBucket(t).SecureDoor(t)
-	s := prepare(t, door.URL)
-	wantText(t, s.TryStart(), door.URL, "certificate")
+	endpoint := newBucket(t).SecureEndpoint(t)
+	s := prepare(t, endpoint.URL)
+	wantText(t, s.TryStart(), endpoint.URL, "certificate")
 	authority := filepath.Join(t.TempDir(), "ca.pem")
-	must(t, os.WriteFile(authority, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: door.Certificate().Raw}), 0o600))
+	must(t, os.WriteFile(authority, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: endpoint.Certificate().Raw}), 0o600))
 	s.Env = append(s.Env, "SSL_CERT_FILE="+authority)
 	s.start().add("a")
 	s.Stop()

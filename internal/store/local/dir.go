@@ -115,15 +115,18 @@ func (d *Dir) checkUnused() error {
 	return nil
 }
 
-// SetIdentity durably stores the directory's identity, in today's format.
+// SetIdentity durably stores the directory's identity. A Format of 0 means format 1.
 func (d *Dir) SetIdentity(identity Identity) error {
-	identity.Format = disk.Format1
+	identity.Format = max(identity.Format, disk.Format1)
 	data, err := json.Marshal(identity)
 	if err != nil {
 		return err
 	}
+	if err := disk.WriteFile(filepath.Join(d.Path, identityFile), append(data, '\n')); err != nil {
+		return err
+	}
 	d.Identity = &identity
-	return disk.WriteFile(filepath.Join(d.Path, identityFile), append(data, '\n'))
+	return nil
 }
 
 // HoldsStore reports whether the directory has an identity, other than that of

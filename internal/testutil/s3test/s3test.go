@@ -58,9 +58,20 @@ func (r *Request) Apply() {
 
 // Refuse answers with an S3 error. Unless Apply came first, nothing takes effect.
 func (r *Request) Refuse(status int, code string) {
+	r.Answer(status, fmt.Sprintf("<Error><Code>%s</Code><Message>injected by the test</Message></Error>", code))
+}
+
+// Answer is Refuse with any reply.
+func (r *Request) Answer(status int, body string) {
 	r.reply = httptest.NewRecorder()
 	r.reply.WriteHeader(status)
-	fmt.Fprintf(r.reply, "<Error><Code>%s</Code><Message>injected by the test</Message></Error>", code)
+	r.reply.Body.WriteString(body)
+}
+
+// Reply applies the request, and returns the body of its reply.
+func (r *Request) Reply() string {
+	r.Apply()
+	return r.reply.Body.String()
 }
 
 // Drop breaks the connection with no reply, and does not return.
@@ -70,7 +81,7 @@ func (r *Request) Drop() { panic(http.ErrAbortHandler) }
 // refuses nor drops is then served.
 type Fault func(*Request)
 
-// A Server is one door to a bucket, with its own faults.
+// A Server is one endpoint of a bucket, with its own faults.
 type Server struct {
 	*httptest.Server
 	backend *s3mem.Backend
@@ -98,18 +109,18 @@ func Start(t testing.TB) *Server {
 	return s
 }
 
-// Door serves the same bucket at another address, so that two clients can meet different faults.
-func (s *Server) Door(t testing.TB) *Server {
-	door := listen(s.backend, s.service, httptest.NewServer)
-	t.Cleanup(door.Close)
-	return door
+// Endpoint serves the same bucket at another address, so that two clients can meet different faults.
+func (s *Server) Endpoint(t testing.TB) *Server {
+	endpoint := listen(s.backend, s.service, httptest.NewServer)
+	t.Cleanup(endpoint.Close)
+	return endpoint
 }
 
-// SecureDoor is Door over TLS, with a certificate that nobody trusts.
-func (s *Server) SecureDoor(t testing.TB) *Server {
-	door := listen(s.backend, s.service, httptest.NewTLSServer)
-	t.Cleanup(door.Close)
-	return door
+// SecureEndpoint is Endpoint over TLS, with a certificate that nobody trusts.
+func (s *Server) SecureEndpoint(t testing.TB) *Server {
+	endpoint := listen(s.backend, s.service, httptest.NewTLSServer)
+	t.Cleanup(endpoint.Close)
+	return endpoint
 }
 
 // Inject replaces the server's fault. nil heals it.
