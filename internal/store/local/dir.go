@@ -115,9 +115,9 @@ func (d *Dir) checkUnused() error {
 	return nil
 }
 
-// SetIdentity durably stores the directory's identity, in today's format.
+// SetIdentity durably stores the directory's identity. A Format of 0 means format 1.
 func (d *Dir) SetIdentity(identity Identity) error {
-	identity.Format = disk.Format1
+	identity.Format = max(identity.Format, disk.Format1)
 	data, err := json.Marshal(identity)
 	if err != nil {
 		return err
