@@ -148,7 +148,7 @@ func faultRound(c *testCluster, round int, random *rand.Rand) {
 	var clients sync.WaitGroup
 	defer clients.Wait()
 	defer stop()
-	registers, ledger := newRegisters(c.t), newLedger(c.t)
+	registers, writes := newRegisters(c.t), newWriteRecord(c.t)
 	for _, n := range c.nodes {
 		for range 2 {
 			db, own := n.connect(), rand.New(rand.NewPCG(random.Uint64(), 0))
@@ -156,8 +156,8 @@ func faultRound(c *testCluster, round int, random *rand.Rand) {
 		}
 		writer, reader := n.connect(), n.connect()
 		// No id comes twice: a restarted node's own copy can be from an earlier round.
-		clients.Go(func() { ledger.write(ctx, writer, fmt.Sprint(n.id, ".", round)) })
-		clients.Go(func() { ledger.peek(ctx, reader) })
+		clients.Go(func() { writes.write(ctx, writer, fmt.Sprint(n.id, ".", round)) })
+		clients.Go(func() { writes.peek(ctx, reader) })
 	}
 
 	for _, i := range random.Perm(len(faults)) {
@@ -181,5 +181,5 @@ func faultRound(c *testCluster, round int, random *rand.Rand) {
 	clients.Wait()
 	c.awaitIdentical()
 	registers.check()
-	ledger.check(c.nodes[0])
+	writes.check(c.nodes[0])
 }

@@ -21,7 +21,7 @@ import (
 
 const (
 	electionTimeout = 300 * time.Millisecond
-	patience        = 60 * time.Second
+	timeout         = 60 * time.Second
 )
 
 func TestMain(m *testing.M) {
@@ -97,7 +97,7 @@ func (c *testCluster) start() {
 func (c *testCluster) awaitHealth() {
 	c.t.Helper()
 	for _, n := range c.nodes {
-		n.awaitTrouble("")
+		n.awaitReason("")
 	}
 }
 
@@ -128,7 +128,7 @@ func leaderOf(nodes ...*node) (leader *node) {
 
 func eventually(t *testing.T, attempt func() error) {
 	t.Helper()
-	deadline := time.Now().Add(patience)
+	deadline := time.Now().Add(timeout)
 	for err := attempt(); err != nil; err = attempt() {
 		if time.Now().After(deadline) {
 			t.Fatal(err)
@@ -156,7 +156,7 @@ func (n *node) graph() *client.Graph {
 }
 
 func call(g *client.Graph, method string, params, result any) error {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
 	return g.Call(ctx, method, params, result)
 }
@@ -184,8 +184,8 @@ func (n *node) status() (s raft.Status) {
 	return s
 }
 
-// awaitTrouble waits until Health gives a reason with this text in it, or for "", none.
-func (n *node) awaitTrouble(want string) {
+// awaitReason waits until Health gives a reason with this text in it, or for "", none.
+func (n *node) awaitReason(want string) {
 	n.t.Helper()
 	eventually(n.t, func() error {
 		var health object

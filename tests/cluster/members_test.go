@@ -32,7 +32,7 @@ func TestMembersComeAndGo(t *testing.T) {
 	n4 := c.newNode("n4", "--peers", peers(c.nodes...))
 	n1.command("not running", "add", "n4", n4.addr)
 	n4.Start()
-	n4.awaitTrouble("graphd cluster add")
+	n4.awaitReason("graphd cluster add")
 	n1.command(`expects node "n5" at this address, but it is node "n4"`, "add", "n5", n4.addr)
 	n1.command(`address of node 'n2'`, "add", "n4", n2.addr)
 	n1.command(`not HOST:PORT`, "add", "n4", "nowhere")
@@ -138,5 +138,5 @@ func TestPeersMustAgreeToFound(t *testing.T) {
 	c.nodes[1].Flags = append(c.nodes[1].Flags, "--peers", peers(c.newNode("n3")))
 	c.nodes[0].Start()
 	c.nodes[1].Start()
-	c.nodes[0].awaitTrouble(`node "n2" was given other --peers`)
+	c.nodes[0].awaitReason(`node "n2" was given other --peers`)
 }

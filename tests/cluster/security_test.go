@@ -94,11 +94,11 @@ func TestProofIsBoundToTheTLSChannel(t *testing.T) {
 		n.useTLS()
 		n.Start()
 	}
-	n1.awaitTrouble("does not hold this cluster's secret")
+	n1.awaitReason("does not hold this cluster's secret")
 }
 
-func TestStrangersAreRefused(t *testing.T) {
-	for name, stranger := range map[string]struct {
+func TestUnauthenticatedNodesAreRefused(t *testing.T) {
+	for name, outsider := range map[string]struct {
 		become func(*node)
 		want   string
 	}{
@@ -116,17 +116,17 @@ func TestStrangersAreRefused(t *testing.T) {
 			c := startCluster(t, 3)
 			n1, n2 := c.nodes[0], c.nodes[1]
 			n2.Kill()
-			stranger.become(n2)
+			outsider.become(n2)
 			n2.Start()
 			n2.awaitLog("refused a connection on the Raft port")
-			n1.awaitLog(stranger.want)
+			n1.awaitLog(outsider.want)
 			n1.fill("own", 2, 10)
 			n1.wantCount(2)
 		})
 	}
 }
 
-func TestRaftPortTellsAStrangerNothing(t *testing.T) {
+func TestRaftPortTellsTheUnauthenticatedNothing(t *testing.T) {
 	n := startCluster(t, 1).nodes[0]
 	for _, sent := range []string{"GET / HTTP/1.1\r\n\r\n", "graphdrf"} {
 		conn, err := net.Dial("tcp", n.port)
@@ -134,7 +134,7 @@ func TestRaftPortTellsAStrangerNothing(t *testing.T) {
 			t.Fatal(err)
 		}
 		_, _ = conn.Write(append([]byte(sent), bytes.Repeat([]byte{1}, 400)...))
-		_ = conn.SetDeadline(time.Now().Add(patience))
+		_ = conn.SetDeadline(time.Now().Add(timeout))
 		got, err := io.ReadAll(conn)
 		if _ = conn.Close(); len(got) > 46 || errors.Is(err, os.ErrDeadlineExceeded) {
 			t.Errorf("%q got %q, %v; want at most a nonce, and then a close", sent, got, err)

@@ -228,7 +228,7 @@ func TestCutOffLeader(t *testing.T) {
 			t.Errorf("%s, the deposed leader shows discarded writes: %v, %d, %v", when, present, count, err)
 		}
 	}
-	old.awaitTrouble("no leader")
+	old.awaitReason("no leader")
 	wantOwn("cut off")
 	kill(old)()
 	wantOwn("restarted")
@@ -253,7 +253,7 @@ func TestRequestsFailWithoutAQuorum(t *testing.T) {
 	for _, n := range c.others(last) {
 		n.Kill()
 	}
-	last.awaitTrouble("a majority")
+	last.awaitReason("a majority")
 	// One wait covers them all, or this would take an hour.
 	var pending []*client.Pending
 	for range 1200 {

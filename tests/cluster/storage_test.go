@@ -70,9 +70,9 @@ func TestWipedNodeNeitherFoundsNorVotes(t *testing.T) {
 	wiped.wipe()
 
 	wiped.Start()
-	wiped.awaitTrouble("a new cluster needs all of --peers")
+	wiped.awaitReason("a new cluster needs all of --peers")
 	behind.Start()
-	wiped.awaitTrouble("joining needs 2 of --peers")
+	wiped.awaitReason("joining needs 2 of --peers")
 	wantError(t, call(behind.graph(), "NodeCount", nil, nil), "no leader")
 	keeper.Start()
 	c.awaitIdentical()
@@ -89,7 +89,7 @@ func TestFullDiskIsFinalForOneNodeOnly(t *testing.T) {
 		t.Fatalf("%v: %s", err, out)
 	}
 	full.fill("node", 10, 50_000)
-	full.awaitTrouble("file too large")
+	full.awaitReason("file too large")
 	full.wantCount(10)
 	eventually(t, func() error {
 		var count int

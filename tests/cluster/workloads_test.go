@@ -109,9 +109,9 @@ var registerModel = porcupine.Model{
 	},
 }
 
-// settled leaves out the unanswered writes that nothing could have noticed, each
+// checkable leaves out the unanswered writes that nothing could have noticed, each
 // of which would double the search. Such a write can be placed last.
-func (r *registers) settled() []porcupine.Operation {
+func (r *registers) checkable() []porcupine.Operation {
 	noticed := map[int64]bool{}
 	for _, op := range r.history {
 		if a, o := op.Input.(access), op.Output.(outcome); a.kind == "read" {
@@ -138,16 +138,16 @@ func (r *registers) settled() []porcupine.Operation {
 }
 
 func (r *registers) check() {
-	history := r.settled()
+	history := r.checkable()
 	r.t.Logf("%d register operations, %d of them checked", len(r.history), len(history))
-	if result := porcupine.CheckOperationsTimeout(registerModel, history, patience); result != porcupine.Ok || len(history) < 100 {
+	if result := porcupine.CheckOperationsTimeout(registerModel, history, timeout); result != porcupine.Ok || len(history) < 100 {
 		r.t.Errorf("linearizability of %d operations: %s", len(history), result)
 	}
 }
 
-// A ledger is pipelined writes of new nodes, with the answer to each, and which
+// A writeRecord is pipelined writes of new nodes, with the answer to each, and which
 // of them any read has shown.
-type ledger struct {
+type writeRecord struct {
 	t *testing.T
 
 	mu      sync.Mutex
@@ -156,11 +156,11 @@ type ledger struct {
 	shown   map[string]bool
 }
 
-func newLedger(t *testing.T) *ledger {
-	return &ledger{t: t, answers: map[string]error{}, latest: map[string][]string{}, shown: map[string]bool{}}
+func newWriteRecord(t *testing.T) *writeRecord {
+	return &writeRecord{t: t, answers: map[string]error{}, latest: map[string][]string{}, shown: map[string]bool{}}
 }
 
-func (l *ledger) write(ctx context.Context, db *client.Client, writer string) {
+func (l *writeRecord) write(ctx context.Context, db *client.Client, writer string) {
 	const window = 8
 	g, padding := db.Graph("__commons__"), strings.Repeat("x", 100)
 	for next := 0; ctx.Err() == nil; time.Sleep(10 * time.Millisecond) {
@@ -172,7 +172,7 @@ func (l *ledger) write(ctx context.Context, db *client.Client, writer string) {
 		l.mu.Lock()
 		l.latest[writer] = ids
 		l.mu.Unlock()
-		waiting, cancel := context.WithTimeout(context.Background(), patience)
+		waiting, cancel := context.WithTimeout(context.Background(), timeout)
 		var failure error
 		for i, p := range pending {
 			err := p.Wait(waiting, nil)
@@ -189,7 +189,7 @@ func (l *ledger) write(ctx context.Context, db *client.Client, writer string) {
 }
 
 // peek reads the newest writes from one node's own copy.
-func (l *ledger) peek(ctx context.Context, db *client.Client) {
+func (l *writeRecord) peek(ctx context.Context, db *client.Client) {
 	for g := db.Graph("__commons__").Stale(); ctx.Err() == nil; time.Sleep(5 * time.Millisecond) {
 		l.mu.Lock()
 		ids := slices.Concat(slices.Collect(maps.Values(l.latest))...)
@@ -206,7 +206,7 @@ func (l *ledger) peek(ctx context.Context, db *client.Client) {
 	}
 }
 
-func (l *ledger) check(n *node) {
+func (l *writeRecord) check(n *node) {
 	var ids []string
 	n.must("NodeIds", nil, &ids)
 	kept, last := map[string]bool{}, map[string]string{}
@@ -235,7 +235,7 @@ func (l *ledger) check(n *node) {
 			tally["refused"]++
 		}
 	}
-	if l.t.Log("ledger:", tally); tally["acknowledged"] == 0 || tally["unknown, kept false"] == 0 {
+	if l.t.Log("writes:", tally); tally["acknowledged"] == 0 || tally["unknown, kept false"] == 0 {
 		l.t.Error("the faults met no writes")
 	}
 }

@@ -104,7 +104,7 @@ func (p *peer) call(addr, purpose string) (net.Conn, hello, error) {
 	return conn, answer, err
 }
 
-func (p *peer) news(addr string) (hello, error) {
+func (p *peer) probe(addr string) (hello, error) {
 	conn, answer, err := p.call(addr, "news")
 	if conn != nil {
 		_ = conn.Close() // the answer has come
@@ -145,9 +145,9 @@ func (p *peer) meet(t *testing.T, s *testserver.Server, addr string) *session {
 
 func (s *session) await(what string, holds func(hello) bool) {
 	testserver.Eventually(s.t, what, func() bool {
-		news, err := s.news(string(s.addr))
+		status, err := s.probe(string(s.addr))
 		must(s.t, err)
-		return holds(news)
+		return holds(status)
 	})
 }
 

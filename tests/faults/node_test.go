@@ -161,7 +161,7 @@ func (p *peer) startNode(path string) (o outcome) {
 	}
 	defer dir.Close()
 	blank := dir.Identity == nil
-	news, err := p.runNode(dir)
+	status, err := p.runNode(dir)
 	if err != nil {
 		return outcome{err: err}
 	}
@@ -171,8 +171,8 @@ func (p *peer) startNode(path string) (o outcome) {
 	}
 	o = outcome{version: int(s.Version()), digest: digestOf(s)}
 	if !blank {
-		papers, err := os.ReadFile(filepath.Join(path, "raft/node.json"))
-		o.lastIndex, o.err = news.Last, errors.Join(err, json.Unmarshal(papers, &o.ballot))
+		meta, err := os.ReadFile(filepath.Join(path, "raft/node.json"))
+		o.lastIndex, o.err = status.Last, errors.Join(err, json.Unmarshal(meta, &o.ballot))
 	}
 	if snapshots, _ := filepath.Glob(filepath.Join(path, "raft/snapshots/*")); len(snapshots) > 1 {
 		o.err = fmt.Errorf("a start does not clear away old snapshots: %v", snapshots)
@@ -180,10 +180,10 @@ func (p *peer) startNode(path string) (o outcome) {
 	return o
 }
 
-func (p *peer) runNode(dir *local.Dir) (news hello, err error) {
+func (p *peer) runNode(dir *local.Dir) (status hello, err error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
-		return news, err
+		return status, err
 	}
 	ctx, giveUp := context.WithTimeout(context.Background(), patience)
 	defer giveUp()
@@ -193,14 +193,14 @@ func (p *peer) runNode(dir *local.Dir) (news hello, err error) {
 		Dir: dir, Dispatcher: dispatch.New(dispatch.Options{Metrics: counters, Shutdown: giveUp}), Metrics: counters, Logger: slog.New(slog.DiscardHandler),
 	})
 	if err != nil {
-		return news, err
+		return status, err
 	}
 	for err == nil && node.StoreID() == (disk.StoreID{}) {
 		time.Sleep(time.Millisecond)
 		err = ctx.Err()
 	}
-	news, failure := p.news(listener.Addr().String())
-	return news, errors.Join(err, failure, node.Close())
+	status, failure := p.probe(listener.Addr().String())
+	return status, errors.Join(err, failure, node.Close())
 }
 
 // A kill before one of these syncs leaves a name that the next start relies on.

@@ -17,7 +17,7 @@ func (n *Node) compact(ctx context.Context) {
 		pause = period
 		if n.snapshotDue() {
 			if _, err := n.Checkpoint(); err != nil {
-				pause = n.patience() / 5
+				pause = n.timeout() / 5
 			}
 		}
 	}
@@ -26,8 +26,8 @@ func (n *Node) compact(ctx context.Context) {
 // snapshotDue lets the log grow as large as a snapshot, so that snapshots cost a
 // fixed share of writing however large the graphs are.
 func (n *Node) snapshotDue() bool {
-	at, saved, s := n.machine.look()
-	if s == nil || n.storage.papers.err() != nil {
+	at, saved, s := n.fsm.current()
+	if s == nil || n.storage.stable.err() != nil {
 		return false
 	}
 	if grown := at.Bytes - saved.Bytes; grown >= n.Snapshots.LogBytes {
@@ -35,8 +35,8 @@ func (n *Node) snapshotDue() bool {
 			return true
 		}
 	}
-	n.machine.snapshotting.Lock()
-	defer n.machine.snapshotting.Unlock()
+	n.fsm.snapshotting.Lock()
+	defer n.fsm.snapshotting.Unlock()
 	return n.Snapshots.Interval > 0 && time.Since(n.snapshotAt) >= n.Snapshots.Interval
 }
 
@@ -45,23 +45,23 @@ func (n *Node) Checkpoint() (changed int, err error) {
 	if !n.running() {
 		return 0, nil
 	}
-	if err := n.machine.rebuild(); err != nil {
+	if err := n.fsm.rebuild(); err != nil {
 		return 0, err
 	}
-	n.machine.snapshotting.Lock()
-	defer n.machine.snapshotting.Unlock()
+	n.fsm.snapshotting.Lock()
+	defer n.fsm.snapshotting.Unlock()
 	start := time.Now()
-	r := n.reign.Load()
-	if at, saved, _ := n.machine.look(); at.Index != saved.Index {
+	r := n.leading.Load()
+	if at, saved, _ := n.fsm.current(); at.Index != saved.Index {
 		changed, err = n.takeSnapshot()
 	}
 	switch {
 	case err == nil:
 		n.snapshotAt = start
 		n.snapshotFailure.Store(nil)
-	case n.machine.hasState() && (r == nil || r.log.Err() == nil): // a change of leader is no fault
+	case n.fsm.hasState() && (r == nil || r.log.Err() == nil): // a change of leader is no fault
 		n.Metrics.CheckpointFailures.Add(1)
-		n.complain("snapshot failed; the log keeps growing", "error", err)
+		n.warn("snapshot failed; the log keeps growing", "error", err)
 		n.snapshotFailure.Store(&err)
 	}
 	return changed, err
@@ -74,10 +74,10 @@ func (n *Node) takeSnapshot() (changed int, err error) {
 	} else if err != nil {
 		return 0, err
 	}
-	_, saved, s := n.machine.look()
-	err = n.machine.history.trim(saved.position, n.Snapshots.Retention)
+	_, saved, s := n.fsm.current()
+	err = n.fsm.history.trim(saved.position, n.Snapshots.Retention)
 	if s != nil {
-		s.Forget(n.machine.history.Oldest())
+		s.Forget(n.fsm.history.Oldest())
 	}
 	n.Metrics.Checkpoints.Add(1)
 	n.Metrics.CheckpointTime.Observe(time.Since(start), 1)
@@ -86,50 +86,50 @@ func (n *Node) takeSnapshot() (changed int, err error) {
 }
 
 // Snapshot implements raft.FSM.
-func (m *machine) Snapshot() (raft.FSMSnapshot, error) {
+func (m *fsm) Snapshot() (raft.FSMSnapshot, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if err := m.storage.papers.err(); err != nil {
+	if err := m.storage.stable.err(); err != nil {
 		return nil, err
 	} else if m.state == nil {
 		return nil, errRebuilding
 	}
-	return &pendingSnapshot{m, m.history.markAt(m.at), m.state.Snapshot(nil), m.reign}, nil
+	return &pendingSnapshot{m, m.history.markAt(m.at), m.state.Snapshot(nil), m.leading}, nil
 }
 
 // A pendingSnapshot is a raft.FSMSnapshot.
 type pendingSnapshot struct {
-	machine *machine
-	marks   []position
-	cut     *state.Snapshot
-	reign   *reign // that resolved the cut's newest versions, or nil
+	fsm      *fsm
+	marks    []position
+	snapshot *state.Snapshot
+	leading  *leaderEpoch // that resolved the snapshot's newest versions, or nil
 }
 
-// Persist waits until all that the cut holds is committed.
+// Persist waits until all that the snapshot holds is committed.
 func (s *pendingSnapshot) Persist(sink raft.SnapshotSink) error {
-	if s.reign != nil {
-		if err := s.reign.log.Wait(s.cut.Version); err != nil {
+	if s.leading != nil {
+		if err := s.leading.log.Wait(s.snapshot.Version); err != nil {
 			return err
 		}
 	}
-	if err := writeSnapshot(sink, s.machine.storage.id, s.marks, s.cut); err != nil {
+	if err := writeSnapshot(sink, s.fsm.storage.id, s.marks, s.snapshot); err != nil {
 		return err
 	}
 	if err := sink.Close(); err != nil {
 		return err
 	}
-	s.machine.snapshotSaved(s.marks[len(s.marks)-1], s.cut)
+	s.fsm.snapshotSaved(s.marks[len(s.marks)-1], s.snapshot)
 	return nil
 }
 
-func (s *pendingSnapshot) Release() { s.cut.Release() }
+func (s *pendingSnapshot) Release() { s.snapshot.Release() }
 
-func (m *machine) snapshotSaved(at position, cut *state.Snapshot) {
+func (m *fsm) snapshotSaved(at position, snapshot *state.Snapshot) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	saved := savedSnapshot{position: at, stateVersion: cut.Version}
-	for _, image := range cut.Graphs {
-		if image.Version > m.saved.stateVersion {
+	saved := savedSnapshot{position: at, stateVersion: snapshot.Version}
+	for _, graph := range snapshot.Graphs {
+		if graph.Version > m.saved.stateVersion {
 			saved.changed++
 		}
 	}

@@ -60,7 +60,7 @@ func TestOwnSnapshotCannotFinishAfterAnInstalledOne(t *testing.T) {
 		f.sendSnapshot(2, installed)
 	}()
 	newest := func() string { return f.raft.Stats()["last_snapshot_index"] }
-	testserver.Eventually(t, "the leader's snapshot is installed, or waits", func() bool { return newest() == "20" || awaitsLock("(*machine).answer") })
+	testserver.Eventually(t, "the leader's snapshot is installed, or waits", func() bool { return newest() == "20" || awaitsLock("(*fsm).answer") })
 	close(resume)
 	check(t, <-taken)
 	if <-sent; newest() != "20" {

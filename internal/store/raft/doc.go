@@ -23,9 +23,9 @@
 //	forward.go, link.go      the follower sends it to the leader,
 //	port.go, guests.go       which serves it as it would a client's
 //	reign.go, entry.go       its group becomes a Raft entry,
-//	transport.go, screen.go  which reaches the followers
+//	transport.go, filterRPCs.go  which reaches the followers
 //	logstore.go              each node syncs it
-//	machine.go               once it is committed, each node judges it, and followers replay it
+//	fsm.go               once it is committed, each node judges it, and followers replay it
 //	compaction.go            a snapshot takes its place
 //
 // Beside that, formation.go gives a blank node its cluster, steering.go begins

@@ -17,7 +17,7 @@ import (
 // errLateSeed ends the process: its data would silently not be the cluster's.
 var errLateSeed = errors.New("--seed-from cannot be used: the peers already form a cluster. To join it, start this node without the flag")
 
-func (n *Node) startForming(life context.Context) error {
+func (n *Node) startForming(lifetime context.Context) error {
 	if err := checkBlank(n.Dir); err != nil {
 		return err
 	}
@@ -29,7 +29,7 @@ func (n *Node) startForming(life context.Context) error {
 		defer release()
 		err := n.form(n.stopping, seed)
 		if err == nil {
-			err = n.open(life)
+			err = n.open(lifetime)
 		}
 		if err != nil && !errors.Is(err, context.Canceled) {
 			n.failure = err
@@ -45,15 +45,15 @@ func (n *Node) startForming(life context.Context) error {
 func (n *Node) form(ctx context.Context, seed *state.State) error {
 	others := slices.DeleteFunc(n.listedPeers(), func(m raft.Server) bool { return string(m.ID) == n.ID })
 	for {
-		f, err := n.decide(n.askAll(ctx, others))
+		f, err := n.decide(n.probeAll(ctx, others))
 		if err == nil {
-			return n.settle(f, seed)
+			return n.enterCluster(f, seed)
 		} else if errors.Is(err, errLateSeed) {
 			return err
 		}
 		n.unformed.Store(&err)
 		if time.Since(n.started) > n.ElectionTimeout {
-			n.complain("waiting to join a cluster", "cause", err)
+			n.warn("waiting to join a cluster", "cause", err)
 		}
 		if !sleep(ctx, n.ElectionTimeout/10) {
 			return ctx.Err()
@@ -61,9 +61,9 @@ func (n *Node) form(ctx context.Context, seed *state.State) error {
 	}
 }
 
-// decide returns the facts of this node's new store, or why it must wait.
-func (n *Node) decide(answers []hello, silence error) (facts, error) {
-	f := facts{Node: n.ID, Joining: true}
+// decide returns the nodeMeta of this node's new store, or why it must wait.
+func (n *Node) decide(answers []hello, unanswered error) (nodeMeta, error) {
+	f := nodeMeta{Node: n.ID, Joining: true}
 	var none disk.StoreID
 	witnesses := 0
 	for _, peer := range answers {
@@ -85,14 +85,14 @@ func (n *Node) decide(answers []hello, silence error) (facts, error) {
 	case f.Store != none && n.SeedFrom != "":
 		return f, errLateSeed
 	case f.Store != none && f.Joining && witnesses < needed:
-		return f, errors.Join(fmt.Errorf("joining needs %d of --peers to be in the cluster and answer, and only %d did", needed, witnesses), silence)
+		return f, errors.Join(fmt.Errorf("joining needs %d of --peers to be in the cluster and answer, and only %d did", needed, witnesses), unanswered)
 	case f.Store != none:
 		if !f.Joining {
 			f.Term = 0
 		}
 		return f, nil
-	case silence != nil:
-		return f, fmt.Errorf("a new cluster needs all of --peers: %w", silence)
+	case unanswered != nil:
+		return f, fmt.Errorf("a new cluster needs all of --peers: %w", unanswered)
 	case !listed:
 		return f, errors.New("none of --peers is in a cluster")
 	}
@@ -113,10 +113,10 @@ func (n *Node) decide(answers []hello, silence error) (facts, error) {
 	if founder != n.ID {
 		return f, fmt.Errorf("node %q is about to found the cluster", founder)
 	}
-	return facts{Node: n.ID, Store: disk.NewStoreID(), Founder: true}, nil
+	return nodeMeta{Node: n.ID, Store: disk.NewStoreID(), Founder: true}, nil
 }
 
-func (n *Node) settle(f facts, seed *state.State) error {
+func (n *Node) enterCluster(f nodeMeta, seed *state.State) error {
 	if err := createStorage(n.Dir, f, seed, raft.Configuration{Servers: n.listedPeers()}); err != nil {
 		return err
 	}

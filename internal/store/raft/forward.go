@@ -63,7 +63,7 @@ func (f *forwarder) connect() error {
 	if time.Now().Before(f.failUntil) {
 		return f.failure
 	}
-	ctx, cancel := context.WithTimeout(f.ctx, n.patience())
+	ctx, cancel := context.WithTimeout(f.ctx, n.timeout())
 	defer cancel()
 	defer context.AfterFunc(n.stopping, cancel)()
 	var err error
@@ -90,7 +90,7 @@ func (f *forwarder) connect() error {
 		return errors.New("the client has left")
 	}
 	f.failUntil = time.Now().Add(n.ElectionTimeout / 5)
-	f.failure = fmt.Errorf("no leader was found within %v: %w", n.patience(), err)
+	f.failure = fmt.Errorf("no leader was found within %v: %w", n.timeout(), err)
 	return f.failure
 }
 

@@ -66,7 +66,7 @@ func TestAnAbandonedLinkCannotOvertakeTheNext(t *testing.T) {
 	n := &Node{Options: Options{Listener: stallingListener{listener, first}, ElectionTimeout: time.Minute}}
 	gs := newGuests(server.Options{MaxFrame: 1 << 10, Patience: time.Minute, Metrics: metrics.New(), Logger: slog.New(slog.DiscardHandler)}, nil)
 	gs.serving.NewSession = func(context.Context) server.Session { return handled }
-	n.reign.Store(&reign{guests: gs})
+	n.leading.Store(&leaderEpoch{guests: gs})
 	n.serving.Go(func() { n.listen(t.Context()) })
 
 	send := func(method string) stream {

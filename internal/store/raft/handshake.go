@@ -31,7 +31,7 @@ const (
 const (
 	forRaft       = "raft"
 	forForwarding = "forward"
-	forNews       = "news"
+	forProbe      = "news"
 )
 
 // A hello is what a node says of itself.
@@ -46,20 +46,20 @@ type hello struct {
 	Session uint64 `json:"session,omitempty"`
 
 	// The callee's.
-	Refusal  string `json:"refusal,omitempty"`
-	Peers    string `json:"peers,omitempty"`    // a digest of --peers
-	Seeded   bool   `json:"seeded,omitempty"`   // it has data to found a cluster with
-	Founding bool   `json:"founding,omitempty"` // it founded the cluster, and nobody has led yet
-	Unfit    bool   `json:"unfit,omitempty"`    // it may not vote
-	Leading  bool   `json:"leading,omitempty"`
-	Term     uint64 `json:"term,omitempty"`
-	Last     uint64 `json:"last,omitempty"`    // the index that its log ends at
-	Applied  uint64 `json:"applied,omitempty"` // an index
-	Version  uint64 `json:"version,omitempty"` // the committed one
+	Refusal    string `json:"refusal,omitempty"`
+	Peers      string `json:"peers,omitempty"`    // a digest of --peers
+	Seeded     bool   `json:"seeded,omitempty"`   // it has data to found a cluster with
+	Founding   bool   `json:"founding,omitempty"` // it founded the cluster, and nobody has led yet
+	CannotVote bool   `json:"unfit,omitempty"`    // it may not vote
+	Leading    bool   `json:"leading,omitempty"`
+	Term       uint64 `json:"term,omitempty"`
+	Last       uint64 `json:"last,omitempty"`    // the index that its log ends at
+	Applied    uint64 `json:"applied,omitempty"` // an index
+	Version    uint64 `json:"version,omitempty"` // the committed one
 }
 
 var (
-	errStranger    = errors.New("it is not a graphd Raft port, or only one side uses TLS")
+	errNotRaftPort = errors.New("it is not a graphd Raft port, or only one side uses TLS")
 	errWrongSecret = errors.New("it does not hold this cluster's secret")
 )
 
@@ -84,7 +84,7 @@ func (h *handshake) readOpening() error {
 	if _, err := io.ReadFull(h.conn, opening); err != nil {
 		return fmt.Errorf("no greeting came (is it up, and do both sides use TLS, or neither?): %w", err)
 	} else if string(opening[:len(portMagic)]) != portMagic {
-		return errStranger
+		return errNotRaftPort
 	}
 	h.transcript = append(h.transcript, opening...)
 	return nil

@@ -81,7 +81,7 @@ func (l *layout) add(index uint64) {
 }
 
 // recovery describes the log on disk, and shows each of its entries to seen.
-func (l *layout) recovery(dir string, f facts, seen func(*raft.Log)) wal.Recovery {
+func (l *layout) recovery(dir string, f nodeMeta, seen func(*raft.Log)) wal.Recovery {
 	l.records = f.LogFront
 	return wal.Recovery{Dir: dir, Store: f.Store, Checkpoint: f.LogFront, Replay: func(g wal.Group) error {
 		return g.Each(f.LogFront+1, func(_ uint64, record []byte) error {

@@ -10,26 +10,26 @@ import (
 	"github.com/hashicorp/go-hclog"
 )
 
-// complaints remembers when each warning was last logged. A peer that is down
+// logLimiter remembers when each warning was last logged. A peer that is down
 // would otherwise fill the log many times a second.
-type complaints struct {
+type logLimiter struct {
 	mu   sync.Mutex
 	last map[string]time.Time
 }
 
-const complaintPeriod = 10 * time.Second
+const warningPeriod = 10 * time.Second
 
-func (n *Node) complain(message string, args ...any) {
-	c := &n.complaints
+func (n *Node) warn(message string, args ...any) {
+	c := &n.logLimiter
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if time.Since(c.last[message]) >= complaintPeriod {
+	if time.Since(c.last[message]) >= warningPeriod {
 		c.last[message] = time.Now()
 		n.Logger.Warn(message, args...)
 	}
 }
 
-// raftLogger passes Raft's warnings on as complaints.
+// raftLogger passes Raft's warnings on as logLimiter.
 func (n *Node) raftLogger() hclog.Logger {
 	logger := hclog.NewInterceptLogger(&hclog.LoggerOptions{Output: io.Discard, Level: hclog.Off})
 	logger.RegisterSink(raftSink{n})
@@ -55,5 +55,5 @@ func (s raftSink) Accept(_ string, level hclog.Level, message string, args ...an
 		}
 		texts[i] = fmt.Sprint(arg)
 	}
-	s.node.complain("raft: "+message, texts...)
+	s.node.warn("raft: "+message, texts...)
 }

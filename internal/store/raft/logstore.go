@@ -27,7 +27,7 @@ const (
 // index on. So cutting the back writes nothing, and one sync covers a batch.
 type logStore struct {
 	disk   *wal.Disk
-	papers *papers
+	stable *stableStore
 	buffer []byte     // StoreLogs's, which Raft calls from one goroutine
 	front  sync.Mutex // held to drop the front
 
@@ -35,10 +35,10 @@ type logStore struct {
 
 	mu sync.Mutex
 	layout
-	tail     []*raft.Log // ends at last
-	tailSize int
-	windows  []window
-	void     [2]uint64 // the first and last index; see noteVoid
+	tail      []*raft.Log // ends at last
+	tailSize  int
+	windows   []window
+	discarded [2]uint64 // the first and last index; see noteDiscarded
 }
 
 type window struct {
@@ -69,7 +69,7 @@ func (s *logStore) StoreLog(l *raft.Log) error { return s.StoreLogs([]*raft.Log{
 // StoreLogs implements raft.LogStore. The entries continue the log.
 func (s *logStore) StoreLogs(logs []*raft.Log) error {
 	s.mu.Lock()
-	err := errors.Join(s.papers.err(), s.admits(logs[0].Index))
+	err := errors.Join(s.stable.err(), s.admits(logs[0].Index))
 	next := s.records + 1
 	s.mu.Unlock()
 	if err != nil {
@@ -86,12 +86,12 @@ func (s *logStore) StoreLogs(logs []*raft.Log) error {
 	err = s.disk.Append(wal.Group{First: next, Count: len(logs), Records: records})()
 	s.syncingSince.Store(nil)
 	if err != nil {
-		return s.papers.fail(err)
+		return s.stable.fail(err)
 	}
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.void = [2]uint64{}
+	s.discarded = [2]uint64{}
 	for _, l := range logs {
 		kept := *l // l is part of a future
 		s.add(l.Index)
@@ -128,7 +128,7 @@ func (s *logStore) GetLog(index uint64, into *raft.Log) error {
 	case errors.Is(err, wal.ErrCut):
 		return raft.ErrLogNotFound
 	case len(w.entries) == 0:
-		return s.papers.fail(err)
+		return s.stable.fail(err)
 	}
 	*into = *w.entries[0]
 	s.mu.Lock()
@@ -145,7 +145,7 @@ func (s *logStore) remembered(index uint64) (found *raft.Log, record uint64, err
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	record, held := s.recordOf(index)
-	if !held && index > 0 && s.void[0] <= index && index <= s.void[1] {
+	if !held && index > 0 && s.discarded[0] <= index && index <= s.discarded[1] {
 		return &raft.Log{Index: index, Type: raft.LogNoop}, 0, nil
 	} else if !held {
 		return nil, 0, raft.ErrLogNotFound
@@ -199,14 +199,14 @@ func (s *logStore) DeleteRange(from, _ uint64) error {
 	return nil
 }
 
-// noteVoid is for entries past an installed snapshot. Raft empties the log, yet
+// noteDiscarded is for entries past an installed snapshot. Raft empties the log, yet
 // believes that they are there, and accepts no others until it has compared them.
 // So until the next append they read as of term 0, which conflicts with any.
-func (s *logStore) noteVoid(first, last uint64) {
+func (s *logStore) noteDiscarded(first, last uint64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if len(s.spans) == 0 {
-		s.void = [2]uint64{first, max(last, s.void[1])}
+		s.discarded = [2]uint64{first, max(last, s.discarded[1])}
 	}
 }
 
@@ -229,7 +229,7 @@ func (s *logStore) dropBefore(index uint64) error {
 }
 
 func (s *logStore) dropRecords(through uint64) error {
-	if err := s.papers.update(func(f *facts) { f.LogFront = through }); err != nil {
+	if err := s.stable.update(func(f *nodeMeta) { f.LogFront = through }); err != nil {
 		return err
 	}
 	return s.disk.Cut(through, 0)

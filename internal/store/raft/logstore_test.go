@@ -46,9 +46,9 @@ func TestLogStoreAgreesWithASlice(t *testing.T) {
 					store(step)
 				default:
 					check(t, log().disk.Close())
-					reopened := &logStore{papers: r.storage.papers}
+					reopened := &logStore{stable: r.storage.stable}
 					var err error
-					reopened.disk, _, err = wal.OpenDisk(reopened.recovery(r.storage.file(logDir), r.storage.papers.read(), func(*raft.Log) {}))
+					reopened.disk, _, err = wal.OpenDisk(reopened.recovery(r.storage.file(logDir), r.storage.stable.read(), func(*raft.Log) {}))
 					check(t, err)
 					r.storage.log = reopened
 				}

@@ -34,7 +34,7 @@ func notMember(id string) error {
 func (n *Node) changeMembers(change func(ctx context.Context) (raft.Future, error)) error {
 	n.changing.Lock()
 	defer n.changing.Unlock()
-	ctx, cancel := context.WithTimeout(n.stopping, n.patience())
+	ctx, cancel := context.WithTimeout(n.stopping, n.timeout())
 	defer cancel()
 	future, err := change(ctx)
 	if future == nil {
@@ -62,10 +62,10 @@ func (n *Node) Add(id, addr string) error {
 				return nil, wire.Errorf(wire.Conflict, "%s is the address of node '%s'", addr, m.ID)
 			}
 		}
-		if _, err := n.ask(ctx, id, addr); err != nil {
+		if _, err := n.probe(ctx, id, addr); err != nil {
 			return nil, wire.Errorf(wire.Conflict, "cannot add a node that is not running and ready to join: %v", err)
 		}
-		return n.raft.AddNonvoter(raft.ServerID(id), raft.ServerAddress(addr), 0, n.patience()), nil
+		return n.raft.AddNonvoter(raft.ServerID(id), raft.ServerAddress(addr), 0, n.timeout()), nil
 	})
 }
 
@@ -75,19 +75,19 @@ func (n *Node) promote(m raft.Server) {
 			return nil, nil
 		}
 		n.Logger.Info("a new member has caught up, and gets its vote", "node", m.ID)
-		return n.raft.AddVoter(m.ID, m.Address, 0, n.patience()), nil
+		return n.raft.AddVoter(m.ID, m.Address, 0, n.timeout()), nil
 	})
 	if err != nil {
-		n.complain("cannot give a new member its vote", "node", m.ID, "error", err)
+		n.warn("cannot give a new member its vote", "node", m.ID, "error", err)
 	}
 }
 
-// fitVoters asks the voters but one for their news. It returns that of those
+// ableVoters probes the voters but one. It returns the answers of those
 // that can vote now, and how many were asked.
-func (n *Node) fitVoters(ctx context.Context, but string) (fit []hello, asked int) {
+func (n *Node) ableVoters(ctx context.Context, but string) (fit []hello, asked int) {
 	voters := slices.DeleteFunc(n.members(), func(m raft.Server) bool { return m.Suffrage != raft.Voter || string(m.ID) == but })
-	answers, _ := n.askAll(ctx, voters) // the silent are not fit
-	return slices.DeleteFunc(answers, func(h hello) bool { return h.Unfit }), len(voters)
+	answers, _ := n.probeAll(ctx, voters) // the silent are not fit
+	return slices.DeleteFunc(answers, func(h hello) bool { return h.CannotVote }), len(voters)
 }
 
 // Remove implements dispatch.Cluster.
@@ -96,9 +96,9 @@ func (n *Node) Remove(id string) error {
 		if n.member(id) == nil {
 			return nil, notMember(id)
 		}
-		if fit, voters := n.fitVoters(ctx, id); 2*len(fit) <= voters {
+		if fit, voters := n.ableVoters(ctx, id); 2*len(fit) <= voters {
 			return nil, wire.Errorf(wire.Conflict, "removing node '%s' would leave no quorum: %d of the other %d voters can be reached", id, len(fit), voters)
 		}
-		return n.raft.RemoveServer(raft.ServerID(id), 0, n.patience()), nil
+		return n.raft.RemoveServer(raft.ServerID(id), 0, n.timeout()), nil
 	})
 }

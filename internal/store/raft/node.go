@@ -47,28 +47,28 @@ type Node struct {
 	Options
 	started    time.Time
 	stopping   context.Context // ends when the server starts to stop
-	complaints complaints
-	news       news
+	logLimiter logLimiter
+	peers      peerStatus
 	unformed   atomic.Pointer[error] // why it is not running yet
 	leader     atomic.Pointer[leadership]
-	reign      atomic.Pointer[reign]
+	leading    atomic.Pointer[leaderEpoch]
 
 	// These are set once, before opened is closed.
 	opened    chan struct{}
 	storage   *storage
-	machine   *machine
+	fsm       *fsm
 	transport *transport
 	raft      *raft.Raft
 
 	leaderChanged chan struct{}
 	changing      sync.Mutex // held for a change of members
 
-	snapshotAt      time.Time // guarded by the machine's snapshotting
+	snapshotAt      time.Time // guarded by the fsm's snapshotting
 	snapshotFailure atomic.Pointer[error]
 
-	beginStop, stop           context.CancelFunc
-	forming, tending, serving sync.WaitGroup
-	failure                   error // of forming
+	beginStop, stop              context.CancelFunc
+	forming, background, serving sync.WaitGroup
+	failure                      error // of forming
 }
 
 // Start makes the dispatcher serve as a cluster node. A node that has no data
@@ -77,39 +77,39 @@ func Start(ctx context.Context, options Options) (*Node, error) {
 	n := &Node{
 		Options: options, started: time.Now(), snapshotAt: time.Now(),
 		opened: make(chan struct{}), leaderChanged: make(chan struct{}, 1),
-		news: news{latest: map[string]sighting{}}, complaints: complaints{last: map[string]time.Time{}},
+		peers: peerStatus{latest: map[string]probeResult{}}, logLimiter: logLimiter{last: map[string]time.Time{}},
 	}
 	n.stopping, n.beginStop = context.WithCancel(ctx)
 	n.unformed.Store(new(errors.New("this node is looking for its peers")))
 	n.setLeader("", "")
 	n.Dispatcher.Attach(n)
 	n.Dispatcher.Follow(nil)
-	life, stop := context.WithCancel(context.Background())
+	lifetime, stop := context.WithCancel(context.Background())
 	n.stop = stop
 
 	err := n.Dir.CheckMode(local.Cluster)
 	if err != nil && n.Dir.Identity.Mode == local.Single {
 		err = fmt.Errorf("%w; to found a cluster with its data, pass it as --seed-from and give the node an empty --persist-dir", err)
 	} else if err == nil && n.Dir.Identity != nil {
-		err = n.open(life)
+		err = n.open(lifetime)
 	} else if err == nil {
-		err = n.startForming(life)
+		err = n.startForming(lifetime)
 	}
 	if err != nil {
 		stop()
 		return nil, errors.Join(err, n.Listener.Close())
 	}
-	n.serving.Go(func() { n.listen(life) })
+	n.serving.Go(func() { n.listen(lifetime) })
 	return n, nil
 }
 
 // open starts Raft on the node's storage.
-func (n *Node) open(life context.Context) (err error) {
+func (n *Node) open(lifetime context.Context) (err error) {
 	n.storage, err = openStorage(n.Dir, n.ID)
 	if err != nil {
 		return err
 	}
-	n.machine, err = newMachine(n.storage, n.Dispatcher.Follow)
+	n.fsm, err = newFSM(n.storage, n.Dispatcher.Follow)
 	if err != nil {
 		return err
 	}
@@ -125,14 +125,14 @@ func (n *Node) open(life context.Context) (err error) {
 	config.NoLegacyTelemetry = true
 	config.SnapshotThreshold, config.TrailingLogs = math.MaxUint64, math.MaxUint64 // we go by bytes
 	n.transport = newTransport(n, config.Logger)
-	n.raft, err = raft.NewRaft(config, n.machine, n.storage.log, n.storage.papers, n.storage.snapshots, n.transport)
+	n.raft, err = raft.NewRaft(config, n.fsm, n.storage.log, n.storage.stable, n.storage.snapshots, n.transport)
 	if err != nil {
 		return errors.Join(err, n.transport.Close())
 	}
 	close(n.opened)
-	n.tending.Go(func() { n.watch(life) })
-	n.tending.Go(func() { n.steer(life) })
-	n.tending.Go(func() { n.compact(n.stopping) })
+	n.background.Go(func() { n.watch(lifetime) })
+	n.background.Go(func() { n.roleLoop(lifetime) })
+	n.background.Go(func() { n.compact(n.stopping) })
 	return nil
 }
 
@@ -145,8 +145,8 @@ func (n *Node) running() bool {
 	}
 }
 
-// patience bounds each wait for a leader, a quorum or a peer.
-func (n *Node) patience() time.Duration { return 10 * n.ElectionTimeout }
+// timeout bounds each wait for a leader, a quorum or a peer.
+func (n *Node) timeout() time.Duration { return 10 * n.ElectionTimeout }
 
 func (n *Node) raftAddr() string { return cmp.Or(n.Peers[n.ID], n.Listener.Addr().String()) }
 
@@ -166,10 +166,10 @@ func (n *Node) Close() error {
 		n.Logger.Warn("no last snapshot was taken; the log has everything", "error", err)
 	}
 	n.stop()
-	n.tending.Wait()
+	n.background.Wait()
 	err := errors.Join(n.failure, n.Listener.Close())
 	if n.running() {
-		err = errors.Join(err, n.transport.Close(), n.raft.Shutdown().Error(), n.storage.log.disk.Close(), n.storage.papers.err())
+		err = errors.Join(err, n.transport.Close(), n.raft.Shutdown().Error(), n.storage.log.disk.Close(), n.storage.stable.err())
 	}
 	n.serving.Wait()
 	return err

@@ -42,7 +42,7 @@ func (n *Node) startHandshake(ctx context.Context, conn net.Conn, calling bool) 
 
 // call connects to a node. own needs only the caller's fields.
 func (n *Node) call(ctx context.Context, addr string, own hello) (stream, hello, error) {
-	ctx, cancel := context.WithTimeout(ctx, n.patience()/2)
+	ctx, cancel := context.WithTimeout(ctx, n.timeout()/2)
 	defer cancel()
 	conn, err := new(net.Dialer).DialContext(ctx, "tcp", addr)
 	if err != nil {
@@ -73,26 +73,26 @@ func connectionLost(err error) bool {
 	return ofNetwork || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, context.Canceled)
 }
 
-// A lobby holds the connections that have not yet proved the secret. The oldest
-// makes way, so that strangers cannot keep members out.
-type lobby struct {
+// A pendingHandshakes holds the connections that have not yet proved the secret. The oldest
+// makes way, so that pending cannot keep members out.
+type pendingHandshakes struct {
 	mu      sync.Mutex
 	waiting []net.Conn
 }
 
-const lobbySize = 1024
+const maxPendingHandshakes = 1024
 
-func (l *lobby) enter(conn net.Conn) {
+func (l *pendingHandshakes) enter(conn net.Conn) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.waiting = append(l.waiting, conn)
-	if len(l.waiting) > lobbySize {
+	if len(l.waiting) > maxPendingHandshakes {
 		_ = l.waiting[0].Close() // its handshake sees the error
 		l.waiting = slices.Delete(l.waiting, 0, 1)
 	}
 }
 
-func (l *lobby) leave(conn net.Conn) {
+func (l *pendingHandshakes) leave(conn net.Conn) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.waiting = slices.DeleteFunc(l.waiting, func(c net.Conn) bool { return c == conn })
@@ -100,22 +100,22 @@ func (l *lobby) leave(conn net.Conn) {
 
 // listen serves the Raft port until it is closed.
 func (n *Node) listen(ctx context.Context) {
-	var strangers lobby
+	var pending pendingHandshakes
 	for {
 		conn, err := n.Listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
 			return
 		} else if err != nil {
-			n.complain("cannot accept a connection on the Raft port", "error", err)
+			n.warn("cannot accept a connection on the Raft port", "error", err)
 			time.Sleep(100 * time.Millisecond)
 			continue
 		}
-		strangers.enter(conn)
+		pending.enter(conn)
 		n.serving.Go(func() {
 			serve, err := n.receive(ctx, conn)
-			strangers.leave(conn)
+			pending.leave(conn)
 			if err != nil && !connectionLost(err) {
-				n.complain("refused a connection on the Raft port", "from", conn.RemoteAddr(), "error", err)
+				n.warn("refused a connection on the Raft port", "from", conn.RemoteAddr(), "error", err)
 			}
 			if serve != nil {
 				serve()
@@ -128,7 +128,7 @@ func (n *Node) listen(ctx context.Context) {
 
 // receive answers a call, and returns how to serve the connection, if at all.
 func (n *Node) receive(ctx context.Context, conn net.Conn) (serve func(), err error) {
-	ctx, cancel := context.WithTimeout(ctx, n.patience())
+	ctx, cancel := context.WithTimeout(ctx, n.timeout())
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })() // which ends the handshake
 	secured, h, err := n.startHandshake(ctx, conn, false)
@@ -142,13 +142,13 @@ func (n *Node) receive(ctx context.Context, conn net.Conn) (serve func(), err er
 		}
 		return nil, err
 	}
-	own := n.describe()
-	r := n.reign.Load()
+	own := n.ownHello()
+	r := n.leading.Load()
 	switch mistake := mismatch(caller, own); {
 	case mistake != nil:
 		own.Refusal = mistake.Error()
 		return nil, errors.Join(mistake, h.answer(own))
-	case caller.Purpose == forNews:
+	case caller.Purpose == forProbe:
 	case caller.Purpose == forRaft && n.running() && caller.Cluster == own.Cluster:
 		serve = func() { n.transport.admit(secured) }
 	case caller.Purpose == forForwarding && r != nil:

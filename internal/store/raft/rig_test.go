@@ -18,19 +18,19 @@ func check(t testing.TB, err error) {
 	}
 }
 
-// A rig is one node's storage and machine, with the test in Raft's place.
+// A rig is one node's storage and fsm, with the test in Raft's place.
 type rig struct {
-	*machine
+	*fsm
 	t    *testing.T
 	dir  *local.Dir
 	last uint64
 }
 
 func newRig(t *testing.T) *rig {
-	return newRigWith(t, facts{Node: "n", Store: disk.NewStoreID(), Founder: true})
+	return newRigWith(t, nodeMeta{Node: "n", Store: disk.NewStoreID(), Founder: true})
 }
 
-func newRigWith(t *testing.T, f facts) *rig {
+func newRigWith(t *testing.T, f nodeMeta) *rig {
 	dir, err := local.Open(t.TempDir())
 	check(t, err)
 	check(t, createStorage(dir, f, state.New(), raft.Configuration{}))
@@ -41,12 +41,12 @@ func newRigWith(t *testing.T, f facts) *rig {
 }
 
 func (r *rig) reopen() {
-	if r.machine != nil {
+	if r.fsm != nil {
 		check(r.t, r.storage.log.disk.Close())
 	}
 	s, err := openStorage(r.dir, "n")
 	check(r.t, err)
-	r.machine, err = newMachine(s, func(*state.State) {})
+	r.fsm, err = newFSM(s, func(*state.State) {})
 	check(r.t, err)
 }
 

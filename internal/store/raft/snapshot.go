@@ -30,7 +30,7 @@ type preface struct {
 
 func (p *preface) position() position { return p.Marks[len(p.Marks)-1] }
 
-func writeSnapshot(w io.Writer, store disk.StoreID, marks []position, cut *state.Snapshot) error {
+func writeSnapshot(w io.Writer, store disk.StoreID, marks []position, snapshot *state.Snapshot) error {
 	text, err := json.Marshal(preface{disk.Format1, store, marks})
 	if err != nil {
 		return err
@@ -40,7 +40,7 @@ func writeSnapshot(w io.Writer, store disk.StoreID, marks []position, cut *state
 	if _, err := w.Write(append(header, text...)); err != nil {
 		return err
 	}
-	return checkpoint.Write(w, store, cut)
+	return checkpoint.Write(w, store, snapshot)
 }
 
 func readPreface(r io.Reader, store disk.StoreID) (*preface, error) {

@@ -46,9 +46,9 @@ func (s *snapshotStore) found(origin *state.State, members raft.Configuration) e
 	if err != nil {
 		return err
 	}
-	cut := origin.Snapshot(nil)
-	defer cut.Release()
-	if err := writeSnapshot(sink, s.id, []position{{Index: founding, Version: cut.Version}}, cut); err != nil {
+	snapshot := origin.Snapshot(nil)
+	defer snapshot.Release()
+	if err := writeSnapshot(sink, s.id, []position{{Index: founding, Version: snapshot.Version}}, snapshot); err != nil {
 		return errors.Join(err, sink.Cancel())
 	}
 	return sink.Close()

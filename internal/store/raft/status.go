@@ -45,8 +45,8 @@ func (n *Node) status() Status {
 		return s
 	}
 	s.Term = n.raft.CurrentTerm()
-	leader, _ := n.news.of(s.Leader)
-	switch r := n.reign.Load(); {
+	leader, _ := n.peers.of(s.Leader)
+	switch r := n.leading.Load(); {
 	case r != nil:
 		durable := r.log.Durable()
 		s.Role = "leader"
@@ -62,7 +62,7 @@ func (n *Node) status() Status {
 	}
 	for _, m := range n.members() {
 		id := string(m.ID)
-		seen, _ := n.news.of(id)
+		seen, _ := n.peers.of(id)
 		if id == n.ID {
 			seen.Addr = n.ClientAddr
 		}
@@ -78,7 +78,7 @@ func (n *Node) Ready() error {
 		err = n.whyNoLeader()
 	} else if id == n.ID {
 		err = errors.New("this node is elected, and is not yet serving")
-	} else if s, _ := n.news.of(id); s.err != nil {
+	} else if s, _ := n.peers.of(id); s.err != nil {
 		err = s.err
 	} else {
 		return nil
@@ -94,9 +94,9 @@ func (n *Node) whyNoLeader() error {
 	if n.member(n.ID) == nil {
 		causes[0] = "no leader has made this node a member (see 'graphd cluster add')"
 	}
-	news := n.news.all()
-	for _, id := range slices.Sorted(maps.Keys(news)) {
-		if err := news[id].err; err != nil && (n.member(id) != nil || n.member(n.ID) == nil) {
+	probed := n.peers.all()
+	for _, id := range slices.Sorted(maps.Keys(probed)) {
+		if err := probed[id].err; err != nil && (n.member(id) != nil || n.member(n.ID) == nil) {
 			causes = append(causes, err.Error())
 		}
 	}
@@ -111,7 +111,7 @@ func (n *Node) Trouble() (trouble error) {
 	if err := n.snapshotFailure.Load(); err != nil {
 		trouble = fmt.Errorf("the last snapshot failed: %w", *err)
 	}
-	return errors.Join(trouble, n.storage.papers.unfit())
+	return errors.Join(trouble, n.storage.stable.cannotVote())
 }
 
 // Collectors returns the node's metrics.

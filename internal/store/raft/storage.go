@@ -17,7 +17,7 @@ import (
 // A node's files, inside its persist directory.
 const (
 	raftDir      = "raft"
-	papersFile   = "raft/node.json"
+	metaFile     = "raft/node.json"
 	logDir       = "raft/log"
 	snapshotsDir = "raft/snapshots" // named by raft.FileSnapshotStore
 )
@@ -43,7 +43,7 @@ func adviseWipe(err error) error {
 type storage struct {
 	path      string
 	id        disk.StoreID
-	papers    *papers
+	stable    *stableStore
 	log       *logStore
 	snapshots *snapshotStore
 }
@@ -53,14 +53,14 @@ func (s *storage) file(name string) string { return filepath.Join(s.path, name) 
 // checkBlank makes sure that a directory with no identity holds no more than a
 // crash in createStorage leaves.
 func checkBlank(dir *local.Dir) error {
-	if p, err := readPapers(filepath.Join(dir.Path, papersFile)); err == nil && p.facts.Term > founding && !p.facts.Joining {
+	if p, err := readStableStore(filepath.Join(dir.Path, metaFile)); err == nil && p.meta.Term > founding && !p.meta.Joining {
 		return damage(filepath.Join(dir.Path, "store.json"), errors.New("it is missing, but "+raftDir+" holds data"))
 	}
 	return nil
 }
 
 // createStorage makes a blank directory a node's. Only a founder has an origin and members.
-func createStorage(dir *local.Dir, f facts, origin *state.State, members raft.Configuration) error {
+func createStorage(dir *local.Dir, f nodeMeta, origin *state.State, members raft.Configuration) error {
 	s := &storage{path: dir.Path, id: f.Store}
 	identity := local.Identity{Store: f.Store, Mode: local.Cluster}
 	err := errors.Join(os.RemoveAll(s.file(raftDir)), wal.CreateDisk(s.file(logDir)), disk.MakeDir(s.file(snapshotsDir)))
@@ -74,7 +74,7 @@ func createStorage(dir *local.Dir, f facts, origin *state.State, members raft.Co
 	}
 	f.Format = disk.Format1
 	if err == nil {
-		err = (&papers{path: s.file(papersFile)}).update(func(stored *facts) { *stored = f })
+		err = (&stableStore{path: s.file(metaFile)}).update(func(stored *nodeMeta) { *stored = f })
 	}
 	if err != nil {
 		return err
@@ -82,18 +82,18 @@ func createStorage(dir *local.Dir, f facts, origin *state.State, members raft.Co
 	return dir.SetIdentity(identity) // last, so that a store that exists is whole
 }
 
-// findStorage reads a node's papers, and leaves its log unopened.
+// findStorage reads a node's metadata, and leaves its log unopened.
 func findStorage(dir *local.Dir) (*storage, error) {
 	s := &storage{path: dir.Path, id: dir.Identity.Store}
 	var err error
-	s.papers, err = readPapers(s.file(papersFile))
+	s.stable, err = readStableStore(s.file(metaFile))
 	if err != nil {
 		return nil, err
 	}
-	if err := disk.CheckOrigin(s.papers.facts.Format, s.papers.facts.Store, s.id); err != nil {
-		return nil, damage(s.papers.path, err)
+	if err := disk.CheckOrigin(s.stable.meta.Format, s.stable.meta.Store, s.id); err != nil {
+		return nil, damage(s.stable.path, err)
 	}
-	s.log = &logStore{papers: s.papers}
+	s.log = &logStore{stable: s.stable}
 	s.snapshots, err = findSnapshots(s.path, s.id)
 	return s, err
 }
@@ -103,7 +103,7 @@ func openStorage(dir *local.Dir, node string) (*storage, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := s.papers.read()
+	f := s.stable.read()
 	if f.Node != node {
 		return nil, fmt.Errorf("%s belongs to node %q, and cannot be used with --node-id %q", dir.Path, f.Node, node)
 	}
@@ -131,7 +131,7 @@ func (s *storage) readLog(read func(wal.Recovery) (wal.Report, error), seen func
 	if err != nil {
 		return report, false, err
 	}
-	f := s.papers.read()
+	f := s.stable.read()
 	termThere := uint64(0)
 	report, err = read(s.log.recovery(s.file(logDir), f, func(l *raft.Log) {
 		seen(l)

@@ -16,7 +16,7 @@ func TestLogOlderThanAnInstalledSnapshotIsDropped(t *testing.T) {
 		for range 3 {
 			r.commit(2, entry{})
 		}
-		check(t, r.persist(&pendingSnapshot{machine: r.machine, marks: []position{{Index: index}}, cut: state.New().Snapshot(nil)}, index, 5))
+		check(t, r.persist(&pendingSnapshot{fsm: r.fsm, marks: []position{{Index: index}}, snapshot: state.New().Snapshot(nil)}, index, 5))
 		for range 2 {
 			if r.reopen(); r.storage.log.last != 0 || r.at.Index != index {
 				t.Fatalf("the log ends at %d and the snapshot at %d", r.storage.log.last, r.at.Index)
@@ -27,7 +27,7 @@ func TestLogOlderThanAnInstalledSnapshotIsDropped(t *testing.T) {
 
 func TestAJoinersOnlySnapshotCannotBePassedOver(t *testing.T) {
 	r := newRig(t)
-	check(t, r.storage.papers.update(func(f *facts) { f.Founder = false }))
+	check(t, r.storage.stable.update(func(f *nodeMeta) { f.Founder = false }))
 	meta := filepath.Join(r.storage.snapshots.dir, r.storage.snapshots.names()[0], "meta.json")
 	check(t, os.Truncate(meta, 10))
 	_, err := openStorage(r.dir, "n")

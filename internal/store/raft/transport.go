@@ -14,29 +14,29 @@ import (
 type transport struct {
 	*raft.NetworkTransport
 	layer    *streamLayer
-	screened chan raft.RPC
+	filtered chan raft.RPC
 }
 
 func newTransport(n *Node, logger hclog.Logger) *transport {
 	layer := &streamLayer{node: n, admitted: make(chan net.Conn)}
 	layer.ctx, layer.close = context.WithCancel(context.Background())
-	t := &transport{layer: layer, screened: make(chan raft.RPC), NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
-		Stream: layer, Logger: logger, MaxPool: 3, Timeout: n.patience(), MsgpackUseNewTimeFormat: true,
+	t := &transport{layer: layer, filtered: make(chan raft.RPC), NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
+		Stream: layer, Logger: logger, MaxPool: 3, Timeout: n.timeout(), MsgpackUseNewTimeFormat: true,
 		// Each call carries all the entries that are waiting. The library's own
 		// pipeline can deadlock when a follower rejects a call.
 		MaxRPCsInFlight: 1,
 	})}
 	t.TimeoutScale = 4 << 20 // bytes of snapshot for each Timeout
-	go n.machine.screen(layer.ctx, t.NetworkTransport.Consumer(), t.screened)
+	go n.fsm.filterRPCs(layer.ctx, t.NetworkTransport.Consumer(), t.filtered)
 	return t
 }
 
 // Consumer implements raft.Transport.
-func (t *transport) Consumer() <-chan raft.RPC { return t.screened }
+func (t *transport) Consumer() <-chan raft.RPC { return t.filtered }
 
 // RequestPreVote keeps a node that may not vote from upsetting an election.
 func (t *transport) RequestPreVote(id raft.ServerID, addr raft.ServerAddress, request *raft.RequestPreVoteRequest, response *raft.RequestPreVoteResponse) error {
-	if err := t.layer.node.storage.papers.unfit(); err != nil {
+	if err := t.layer.node.storage.stable.cannotVote(); err != nil {
 		return err
 	}
 	return t.NetworkTransport.RequestPreVote(id, addr, request, response)
@@ -60,8 +60,8 @@ func (t *transport) AppendEntries(id raft.ServerID, addr raft.ServerAddress, req
 	for {
 		start := time.Now()
 		err := errDiskStalled
-		// A leader whose disk hangs cannot step down. Its silence lets the others replace it.
-		if since := n.storage.log.syncingSince.Load(); since == nil || time.Since(*since) < n.patience() {
+		// A leader whose disk hangs cannot step down. Its unanswered lets the others replace it.
+		if since := n.storage.log.syncingSince.Load(); since == nil || time.Since(*since) < n.timeout() {
 			err = t.NetworkTransport.AppendEntries(id, addr, request, response)
 		}
 		if err == nil || heartbeat || !n.running() || n.raft.State() != raft.Leader || n.raft.CurrentTerm() != request.Term {

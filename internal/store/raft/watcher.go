@@ -22,16 +22,16 @@ func (n *Node) setLeader(id, addr string) {
 	}
 }
 
-// A watcher follows the leadership and the members' news, on one goroutine.
+// A watcher follows the leadership and the members' status, on one goroutine.
 type watcher struct {
 	*Node
-	asking map[string]bool
+	probing map[string]bool
 	// The end of a leader's log at some time after this node or a new member began to catch up.
 	goals map[string]uint64
 }
 
 func (n *Node) watch(ctx context.Context) {
-	w := watcher{Node: n, asking: map[string]bool{}, goals: map[string]uint64{}}
+	w := watcher{Node: n, probing: map[string]bool{}, goals: map[string]uint64{}}
 	observations, answered := make(chan raft.Observation, 1), make(chan string)
 	n.raft.RegisterObserver(raft.NewObserver(observations, false, func(o *raft.Observation) bool {
 		_, aboutLeader := o.Data.(raft.LeaderObservation)
@@ -39,13 +39,13 @@ func (n *Node) watch(ctx context.Context) {
 	}))
 	for ticks := time.Tick(n.ElectionTimeout / 10); ; {
 		w.noteLeader()
-		w.askAround(ctx, answered)
+		w.probeMembers(ctx, answered)
 		select {
 		case <-observations:
 		case <-ticks:
 		case id := <-answered:
-			delete(w.asking, id)
-			w.consider(id)
+			delete(w.probing, id)
+			w.handleProbe(id)
 		case <-ctx.Done():
 			return
 		}
@@ -72,24 +72,24 @@ func (w *watcher) noteLeader() {
 	}
 }
 
-func (w *watcher) askAround(ctx context.Context, answered chan<- string) {
+func (w *watcher) probeMembers(ctx context.Context, answered chan<- string) {
 	members := w.members()
-	joining := w.storage.papers.read().Joining
+	joining := w.storage.stable.read().Joining
 	if len(members) == 0 {
 		members = w.listedPeers()
 	}
 	for _, m := range members {
 		id, period := string(m.ID), 2*w.ElectionTimeout
-		last, reached := w.news.of(id)
-		if !reached || last.Unfit || joining || m.Suffrage != raft.Voter || last.lag > 0 {
+		last, reached := w.peers.of(id)
+		if !reached || last.CannotVote || joining || m.Suffrage != raft.Voter || last.lag > 0 {
 			period = w.ElectionTimeout / 5
 		}
-		if id == w.ID || w.asking[id] || time.Since(last.at) < period {
+		if id == w.ID || w.probing[id] || time.Since(last.at) < period {
 			continue
 		}
-		w.asking[id] = true
+		w.probing[id] = true
 		go func() {
-			_, _ = w.ask(ctx, id, string(m.Address)) // kept as news
+			_, _ = w.probe(ctx, id, string(m.Address)) // it records the result
 			select {
 			case answered <- id:
 			case <-ctx.Done():
@@ -98,9 +98,9 @@ func (w *watcher) askAround(ctx context.Context, answered chan<- string) {
 	}
 }
 
-// consider acts on fresh news of a member.
-func (w *watcher) consider(id string) {
-	s, reached := w.news.of(id)
+// handleProbe acts on a member's fresh probe result.
+func (w *watcher) handleProbe(id string) {
+	s, reached := w.peers.of(id)
 	leader := w.leader.Load()
 	m := w.member(id)
 	switch {
@@ -109,15 +109,15 @@ func (w *watcher) consider(id string) {
 		if !connectionLost(s.err) {
 			message = "cannot work with node "
 		}
-		w.complain(message+id, "error", s.err)
+		w.warn(message+id, "error", s.err)
 		if id == leader.id {
 			w.setLeader(leader.id, leader.addr) // its heartbeats may arrive though our requests do not
 		}
-	case s.Leading && w.storage.papers.read().Joining:
-		if w.reachedGoal(w.ID, w.machine.index.Load(), s.Last) && w.storage.papers.update(func(f *facts) { f.Joining = false }) == nil {
-			w.Logger.Info("caught up with the cluster", "version", w.machine.version.Load())
+	case s.Leading && w.storage.stable.read().Joining:
+		if w.reachedGoal(w.ID, w.fsm.index.Load(), s.Last) && w.storage.stable.update(func(f *nodeMeta) { f.Joining = false }) == nil {
+			w.Logger.Info("caught up with the cluster", "version", w.fsm.version.Load())
 		}
-	case m != nil && m.Suffrage != raft.Voter && !s.Unfit && w.reign.Load() != nil:
+	case m != nil && m.Suffrage != raft.Voter && !s.CannotVote && w.leading.Load() != nil:
 		if w.reachedGoal(id, s.Applied, w.raft.LastIndex()) {
 			go w.promote(*m)
 		}

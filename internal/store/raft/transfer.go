@@ -9,8 +9,8 @@ import (
 	"github.com/graphd/graphd/internal/wire"
 )
 
-// A handOver asks the leader to give way to a member, or to any if it is nil.
-type handOver struct {
+// A transferRequest asks the leader to give way to a member, or to any if it is nil.
+type transferRequest struct {
 	to   *raft.Server
 	done chan error
 }
@@ -19,9 +19,9 @@ var errNoSuccessor = wire.Errorf(wire.Conflict, "no other voter can be reached t
 
 // Transfer implements dispatch.Cluster.
 func (n *Node) Transfer(id string) error {
-	r := n.reign.Load()
+	r := n.leading.Load()
 	to := n.member(id)
-	unmoved := wire.Errorf(wire.Unavailable, "the leadership was not transferred: %v", errDeposed)
+	unmoved := wire.Errorf(wire.Unavailable, "the leadership was not transferred: %v", errNotLeader)
 	switch {
 	case r == nil:
 		return unmoved
@@ -35,15 +35,15 @@ func (n *Node) Transfer(id string) error {
 	case to == nil:
 		return notMember(id)
 	default:
-		if answer, err := n.ask(n.stopping, id, string(to.Address)); err != nil {
+		if answer, err := n.probe(n.stopping, id, string(to.Address)); err != nil {
 			return wire.Errorf(wire.Conflict, "cannot transfer the leadership: %v", err)
-		} else if answer.Unfit || to.Suffrage != raft.Voter {
+		} else if answer.CannotVote || to.Suffrage != raft.Voter {
 			return wire.Errorf(wire.Conflict, "node '%s' cannot lead: it is still catching up, or its storage has failed", id)
 		}
 	}
-	h := handOver{to, make(chan error, 1)}
+	h := transferRequest{to, make(chan error, 1)}
 	select {
-	case r.handOvers <- h:
+	case r.transfers <- h:
 	case <-r.log.Failed():
 		return unmoved
 	}
@@ -53,10 +53,10 @@ func (n *Node) Transfer(id string) error {
 	return nil
 }
 
-// giveWay ends a reign that takes no more guests, and has Raft elect a member in its place.
-func (n *Node) giveWay(r *reign, to *raft.Server) error {
+// transferLeadership ends an epoch that takes no more forwarded sessions, and has Raft elect a member in its place.
+func (n *Node) transferLeadership(r *leaderEpoch, to *raft.Server) error {
 	n.drain(r)
-	n.machine.depose(r, errDeposed)
+	n.fsm.stepDown(r, errNotLeader)
 	n.Logger.Info("handing over the leadership", "term", r.term)
 	if to == nil {
 		to = n.successor()
@@ -69,7 +69,7 @@ func (n *Node) giveWay(r *reign, to *raft.Server) error {
 
 // drain commits the writes already taken, so that a planned change of leader
 // leaves none with an unknown outcome.
-func (n *Node) drain(r *reign) {
+func (n *Node) drain(r *leaderEpoch) {
 	const lastRuns = 25 * time.Millisecond // for sessions to submit what they hold
 	n.Dispatcher.Follow(nil)
 	time.Sleep(lastRuns)
@@ -78,15 +78,15 @@ func (n *Node) drain(r *reign) {
 }
 
 // successor returns the other voter that is furthest along, or nil. It waits
-// only briefly for news, since writes may be waiting too.
+// only briefly for the probes, since writes may be waiting too.
 func (n *Node) successor() (best *raft.Server) {
 	ctx, cancel := context.WithTimeout(context.Background(), n.ElectionTimeout)
 	defer cancel()
-	fit, _ := n.fitVoters(ctx, n.ID)
+	fit, _ := n.ableVoters(ctx, n.ID)
 	furthest := uint64(0)
-	for _, news := range fit {
-		if m := n.member(news.Node); m != nil && news.Applied >= furthest {
-			best, furthest = m, news.Applied
+	for _, probed := range fit {
+		if m := n.member(probed.Node); m != nil && probed.Applied >= furthest {
+			best, furthest = m, probed.Applied
 		}
 	}
 	return best

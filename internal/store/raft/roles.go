@@ -9,18 +9,18 @@ import (
 	"github.com/graphd/graphd/internal/state"
 )
 
-// steer takes the node from role to role until ctx ends. Only it begins and ends reigns.
-func (n *Node) steer(ctx context.Context) {
+// roleLoop takes the node from role to role until ctx ends. Only it begins and ends epochs.
+func (n *Node) roleLoop(ctx context.Context) {
 	for ctx.Err() == nil {
 		pause := n.ElectionTimeout
-		if err := n.machine.rebuild(); err != nil {
-			n.complain("cannot reload the committed data", "error", err)
-			pause = n.patience()
+		if err := n.fsm.rebuild(); err != nil {
+			n.warn("cannot reload the committed data", "error", err)
+			pause = n.timeout()
 			if n.raft.State() == raft.Leader {
 				_ = await(ctx, n.raft.LeadershipTransfer()) // tried again after the pause
 			}
-		} else if r := n.takeOffice(ctx); r != nil {
-			n.rule(ctx, r)
+		} else if r := n.becomeLeader(ctx); r != nil {
+			n.leaderLoop(ctx, r)
 			continue
 		}
 		select {
@@ -31,48 +31,48 @@ func (n *Node) steer(ctx context.Context) {
 	}
 }
 
-// takeOffice opens an epoch if Raft has elected this node. The opening entry is
+// becomeLeader opens an epoch if Raft has elected this node. The opening entry is
 // a barrier, and also fences what earlier epochs still have on the way.
-func (n *Node) takeOffice(ctx context.Context) *reign {
+func (n *Node) becomeLeader(ctx context.Context) *leaderEpoch {
 	if n.raft.State() != raft.Leader {
 		return nil
 	}
-	opening := n.raft.Apply(entry{}.encode(), n.patience())
+	opening := n.raft.Apply(entry{}.encode(), n.timeout())
 	if await(ctx, opening) != nil {
 		return nil
 	}
-	return n.machine.lead(opening.Index(), func(s *state.State, at position) *reign {
-		r := newReign(n, at)
+	return n.fsm.lead(opening.Index(), func(s *state.State, at position) *leaderEpoch {
+		r := newLeaderEpoch(n, at)
 		n.Dispatcher.Lead(s, r.log)
 		r.guests = newGuests(n.Serving, n.Dispatcher.Pin())
-		n.reign.Store(r)
+		n.leading.Store(r)
 		n.Logger.Info("leading", "term", at.Term, "version", at.Version)
 		return r
 	})
 }
 
-// rule returns when the reign is over.
-func (n *Node) rule(ctx context.Context, r *reign) {
-	var asked *handOver
+// leaderLoop returns when the epoch is over.
+func (n *Node) leaderLoop(ctx context.Context, r *leaderEpoch) {
+	var asked *transferRequest
 	for asked == nil && r.log.Err() == nil {
 		select {
 		case <-n.leaderChanged:
 			if n.raft.State() != raft.Leader || n.raft.CurrentTerm() != r.term {
-				r.log.Fail(errDeposed)
+				r.log.Fail(errNotLeader)
 			}
 		case <-r.log.Failed():
-		case h := <-r.handOvers:
+		case h := <-r.transfers:
 			asked = &h
 		case <-ctx.Done():
-			asked = &handOver{done: make(chan error, 1)}
+			asked = &transferRequest{done: make(chan error, 1)}
 		}
 	}
-	n.reign.Store(nil)
+	n.leading.Store(nil)
 	r.guests.dismiss()
 	if asked != nil {
-		asked.done <- n.giveWay(r, asked.to)
+		asked.done <- n.transferLeadership(r, asked.to)
 		return
 	}
-	n.machine.depose(r, errDeposed)
+	n.fsm.stepDown(r, errNotLeader)
 	n.Logger.Warn("no longer leading", "term", r.term, "cause", r.log.Err())
 }

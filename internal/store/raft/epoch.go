@@ -15,20 +15,20 @@ const (
 	groupTimeout   = time.Millisecond
 )
 
-var errDeposed = errors.New("this node is no longer the leader")
+var errNotLeader = errors.New("this node is no longer the leader")
 
-// A reign is this node's time as the leader of one epoch, and its log's wal.Store.
-type reign struct {
+// A leaderEpoch is this node's time as the leader of one epoch, and its log's wal.Store.
+type leaderEpoch struct {
 	*history
 	node        *Node
 	epoch, term uint64
 	log         *wal.Log
 	guests      *guests
-	handOvers   chan handOver
+	transfers   chan transferRequest
 }
 
-func newReign(n *Node, at position) *reign {
-	r := &reign{history: &n.machine.history, node: n, epoch: at.Epoch, term: at.Term, handOvers: make(chan handOver)}
+func newLeaderEpoch(n *Node, at position) *leaderEpoch {
+	r := &leaderEpoch{history: &n.fsm.history, node: n, epoch: at.Epoch, term: at.Term, transfers: make(chan transferRequest)}
 	r.log = wal.New(r, at.Version, wal.Pacing{
 		InFlight: groupsInFlight, Timeout: groupTimeout, MaxOps: n.EntryOps, MaxBytes: groupBytes, Confirm: true,
 	}, &n.Metrics.Log)
@@ -36,16 +36,16 @@ func newReign(n *Node, at position) *reign {
 }
 
 // Append implements wal.Store.
-func (r *reign) Append(g wal.Group) func() error {
-	// Heartbeats can keep a leader in office whose followers store nothing.
-	stalled := time.AfterFunc(r.node.patience(), func() {
-		r.log.Fail(fmt.Errorf("no quorum took the write within %v", r.node.patience()))
+func (r *leaderEpoch) Append(g wal.Group) func() error {
+	// Heartbeats can keep a node leader although its followers store nothing.
+	stalled := time.AfterFunc(r.node.timeout(), func() {
+		r.log.Fail(fmt.Errorf("no quorum took the write within %v", r.node.timeout()))
 	})
 	future := r.node.raft.Apply(entry{r.epoch, g}.encode(), 0)
 	return func() error {
 		defer stalled.Stop()
 		if err := future.Error(); err != nil {
-			return fmt.Errorf("%w: %w", errDeposed, err)
+			return fmt.Errorf("%w: %w", errNotLeader, err)
 		}
 		verdict, _ := future.Response().(error)
 		return verdict

@@ -11,8 +11,8 @@ import (
 	"github.com/graphd/graphd/internal/disk"
 )
 
-// facts is the content of node.json.
-type facts struct {
+// nodeMeta is the content of node.json.
+type nodeMeta struct {
 	Format  uint32       `json:"format"`
 	Store   disk.StoreID `json:"store"`
 	Node    string       `json:"node"`
@@ -26,22 +26,22 @@ type facts struct {
 	VoteFor  string `json:"vote_for"`
 }
 
-// papers keeps a node's facts durable, and is its raft.StableStore.
-type papers struct {
+// A stableStore keeps a node's nodeMeta durable, and is its raft.StableStore.
+type stableStore struct {
 	path string
 	// failure is final: the node then stores no entry and casts no vote.
 	failure atomic.Pointer[error]
 
 	mu       sync.Mutex
-	facts    facts
+	meta     nodeMeta
 	voteTerm uint64 // waits for its candidate, so that the two are stored as one
 }
 
-func readPapers(path string) (*papers, error) {
-	p := &papers{path: path}
+func readStableStore(path string) (*stableStore, error) {
+	p := &stableStore{path: path}
 	data, err := os.ReadFile(path)
 	if err == nil {
-		err = json.Unmarshal(data, &p.facts)
+		err = json.Unmarshal(data, &p.meta)
 	}
 	if err != nil {
 		return nil, damage(path, err)
@@ -49,18 +49,18 @@ func readPapers(path string) (*papers, error) {
 	return p, nil
 }
 
-func (p *papers) read() facts {
+func (p *stableStore) read() nodeMeta {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.facts
+	return p.meta
 }
 
-func (p *papers) update(edit func(*facts)) error {
+func (p *stableStore) update(edit func(*nodeMeta)) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	edited := p.facts
+	edited := p.meta
 	edit(&edited)
-	if edited == p.facts || p.err() != nil {
+	if edited == p.meta || p.err() != nil {
 		return p.err()
 	}
 	data, err := json.Marshal(edited)
@@ -70,18 +70,18 @@ func (p *papers) update(edit func(*facts)) error {
 	if err != nil {
 		return p.fail(err)
 	}
-	p.facts = edited
+	p.meta = edited
 	return nil
 }
 
 // fail returns the first cause.
-func (p *papers) fail(cause error) error {
+func (p *stableStore) fail(cause error) error {
 	cause = fmt.Errorf("this node has stopped replicating until it is restarted: %w", cause)
 	p.failure.CompareAndSwap(nil, &cause)
 	return p.err()
 }
 
-func (p *papers) err() error {
+func (p *stableStore) err() error {
 	if err := p.failure.Load(); err != nil {
 		return *err
 	}
@@ -93,8 +93,8 @@ const termKey = "CurrentTerm"
 
 var errJoining = errors.New("this node does not vote until it has caught up")
 
-// unfit returns why the node may not vote, or nil.
-func (p *papers) unfit() error {
+// cannotVote returns why the node may not vote, or nil.
+func (p *stableStore) cannotVote() error {
 	if p.read().Joining {
 		return errors.Join(errJoining, p.err())
 	}
@@ -102,15 +102,15 @@ func (p *papers) unfit() error {
 }
 
 // SetUint64 implements raft.StableStore.
-func (p *papers) SetUint64(key []byte, value uint64) error {
+func (p *stableStore) SetUint64(key []byte, value uint64) error {
 	if string(key) == termKey {
 		// Raft would panic at an error. A failed node promises nothing in the new term.
-		_ = p.update(func(f *facts) { f.Term = max(f.Term, value) })
+		_ = p.update(func(f *nodeMeta) { f.Term = max(f.Term, value) })
 		return nil
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.facts.Joining {
+	if p.meta.Joining {
 		return errJoining
 	}
 	p.voteTerm = value
@@ -118,7 +118,7 @@ func (p *papers) SetUint64(key []byte, value uint64) error {
 }
 
 // GetUint64 implements raft.StableStore.
-func (p *papers) GetUint64(key []byte) (uint64, error) {
+func (p *stableStore) GetUint64(key []byte) (uint64, error) {
 	if string(key) == termKey {
 		return p.read().Term, nil
 	}
@@ -126,12 +126,12 @@ func (p *papers) GetUint64(key []byte) (uint64, error) {
 }
 
 // Set implements raft.StableStore.
-func (p *papers) Set(_, candidate []byte) error {
-	return p.update(func(f *facts) { f.VoteTerm, f.VoteFor = p.voteTerm, string(candidate) })
+func (p *stableStore) Set(_, candidate []byte) error {
+	return p.update(func(f *nodeMeta) { f.VoteTerm, f.VoteFor = p.voteTerm, string(candidate) })
 }
 
 // Get implements raft.StableStore.
-func (p *papers) Get([]byte) ([]byte, error) {
+func (p *stableStore) Get([]byte) ([]byte, error) {
 	if candidate := p.read().VoteFor; candidate != "" {
 		return []byte(candidate), nil
 	}

@@ -12,36 +12,36 @@ import (
 	"github.com/graphd/graphd/metrics"
 )
 
-// A follower is a real Raft behind the screen, with the test as its leader.
+// A follower is a real Raft behind the filterRPCs, with the test as its leader.
 type follower struct {
 	*rig
 	*raft.InmemTransport
 	raft            *raft.Raft
 	snapshots       *hookedSnapshots
-	calls, screened chan raft.RPC
+	calls, filtered chan raft.RPC
 }
 
-func (f *follower) Consumer() <-chan raft.RPC { return f.screened }
+func (f *follower) Consumer() <-chan raft.RPC { return f.filtered }
 
 func newFollower(t *testing.T) *follower { return follow(newRig(t)) }
 
 func follow(r *rig) *follower {
 	t := r.t
-	f := &follower{rig: r, snapshots: &hookedSnapshots{SnapshotStore: r.storage.snapshots}, calls: make(chan raft.RPC), screened: make(chan raft.RPC)}
+	f := &follower{rig: r, snapshots: &hookedSnapshots{SnapshotStore: r.storage.snapshots}, calls: make(chan raft.RPC), filtered: make(chan raft.RPC)}
 	_, f.InmemTransport = raft.NewInmemTransport("n")
 	config := raft.DefaultConfig()
 	config.LocalID, config.Logger, config.NoSnapshotRestoreOnStart = "n", hclog.NewNullLogger(), true
 	var err error
-	f.raft, err = raft.NewRaft(config, f.machine, f.storage.log, f.storage.papers, f.snapshots, f)
+	f.raft, err = raft.NewRaft(config, f.fsm, f.storage.log, f.storage.stable, f.snapshots, f)
 	check(t, err)
 	t.Cleanup(func() { check(t, f.raft.Shutdown().Error()) })
-	go f.screen(t.Context(), f.calls, f.screened)
+	go f.filterRPCs(t.Context(), f.calls, f.filtered)
 	return f
 }
 
-// node is enough of a running Node to take snapshots and give its news.
+// node is enough of a running Node to take snapshots and answer probes.
 func (f *follower) node() *Node {
-	n := &Node{opened: make(chan struct{}), storage: f.storage, machine: f.machine, raft: f.raft}
+	n := &Node{opened: make(chan struct{}), storage: f.storage, fsm: f.fsm, raft: f.raft}
 	n.Metrics, n.Logger = metrics.New(), slog.New(slog.DiscardHandler)
 	close(n.opened)
 	return n

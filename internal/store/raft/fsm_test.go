@@ -93,10 +93,10 @@ func TestLeadersSnapshotIsKeptOnlyOnceCommitted(t *testing.T) {
 		r := newRig(t)
 		r.commit(2, entry{})
 		store := heldStore{&r.history, make(chan wal.Group, 1), make(chan error, 1)}
-		leading := r.lead(2, func(s *state.State, at position) *reign {
+		leading := r.lead(2, func(s *state.State, at position) *leaderEpoch {
 			log := wal.New(store, at.Version, wal.Pacing{}, &metrics.New().Log)
 			s.Lead(log, 1)
-			return &reign{epoch: at.Epoch, log: log}
+			return &leaderEpoch{epoch: at.Epoch, log: log}
 		})
 		check(t, r.state.CreateGraph("a", "Agent"))
 		leading.log.Kick()
@@ -115,7 +115,7 @@ func TestLeadersSnapshotIsKeptOnlyOnceCommitted(t *testing.T) {
 		}
 		r.commit(3, entry{}) // another leader's
 		if r.state != nil || leading.log.Err() == nil || !commits && <-saved == nil {
-			t.Fatal("the deposed leader's writes outlived its reign")
+			t.Fatal("the deposed leader's writes outlived its epoch")
 		}
 		close(store.verdicts)
 		r.commit(3, entry{r.last, creation(t, uint64(len(want)), "b")})
@@ -131,7 +131,7 @@ func TestNewerFormatHaltsTheNode(t *testing.T) {
 	data := entry{}.encode()
 	data[0]++
 	r.Apply(&raft.Log{Index: 2, Term: 2, Data: data})
-	if err := r.storage.papers.Set(nil, []byte("candidate")); err == nil || r.storage.log.StoreLog(&raft.Log{Index: 2}) == nil || r.state != nil {
+	if err := r.storage.stable.Set(nil, []byte("candidate")); err == nil || r.storage.log.StoreLog(&raft.Log{Index: 2}) == nil || r.state != nil {
 		t.Errorf("the node went on: %v", err)
 	}
 }

@@ -7,15 +7,15 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// screen passes the calls of other nodes to Raft, one at a time, and mends the
+// filterRPCs passes the calls of other nodes to Raft, one at a time, and mends the
 // cases in which the library would lose entries or stay behind for good.
 // Heartbeats do not come this way.
-func (m *machine) screen(ctx context.Context, calls <-chan raft.RPC, screened chan<- raft.RPC) {
+func (m *fsm) filterRPCs(ctx context.Context, calls <-chan raft.RPC, filtered chan<- raft.RPC) {
 	responses := make(chan raft.RPCResponse, 1)
 	toRaft := func(call raft.RPC) raft.RPCResponse {
 		call.RespChan = responses
 		select {
-		case screened <- call:
+		case filtered <- call:
 		case <-ctx.Done():
 		}
 		select {
@@ -35,12 +35,12 @@ func (m *machine) screen(ctx context.Context, calls <-chan raft.RPC, screened ch
 	}
 }
 
-func (m *machine) answer(call raft.RPC, toRaft func(raft.RPC) raft.RPCResponse) raft.RPCResponse {
+func (m *fsm) answer(call raft.RPC, toRaft func(raft.RPC) raft.RPCResponse) raft.RPCResponse {
 	if call.Reader != nil {
 		defer func() { _, _ = io.Copy(io.Discard, call.Reader) }() // or the next call would start inside it
 	}
 	// A mere rejection would make the leader search backwards through its whole log.
-	if err := m.storage.papers.err(); err != nil {
+	if err := m.storage.stable.err(); err != nil {
 		return raft.RPCResponse{Error: err}
 	}
 	switch request := call.Command.(type) {
@@ -51,16 +51,16 @@ func (m *machine) answer(call raft.RPC, toRaft func(raft.RPC) raft.RPCResponse) 
 		defer m.snapshotting.Unlock()
 		// Installing it would empty the log of later entries, which a quorum may count on.
 		if m.has(request.LastLogIndex, request.LastLogTerm) {
-			term := m.storage.papers.read().Term
+			term := m.storage.stable.read().Term
 			return raft.RPCResponse{Response: &raft.InstallSnapshotResponse{Term: term, Success: request.Term >= term}}
 		}
 		last, _ := m.storage.log.LastIndex() // never fails
-		defer m.storage.log.noteVoid(request.LastLogIndex+1, last)
+		defer m.storage.log.noteDiscarded(request.LastLogIndex+1, last)
 	}
 	return toRaft(call)
 }
 
-// skipApplied spares Raft a look at entries that only a snapshot may still hold.
+// skipApplied spares Raft a current at entries that only a snapshot may still hold.
 // They are committed, so they are the leader's too.
 func skipApplied(request *raft.AppendEntriesRequest, applied uint64) {
 	// What lies past the request has not been compared with the leader's log.
@@ -72,7 +72,7 @@ func skipApplied(request *raft.AppendEntriesRequest, applied uint64) {
 }
 
 // has reports whether the node holds everything up to a committed entry.
-func (m *machine) has(index, term uint64) bool {
+func (m *fsm) has(index, term uint64) bool {
 	var l raft.Log
 	return index <= m.index.Load() || m.storage.log.GetLog(index, &l) == nil && l.Term == term
 }

@@ -12,9 +12,10 @@ import (
 	"github.com/graphd/graphd/internal/state"
 )
 
-// A machine is the raft.FSM. It always knows the committed position. Its state
-// follows the log, or leads it under a reign, or is nil and awaits a rebuild.
-type machine struct {
+// An fsm is the raft.FSM. It always knows the committed position. Its state
+// follows the log, or runs ahead of it while this node leads, or is nil and
+// awaits a rebuild.
+type fsm struct {
 	storage *storage
 	history history
 	// follow serves a state to stale reads; nil withdraws the one being served.
@@ -23,12 +24,12 @@ type machine struct {
 	index, version atomic.Uint64
 	snapshotting   sync.Mutex // held to take, install or reload a snapshot
 
-	mu     sync.Mutex
-	at     position
-	state  *state.State
-	reign  *reign
-	saved  savedSnapshot
-	halted error // an entry could not be applied, so no later one is
+	mu      sync.Mutex
+	at      position
+	state   *state.State
+	leading *leaderEpoch
+	saved   savedSnapshot
+	halted  error // an entry could not be applied, so no later one is
 }
 
 // savedSnapshot describes the newest snapshot.
@@ -43,20 +44,20 @@ var (
 	errRebuilding = errors.New("this node is reloading its data")
 )
 
-func newMachine(s *storage, follow func(*state.State)) (*machine, error) {
+func newFSM(s *storage, follow func(*state.State)) (*fsm, error) {
 	p, loaded, err := s.snapshots.load()
 	if err != nil {
 		return nil, err
 	}
-	m := &machine{storage: s, history: history{log: s.log}, follow: follow}
+	m := &fsm{storage: s, history: history{log: s.log}, follow: follow}
 	m.install(p, loaded)
 	return m, nil
 }
 
-func (m *machine) install(p *preface, s *state.State) {
+func (m *fsm) install(p *preface, s *state.State) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.discard(errDeposed)
+	m.discard(errNotLeader)
 	m.at = p.position()
 	m.state = s
 	m.saved = savedSnapshot{position: p.position(), stateVersion: s.Version()}
@@ -67,22 +68,22 @@ func (m *machine) install(p *preface, s *state.State) {
 	}
 }
 
-func (m *machine) publish() {
+func (m *fsm) publish() {
 	m.index.Store(m.at.Index)
 	m.version.Store(m.at.Version)
 }
 
 // discard gives up the state, and with it whatever was resolved but not committed.
-func (m *machine) discard(cause error) {
-	if m.reign != nil {
-		m.reign.log.Fail(cause)
+func (m *fsm) discard(cause error) {
+	if m.leading != nil {
+		m.leading.log.Fail(cause)
 	}
-	m.state, m.reign = nil, nil
+	m.state, m.leading = nil, nil
 	m.follow(nil)
 }
 
 // Apply implements raft.FSM. It returns nil if the entry's group is accepted.
-func (m *machine) Apply(l *raft.Log) any {
+func (m *fsm) Apply(l *raft.Log) any {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.halted != nil {
@@ -90,15 +91,15 @@ func (m *machine) Apply(l *raft.Log) any {
 	}
 	before := m.at
 	g, accepted, err := m.at.advance(l)
-	if m.reign != nil && m.reign.epoch != m.at.Epoch {
-		m.discard(errDeposed)
+	if m.leading != nil && m.leading.epoch != m.at.Epoch {
+		m.discard(errNotLeader)
 	}
-	if accepted && m.reign == nil && m.state != nil {
+	if accepted && m.leading == nil && m.state != nil {
 		err = m.state.Replay(g)
 	}
 	if err != nil {
 		m.at = before
-		m.halted = m.storage.papers.fail(fmt.Errorf("entry %d: %w", l.Index, err))
+		m.halted = m.storage.stable.fail(fmt.Errorf("entry %d: %w", l.Index, err))
 		m.discard(m.halted)
 		return m.halted
 	}
@@ -111,35 +112,35 @@ func (m *machine) Apply(l *raft.Log) any {
 }
 
 // StoreConfiguration keeps the position at the index that Raft gives a snapshot.
-func (m *machine) StoreConfiguration(index uint64, _ raft.Configuration) {
+func (m *fsm) StoreConfiguration(index uint64, _ raft.Configuration) {
 	m.Apply(&raft.Log{Index: index, Type: raft.LogConfiguration})
 }
 
 // Restore implements raft.FSM.
-func (m *machine) Restore(snapshot io.ReadCloser) error {
+func (m *fsm) Restore(snapshot io.ReadCloser) error {
 	p, loaded, err := readSnapshot(snapshot, "the leader's snapshot", m.storage.id)
 	if err != nil {
-		return m.storage.papers.fail(err) // it has already replaced ours on disk
+		return m.storage.stable.fail(err) // it has already replaced ours on disk
 	}
 	m.install(p, loaded)
 	return nil
 }
 
-// look returns the position, the newest snapshot, and the state if there is one.
-func (m *machine) look() (position, savedSnapshot, *state.State) {
+// current returns the position, the newest snapshot, and the state if there is one.
+func (m *fsm) current() (position, savedSnapshot, *state.State) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.at, m.saved, m.state
 }
 
-func (m *machine) hasState() bool {
-	_, _, s := m.look()
+func (m *fsm) hasState() bool {
+	_, _, s := m.current()
 	return s != nil
 }
 
 // rebuild makes a missing state from the snapshot and the committed log. Entries
 // go on being judged meanwhile; only the last few are replayed under the lock.
-func (m *machine) rebuild() error {
+func (m *fsm) rebuild() error {
 	if m.hasState() {
 		return nil
 	}
@@ -167,23 +168,23 @@ func (m *machine) rebuild() error {
 	return err
 }
 
-// lead hands the state to the reign that begin makes, if the epoch is still the newest.
-func (m *machine) lead(epoch uint64, begin func(*state.State, position) *reign) *reign {
+// lead hands the state to the leaderEpoch that begin makes, if the epoch is still the newest.
+func (m *fsm) lead(epoch uint64, begin func(*state.State, position) *leaderEpoch) *leaderEpoch {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.state == nil || m.at.Epoch != epoch || m.state.Version() != m.at.Version {
 		return nil
 	}
-	m.reign = begin(m.state, m.at)
-	return m.reign
+	m.leading = begin(m.state, m.at)
+	return m.leading
 }
 
-// depose ends a reign, unless a foreign entry or snapshot already has.
-func (m *machine) depose(r *reign, cause error) {
+// stepDown ends this node's epoch, unless a foreign entry or snapshot already has.
+func (m *fsm) stepDown(r *leaderEpoch, cause error) {
 	r.log.Fail(cause)
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.reign == r {
+	if m.leading == r {
 		m.discard(cause)
 	}
 }
