@@ -8,9 +8,13 @@ import (
 	"net"
 	"time"
 
+	"github.com/graphd/graphd/dispatch"
+	"github.com/graphd/graphd/internal/forward"
+	"github.com/graphd/graphd/internal/store"
 	"github.com/graphd/graphd/internal/store/local"
 	"github.com/graphd/graphd/internal/store/raft"
 	"github.com/graphd/graphd/internal/wire"
+	"github.com/graphd/graphd/server"
 )
 
 // ClusterConfig is the flags of a Raft node.
@@ -77,16 +81,41 @@ func (d *daemon) joinCluster(ctx context.Context) (io.Closer, error) {
 	if d.tls == nil && !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
 		d.logger.Warn("the Raft port is beyond loopback without TLS: anyone on the path can read and alter the data; use --tls-cert and --tls-key", "addr", c.RaftAddr)
 	}
-	node, err := raft.Start(ctx, raft.Options{
+	node := raft.New(ctx, raft.Options{
 		ID: c.NodeID, Peers: peers, Listener: listener, ClientAddr: d.clientAddr(peers[c.NodeID]), SeedFrom: c.SeedFrom,
 		Secret: d.secret, TLS: d.tls, ElectionTimeout: c.ElectionTimeout, EntryOps: c.RaftEntryOps,
-		Dir: d.dir, Snapshots: d.engineOptions(), Dispatcher: d.dispatcher, Serving: d.server.Options, Metrics: d.metrics, Logger: d.logger,
+		Dir: d.dir, Server: d.dispatcher, NewForwardedSessions: d.newForwardedSessions, Metrics: d.metrics, Logger: d.logger,
+		Schedule: store.Schedule{Interval: seconds(d.CheckpointInterval), LogBytes: int64(d.CheckpointBytes), Retention: int64(d.LogRetention)},
 	})
-	if err != nil {
+	forwarding := forward.NewClient(forward.Options{
+		Dial: node.DialLeader, Stopping: ctx, Timeout: node.Timeout(), ElectionTimeout: c.ElectionTimeout,
+	})
+	d.dispatcher.Attach(clusterHost{node, forwarding})
+	if err := node.Start(); err != nil {
 		return nil, err
 	}
 	d.registry.MustRegister(node.Collectors()...)
 	return node, nil
+}
+
+// A clusterHost makes a dispatch.Cluster of a Raft node and its forwarding.
+type clusterHost struct {
+	*raft.Node
+	forwarding *forward.Client
+}
+
+var _ dispatch.Cluster = clusterHost{}
+
+func (h clusterHost) NewForwarder(ctx context.Context) dispatch.Forwarder {
+	return h.forwarding.NewForwarder(ctx)
+}
+
+// newForwardedSessions serves followers' sessions for as long as the dispatcher's current leadership lasts.
+func (d *daemon) newForwardedSessions() raft.ForwardedSessions {
+	open := d.dispatcher.Pin()
+	options := d.server.Options
+	options.NewSession = func(ctx context.Context) server.Session { return open(ctx) }
+	return forward.NewSessions(options)
 }
 
 // clientAddr takes the host of the Raft address if --tcp-addr names none.

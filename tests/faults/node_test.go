@@ -188,11 +188,11 @@ func (p *peer) runNode(dir *local.Dir) (status hello, err error) {
 	ctx, giveUp := context.WithTimeout(context.Background(), patience)
 	defer giveUp()
 	counters := metrics.New()
-	node, err := raft.Start(ctx, raft.Options{
+	node := raft.New(ctx, raft.Options{
 		ID: nodeName, Peers: map[string]string{nodeName: listener.Addr().String()}, Listener: listener, Secret: testserver.Secret, ElectionTimeout: time.Hour,
-		Dir: dir, Dispatcher: dispatch.New(dispatch.Options{Metrics: counters, Shutdown: giveUp}), Metrics: counters, Logger: slog.New(slog.DiscardHandler),
+		Dir: dir, Server: dispatch.New(dispatch.Options{Metrics: counters, Shutdown: giveUp}), Metrics: counters, Logger: slog.New(slog.DiscardHandler),
 	})
-	if err != nil {
+	if err := node.Start(); err != nil {
 		return status, err
 	}
 	for err == nil && node.StoreID() == (disk.StoreID{}) {

@@ -17,30 +17,30 @@ func (n *Node) compact(ctx context.Context) {
 		pause = period
 		if n.snapshotDue() {
 			if _, err := n.Checkpoint(); err != nil {
-				pause = n.timeout() / 5
+				pause = n.Timeout() / 5
 			}
 		}
 	}
 }
 
-// snapshotDue lets the log grow as large as a snapshot, so that snapshots cost a
-// fixed share of writing however large the graphs are.
 func (n *Node) snapshotDue() bool {
 	at, saved, s := n.fsm.current()
 	if s == nil || n.storage.stable.err() != nil {
 		return false
 	}
-	if grown := at.Bytes - saved.Bytes; grown >= n.Snapshots.LogBytes {
-		if meta, err := n.storage.snapshots.newest(); err != nil || grown >= meta.Size {
-			return true
-		}
-	}
 	n.fsm.snapshotting.Lock()
 	defer n.fsm.snapshotting.Unlock()
-	return n.Snapshots.Interval > 0 && time.Since(n.snapshotAt) >= n.Snapshots.Interval
+	age := time.Since(n.snapshotAt)
+	grown := at.Bytes - saved.Bytes
+	if !n.Schedule.Due(age, grown, 0) { // which spares reading the last snapshot's size
+		return false
+	}
+	meta, err := n.storage.snapshots.newest()
+	return err != nil || n.Schedule.Due(age, grown, meta.Size)
 }
 
-// Checkpoint implements dispatch.Host: it takes a snapshot of this node and cuts its log.
+// Checkpoint takes a snapshot of this node and cuts its log. It returns how many
+// graphs have changed since the last.
 func (n *Node) Checkpoint() (changed int, err error) {
 	if !n.running() {
 		return 0, nil
@@ -75,7 +75,7 @@ func (n *Node) takeSnapshot() (changed int, err error) {
 		return 0, err
 	}
 	_, saved, s := n.fsm.current()
-	err = n.fsm.history.trim(saved.position, n.Snapshots.Retention)
+	err = n.fsm.history.trim(saved.position, n.Schedule.Retention)
 	if s != nil {
 		s.Forget(n.fsm.history.Oldest())
 	}

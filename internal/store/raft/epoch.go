@@ -23,7 +23,7 @@ type leaderEpoch struct {
 	node        *Node
 	epoch, term uint64
 	log         *wal.Log
-	guests      *guests
+	forwarded   ForwardedSessions
 	transfers   chan transferRequest
 }
 
@@ -38,8 +38,8 @@ func newLeaderEpoch(n *Node, at position) *leaderEpoch {
 // Append implements wal.Store.
 func (r *leaderEpoch) Append(g wal.Group) func() error {
 	// Heartbeats can keep a node leader although its followers store nothing.
-	stalled := time.AfterFunc(r.node.timeout(), func() {
-		r.log.Fail(fmt.Errorf("no quorum took the write within %v", r.node.timeout()))
+	stalled := time.AfterFunc(r.node.Timeout(), func() {
+		r.log.Fail(fmt.Errorf("no quorum took the write within %v", r.node.Timeout()))
 	})
 	future := r.node.raft.Apply(entry{r.epoch, g}.encode(), 0)
 	return func() error {

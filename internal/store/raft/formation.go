@@ -33,7 +33,7 @@ func (n *Node) startForming(lifetime context.Context) error {
 		}
 		if err != nil && !errors.Is(err, context.Canceled) {
 			n.failure = err
-			n.Dispatcher.Shutdown() // and Close says why
+			n.Server.Shutdown() // and Close says why
 		}
 	})
 	return nil

@@ -34,7 +34,7 @@ func notMember(id string) error {
 func (n *Node) changeMembers(change func(ctx context.Context) (raft.Future, error)) error {
 	n.changing.Lock()
 	defer n.changing.Unlock()
-	ctx, cancel := context.WithTimeout(n.stopping, n.timeout())
+	ctx, cancel := context.WithTimeout(n.stopping, n.Timeout())
 	defer cancel()
 	future, err := change(ctx)
 	if future == nil {
@@ -50,7 +50,7 @@ func (n *Node) changeMembers(change func(ctx context.Context) (raft.Future, erro
 	}
 }
 
-// Add implements dispatch.Cluster. The node gets its vote once it has caught up.
+// Add makes a running node a member. It gets its vote once it has caught up.
 // For a member, it changes the address.
 func (n *Node) Add(id, addr string) error {
 	if err := errors.Join(CheckID(id), CheckAddr(addr)); err != nil {
@@ -65,7 +65,7 @@ func (n *Node) Add(id, addr string) error {
 		if _, err := n.probe(ctx, id, addr); err != nil {
 			return nil, wire.Errorf(wire.Conflict, "cannot add a node that is not running and ready to join: %v", err)
 		}
-		return n.raft.AddNonvoter(raft.ServerID(id), raft.ServerAddress(addr), 0, n.timeout()), nil
+		return n.raft.AddNonvoter(raft.ServerID(id), raft.ServerAddress(addr), 0, n.Timeout()), nil
 	})
 }
 
@@ -75,7 +75,7 @@ func (n *Node) promote(m raft.Server) {
 			return nil, nil
 		}
 		n.Logger.Info("a new member has caught up, and gets its vote", "node", m.ID)
-		return n.raft.AddVoter(m.ID, m.Address, 0, n.timeout()), nil
+		return n.raft.AddVoter(m.ID, m.Address, 0, n.Timeout()), nil
 	})
 	if err != nil {
 		n.warn("cannot give a new member its vote", "node", m.ID, "error", err)
@@ -90,7 +90,7 @@ func (n *Node) ableVoters(ctx context.Context, but string) (fit []hello, asked i
 	return slices.DeleteFunc(answers, func(h hello) bool { return h.CannotVote }), len(voters)
 }
 
-// Remove implements dispatch.Cluster.
+// Remove takes a member out, unless that would leave no quorum.
 func (n *Node) Remove(id string) error {
 	return n.changeMembers(func(ctx context.Context) (raft.Future, error) {
 		if n.member(id) == nil {
@@ -99,6 +99,6 @@ func (n *Node) Remove(id string) error {
 		if fit, voters := n.ableVoters(ctx, id); 2*len(fit) <= voters {
 			return nil, wire.Errorf(wire.Conflict, "removing node '%s' would leave no quorum: %d of the other %d voters can be reached", id, len(fit), voters)
 		}
-		return n.raft.RemoveServer(raft.ServerID(id), 0, n.timeout()), nil
+		return n.raft.RemoveServer(raft.ServerID(id), 0, n.Timeout()), nil
 	})
 }

@@ -15,11 +15,10 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/graphd/graphd/dispatch"
 	"github.com/graphd/graphd/internal/disk"
+	"github.com/graphd/graphd/internal/store"
 	"github.com/graphd/graphd/internal/store/local"
 	"github.com/graphd/graphd/metrics"
-	"github.com/graphd/graphd/server"
 )
 
 // Options configures a Node.
@@ -34,15 +33,17 @@ type Options struct {
 	ElectionTimeout time.Duration
 	EntryOps        int
 
-	Dir        *local.Dir
-	Snapshots  local.Options
-	Dispatcher *dispatch.Dispatcher
-	Serving    server.Options // for forwarded sessions
-	Metrics    *metrics.Metrics
-	Logger     *slog.Logger
+	Dir      *local.Dir
+	Schedule store.Schedule // of snapshots
+	Server   store.Server
+	// NewForwardedSessions is called right after each Server.Lead.
+	NewForwardedSessions func() ForwardedSessions
+
+	Metrics *metrics.Metrics
+	Logger  *slog.Logger
 }
 
-// A Node is the dispatch.Cluster of one server.
+// A Node is one server's part in a cluster.
 type Node struct {
 	Options
 	started    time.Time
@@ -71,9 +72,8 @@ type Node struct {
 	failure                      error // of forming
 }
 
-// Start makes the dispatcher serve as a cluster node. A node that has no data
-// yet finds its cluster in the background. ctx ends when the server starts to stop.
-func Start(ctx context.Context, options Options) (*Node, error) {
+// New returns a node that has not started. ctx ends when the server starts to stop.
+func New(ctx context.Context, options Options) *Node {
 	n := &Node{
 		Options: options, started: time.Now(), snapshotAt: time.Now(),
 		opened: make(chan struct{}), leaderChanged: make(chan struct{}, 1),
@@ -82,8 +82,13 @@ func Start(ctx context.Context, options Options) (*Node, error) {
 	n.stopping, n.beginStop = context.WithCancel(ctx)
 	n.unformed.Store(new(errors.New("this node is looking for its peers")))
 	n.setLeader("", "")
-	n.Dispatcher.Attach(n)
-	n.Dispatcher.Follow(nil)
+	return n
+}
+
+// Start opens the node's storage and its port. A node that has no data yet finds
+// its cluster in the background. If Start succeeds, Close must follow.
+func (n *Node) Start() error {
+	n.Server.Follow(nil)
 	lifetime, stop := context.WithCancel(context.Background())
 	n.stop = stop
 
@@ -97,10 +102,10 @@ func Start(ctx context.Context, options Options) (*Node, error) {
 	}
 	if err != nil {
 		stop()
-		return nil, errors.Join(err, n.Listener.Close())
+		return errors.Join(err, n.Listener.Close())
 	}
 	n.serving.Go(func() { n.listen(lifetime) })
-	return n, nil
+	return nil
 }
 
 // open starts Raft on the node's storage.
@@ -109,7 +114,7 @@ func (n *Node) open(lifetime context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	n.fsm, err = newFSM(n.storage, n.Dispatcher.Follow)
+	n.fsm, err = newFSM(n.storage, n.Server.Follow)
 	if err != nil {
 		return err
 	}
@@ -145,12 +150,12 @@ func (n *Node) running() bool {
 	}
 }
 
-// timeout bounds each wait for a leader, a quorum or a peer.
-func (n *Node) timeout() time.Duration { return 10 * n.ElectionTimeout }
+// Timeout bounds each wait for a leader, a quorum or a peer.
+func (n *Node) Timeout() time.Duration { return 10 * n.ElectionTimeout }
 
 func (n *Node) raftAddr() string { return cmp.Or(n.Peers[n.ID], n.Listener.Addr().String()) }
 
-// StoreID implements dispatch.Host. It is the cluster's id, and zero until there is one.
+// StoreID returns the cluster's id, which is zero until there is one.
 func (n *Node) StoreID() (id disk.StoreID) {
 	if n.running() {
 		id = n.storage.id

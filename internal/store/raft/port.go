@@ -15,17 +15,17 @@ import (
 	"github.com/graphd/graphd/internal/disk"
 )
 
-// A stream is a TCP or TLS connection.
-type stream interface {
+// A Conn is a TCP or TLS connection.
+type Conn = interface {
 	net.Conn
 	CloseWrite() error
 }
 
 // startHandshake sets up TLS if this node uses it. The certificate is not what
 // identifies a peer: the proof of the secret is, and it holds for one channel only.
-func (n *Node) startHandshake(ctx context.Context, conn net.Conn, calling bool) (stream, *handshake, error) {
+func (n *Node) startHandshake(ctx context.Context, conn net.Conn, calling bool) (Conn, *handshake, error) {
 	if n.TLS == nil {
-		return conn.(stream), &handshake{conn: conn, secret: n.Secret}, nil
+		return conn.(Conn), &handshake{conn: conn, secret: n.Secret}, nil
 	}
 	config := &tls.Config{Certificates: n.TLS.Certificates, MinVersion: tls.VersionTLS13, InsecureSkipVerify: true, SessionTicketsDisabled: true}
 	secured := tls.Server(conn, config)
@@ -41,8 +41,8 @@ func (n *Node) startHandshake(ctx context.Context, conn net.Conn, calling bool) 
 }
 
 // call connects to a node. own needs only the caller's fields.
-func (n *Node) call(ctx context.Context, addr string, own hello) (stream, hello, error) {
-	ctx, cancel := context.WithTimeout(ctx, n.timeout()/2)
+func (n *Node) call(ctx context.Context, addr string, own hello) (Conn, hello, error) {
+	ctx, cancel := context.WithTimeout(ctx, n.Timeout()/2)
 	defer cancel()
 	conn, err := new(net.Dialer).DialContext(ctx, "tcp", addr)
 	if err != nil {
@@ -73,8 +73,8 @@ func connectionLost(err error) bool {
 	return ofNetwork || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, context.Canceled)
 }
 
-// A pendingHandshakes holds the connections that have not yet proved the secret. The oldest
-// makes way, so that pending cannot keep members out.
+// pendingHandshakes holds the connections that have not yet proved the secret. The oldest
+// makes way, so that the unauthenticated cannot keep members out.
 type pendingHandshakes struct {
 	mu      sync.Mutex
 	waiting []net.Conn
@@ -128,7 +128,7 @@ func (n *Node) listen(ctx context.Context) {
 
 // receive answers a call, and returns how to serve the connection, if at all.
 func (n *Node) receive(ctx context.Context, conn net.Conn) (serve func(), err error) {
-	ctx, cancel := context.WithTimeout(ctx, n.timeout())
+	ctx, cancel := context.WithTimeout(ctx, n.Timeout())
 	defer cancel()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })() // which ends the handshake
 	secured, h, err := n.startHandshake(ctx, conn, false)
@@ -152,7 +152,7 @@ func (n *Node) receive(ctx context.Context, conn net.Conn) (serve func(), err er
 	case caller.Purpose == forRaft && n.running() && caller.Cluster == own.Cluster:
 		serve = func() { n.transport.admit(secured) }
 	case caller.Purpose == forForwarding && r != nil:
-		serve = r.guests.admit(caller.Session, secured)
+		serve = r.forwarded.Admit(caller.Session, secured)
 	case caller.Purpose == forForwarding:
 		own.Refusal = fmt.Sprintf("node %q is not leading", n.ID)
 	default:

@@ -15,7 +15,7 @@ func (n *Node) roleLoop(ctx context.Context) {
 		pause := n.ElectionTimeout
 		if err := n.fsm.rebuild(); err != nil {
 			n.warn("cannot reload the committed data", "error", err)
-			pause = n.timeout()
+			pause = n.Timeout()
 			if n.raft.State() == raft.Leader {
 				_ = await(ctx, n.raft.LeadershipTransfer()) // tried again after the pause
 			}
@@ -37,14 +37,14 @@ func (n *Node) becomeLeader(ctx context.Context) *leaderEpoch {
 	if n.raft.State() != raft.Leader {
 		return nil
 	}
-	opening := n.raft.Apply(entry{}.encode(), n.timeout())
+	opening := n.raft.Apply(entry{}.encode(), n.Timeout())
 	if await(ctx, opening) != nil {
 		return nil
 	}
 	return n.fsm.lead(opening.Index(), func(s *state.State, at position) *leaderEpoch {
 		r := newLeaderEpoch(n, at)
-		n.Dispatcher.Lead(s, r.log)
-		r.guests = newGuests(n.Serving, n.Dispatcher.Pin())
+		n.Server.Lead(s, r.log)
+		r.forwarded = n.NewForwardedSessions()
 		n.leading.Store(r)
 		n.Logger.Info("leading", "term", at.Term, "version", at.Version)
 		return r
@@ -68,7 +68,7 @@ func (n *Node) leaderLoop(ctx context.Context, r *leaderEpoch) {
 		}
 	}
 	n.leading.Store(nil)
-	r.guests.dismiss()
+	r.forwarded.Close()
 	if asked != nil {
 		asked.done <- n.transferLeadership(r, asked.to)
 		return

@@ -36,7 +36,7 @@ type Member struct {
 
 var roles = []string{"waiting", "follower", "candidate", "leader"}
 
-// Status implements dispatch.Cluster.
+// Status returns a Status.
 func (n *Node) Status() any { return n.status() }
 
 func (n *Node) status() Status {
@@ -71,7 +71,7 @@ func (n *Node) status() Status {
 	return s
 }
 
-// Ready implements dispatch.Cluster.
+// Ready returns why this follower cannot pass requests to a leader, or nil.
 func (n *Node) Ready() error {
 	var err error
 	if id := n.leader.Load().id; id == "" {
@@ -103,7 +103,7 @@ func (n *Node) whyNoLeader() error {
 	return errors.New(strings.Join(causes, "; "))
 }
 
-// Trouble implements dispatch.Host.
+// Trouble returns what an operator should know, or nil.
 func (n *Node) Trouble() (trouble error) {
 	if !n.running() {
 		return nil

@@ -17,7 +17,7 @@ type transferRequest struct {
 
 var errNoSuccessor = wire.Errorf(wire.Conflict, "no other voter can be reached to take over")
 
-// Transfer implements dispatch.Cluster.
+// Transfer hands the leadership to a member, or with "" to the one furthest along.
 func (n *Node) Transfer(id string) error {
 	r := n.leading.Load()
 	to := n.member(id)
@@ -71,7 +71,7 @@ func (n *Node) transferLeadership(r *leaderEpoch, to *raft.Server) error {
 // leaves none with an unknown outcome.
 func (n *Node) drain(r *leaderEpoch) {
 	const lastRuns = 25 * time.Millisecond // for sessions to submit what they hold
-	n.Dispatcher.Follow(nil)
+	n.Server.Follow(nil)
 	time.Sleep(lastRuns)
 	go func() { _ = r.log.Close() }() // its waiters learn of any failure
 	<-r.log.Failed()

@@ -21,7 +21,7 @@ func newTransport(n *Node, logger hclog.Logger) *transport {
 	layer := &streamLayer{node: n, admitted: make(chan net.Conn)}
 	layer.ctx, layer.close = context.WithCancel(context.Background())
 	t := &transport{layer: layer, filtered: make(chan raft.RPC), NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
-		Stream: layer, Logger: logger, MaxPool: 3, Timeout: n.timeout(), MsgpackUseNewTimeFormat: true,
+		Stream: layer, Logger: logger, MaxPool: 3, Timeout: n.Timeout(), MsgpackUseNewTimeFormat: true,
 		// Each call carries all the entries that are waiting. The library's own
 		// pipeline can deadlock when a follower rejects a call.
 		MaxRPCsInFlight: 1,
@@ -61,7 +61,7 @@ func (t *transport) AppendEntries(id raft.ServerID, addr raft.ServerAddress, req
 		start := time.Now()
 		err := errDiskStalled
 		// A leader whose disk hangs cannot step down. Its unanswered lets the others replace it.
-		if since := n.storage.log.syncingSince.Load(); since == nil || time.Since(*since) < n.timeout() {
+		if since := n.storage.log.syncingSince.Load(); since == nil || time.Since(*since) < n.Timeout() {
 			err = t.NetworkTransport.AppendEntries(id, addr, request, response)
 		}
 		if err == nil || heartbeat || !n.running() || n.raft.State() != raft.Leader || n.raft.CurrentTerm() != request.Term {

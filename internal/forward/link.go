@@ -1,4 +1,4 @@
-package raft
+package forward
 
 import (
 	"bufio"
@@ -14,7 +14,7 @@ import (
 
 // A link is one connection to a leader.
 type link struct {
-	conn  stream
+	conn  Conn
 	ended chan struct{} // closed once every request has its answer
 
 	writing sync.Mutex // held across a write
@@ -43,7 +43,8 @@ func (l *link) add(request *wire.Request, mutates bool, done func([]byte, error)
 	}
 	l.added++
 	renumbered := *request
-	renumbered.ID, renumbered.Token = l.added, nil
+	renumbered.ID = l.added
+	renumbered.Token = nil
 	l.out = renumbered.Append(l.out)
 	l.pending = append(l.pending, forwarded{mutates, done})
 	return true
@@ -112,7 +113,9 @@ func (l *link) readReplies() error {
 			return errors.New("a reply came out of turn")
 		}
 		done := l.pending[0].done
-		l.pending[0], l.pending, l.answered = forwarded{}, l.pending[1:], reply.ID
+		l.pending[0] = forwarded{}
+		l.pending = l.pending[1:]
+		l.answered = reply.ID
 		l.mu.Unlock()
 		done(reply.Result, reply.Err)
 		if body.Cap() > linkBuffer {
@@ -124,7 +127,8 @@ func (l *link) readReplies() error {
 // abandon answers the requests that the leader never will.
 func (l *link) abandon(cause error) {
 	l.mu.Lock()
-	pending, sent := l.pending, int(l.sent-l.answered)
+	pending := l.pending
+	sent := int(l.sent - l.answered)
 	l.closed = true
 	l.pending = nil
 	l.out = nil

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/graphd/graphd/internal/forward"
 	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/metrics"
 	"github.com/graphd/graphd/server"
@@ -16,14 +17,14 @@ import (
 
 // A stallingConn holds up the leader just after it has answered the handshake.
 type stallingConn struct {
-	stream
+	Conn
 	writes         int
 	resume, closed chan struct{}
 	closing        sync.Once
 }
 
 func (c *stallingConn) Write(b []byte) (int, error) {
-	n, err := c.stream.Write(b)
+	n, err := c.Conn.Write(b)
 	if c.writes++; c.writes == 2 {
 		<-c.resume
 	}
@@ -32,7 +33,7 @@ func (c *stallingConn) Write(b []byte) (int, error) {
 
 func (c *stallingConn) Close() error {
 	defer c.closing.Do(func() { close(c.closed) })
-	return c.stream.Close()
+	return c.Conn.Close()
 }
 
 // A stallingListener stalls its first connection.
@@ -43,10 +44,10 @@ type stallingListener struct {
 
 func (l stallingListener) Accept() (net.Conn, error) {
 	conn, err := l.Listener.Accept()
-	if err != nil || l.first.stream != nil {
+	if err != nil || l.first.Conn != nil {
 		return conn, err
 	}
-	l.first.stream = conn.(stream)
+	l.first.Conn = conn.(Conn)
 	return l.first, nil
 }
 
@@ -64,12 +65,14 @@ func TestAnAbandonedLinkCannotOvertakeTheNext(t *testing.T) {
 	check(t, err)
 	first, handled := &stallingConn{resume: make(chan struct{}), closed: make(chan struct{})}, make(tellingSession, 2)
 	n := &Node{Options: Options{Listener: stallingListener{listener, first}, ElectionTimeout: time.Minute}}
-	gs := newGuests(server.Options{MaxFrame: 1 << 10, Patience: time.Minute, Metrics: metrics.New(), Logger: slog.New(slog.DiscardHandler)}, nil)
-	gs.serving.NewSession = func(context.Context) server.Session { return handled }
-	n.leading.Store(&leaderEpoch{guests: gs})
+	sessions := forward.NewSessions(server.Options{
+		MaxFrame: 1 << 10, Patience: time.Minute, Metrics: metrics.New(), Logger: slog.New(slog.DiscardHandler),
+		NewSession: func(context.Context) server.Session { return handled },
+	})
+	n.leading.Store(&leaderEpoch{forwarded: sessions})
 	n.serving.Go(func() { n.listen(t.Context()) })
 
-	send := func(method string) stream {
+	send := func(method string) Conn {
 		conn, _, err := n.call(t.Context(), listener.Addr().String(), hello{Purpose: forForwarding, Session: 7})
 		check(t, err)
 		t.Cleanup(func() { _ = conn.Close() })
