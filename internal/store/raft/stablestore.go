@@ -26,11 +26,15 @@ type nodeMeta struct {
 	VoteFor  string `json:"vote_for"`
 }
 
-// A stableStore keeps a node's nodeMeta durable, and is its raft.StableStore.
+// A stableStore keeps a node's metadata durable, and is its raft.StableStore.
 type stableStore struct {
 	path string
 	// failure is final: the node then stores no entry and casts no vote.
 	failure atomic.Pointer[error]
+
+	// term is Raft's newest, stored or not. Raft sets it here before it uses it.
+	term    atomic.Uint64
+	termsMu sync.Mutex // held to raise term
 
 	mu       sync.Mutex
 	meta     nodeMeta
@@ -38,51 +42,52 @@ type stableStore struct {
 }
 
 func readStableStore(path string) (*stableStore, error) {
-	p := &stableStore{path: path}
+	s := &stableStore{path: path}
 	data, err := os.ReadFile(path)
 	if err == nil {
-		err = json.Unmarshal(data, &p.meta)
+		err = json.Unmarshal(data, &s.meta)
 	}
 	if err != nil {
 		return nil, damage(path, err)
 	}
-	return p, nil
+	s.term.Store(s.meta.Term)
+	return s, nil
 }
 
-func (p *stableStore) read() nodeMeta {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.meta
+func (s *stableStore) read() nodeMeta {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.meta
 }
 
-func (p *stableStore) update(edit func(*nodeMeta)) error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	edited := p.meta
+func (s *stableStore) update(edit func(*nodeMeta)) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	edited := s.meta
 	edit(&edited)
-	if edited == p.meta || p.err() != nil {
-		return p.err()
+	if edited == s.meta || s.err() != nil {
+		return s.err()
 	}
 	data, err := json.Marshal(edited)
 	if err == nil {
-		err = disk.WriteFile(p.path, append(data, '\n'))
+		err = disk.WriteFile(s.path, append(data, '\n'))
 	}
 	if err != nil {
-		return p.fail(err)
+		return s.fail(err)
 	}
-	p.meta = edited
+	s.meta = edited
 	return nil
 }
 
 // fail returns the first cause.
-func (p *stableStore) fail(cause error) error {
+func (s *stableStore) fail(cause error) error {
 	cause = fmt.Errorf("this node has stopped replicating until it is restarted: %w", cause)
-	p.failure.CompareAndSwap(nil, &cause)
-	return p.err()
+	s.failure.CompareAndSwap(nil, &cause)
+	return s.err()
 }
 
-func (p *stableStore) err() error {
-	if err := p.failure.Load(); err != nil {
+func (s *stableStore) err() error {
+	if err := s.failure.Load(); err != nil {
 		return *err
 	}
 	return nil
@@ -94,45 +99,67 @@ const termKey = "CurrentTerm"
 var errJoining = errors.New("this node does not vote until it has caught up")
 
 // cannotVote returns why the node may not vote, or nil.
-func (p *stableStore) cannotVote() error {
-	if p.read().Joining {
-		return errors.Join(errJoining, p.err())
+func (s *stableStore) cannotVote() error {
+	if s.read().Joining {
+		return errors.Join(errJoining, s.err())
 	}
-	return p.err()
+	return s.err()
+}
+
+func (s *stableStore) raiseTerm(term uint64) {
+	if term <= s.term.Load() { // no lock, since this may be within whileInTerm
+		return
+	}
+	s.termsMu.Lock()
+	defer s.termsMu.Unlock()
+	s.term.Store(term)
+}
+
+// whileInTerm calls fn if the node is in term, and keeps it there until fn returns.
+func (s *stableStore) whileInTerm(term uint64, fn func()) {
+	s.termsMu.Lock()
+	defer s.termsMu.Unlock()
+	if s.term.Load() == term {
+		fn()
+	}
 }
 
 // SetUint64 implements raft.StableStore.
-func (p *stableStore) SetUint64(key []byte, value uint64) error {
+func (s *stableStore) SetUint64(key []byte, value uint64) error {
 	if string(key) == termKey {
+		s.raiseTerm(value)
 		// Raft would panic at an error. A failed node promises nothing in the new term.
-		_ = p.update(func(f *nodeMeta) { f.Term = max(f.Term, value) })
+		_ = s.update(func(f *nodeMeta) { f.Term = max(f.Term, value) })
 		return nil
 	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.meta.Joining {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.meta.Joining {
 		return errJoining
 	}
-	p.voteTerm = value
+	s.voteTerm = value
 	return nil
 }
 
 // GetUint64 implements raft.StableStore.
-func (p *stableStore) GetUint64(key []byte) (uint64, error) {
+func (s *stableStore) GetUint64(key []byte) (uint64, error) {
 	if string(key) == termKey {
-		return p.read().Term, nil
+		return s.read().Term, nil
 	}
-	return p.read().VoteTerm, nil
+	return s.read().VoteTerm, nil
 }
 
 // Set implements raft.StableStore.
-func (p *stableStore) Set(_, candidate []byte) error {
-	return p.update(func(f *nodeMeta) { f.VoteTerm, f.VoteFor = p.voteTerm, string(candidate) })
+func (s *stableStore) Set(_, candidate []byte) error {
+	return s.update(func(f *nodeMeta) {
+		f.VoteTerm = s.voteTerm
+		f.VoteFor = string(candidate)
+	})
 }
 
 // Get implements raft.StableStore.
-func (p *stableStore) Get([]byte) ([]byte, error) {
-	if candidate := p.read().VoteFor; candidate != "" {
+func (s *stableStore) Get([]byte) ([]byte, error) {
+	if candidate := s.read().VoteFor; candidate != "" {
 		return []byte(candidate), nil
 	}
 	return nil, nil

@@ -34,6 +34,31 @@ func newTransport(n *Node, logger hclog.Logger) *transport {
 // Consumer implements raft.Transport.
 func (t *transport) Consumer() <-chan raft.RPC { return t.filtered }
 
+// SetHeartbeatHandler implements raft.Transport. The library's handler runs beside
+// Raft's main loop, yet may change the role and the term under it: a candidate
+// would then count its late votes for another leader's term, and a leader would
+// append in that term. So only a follower in the heartbeat's term uses it.
+func (t *transport) SetHeartbeatHandler(handle func(raft.RPC)) {
+	n := t.layer.node
+	t.NetworkTransport.SetHeartbeatHandler(func(call raft.RPC) {
+		term := call.Command.(*raft.AppendEntriesRequest).Term
+		handled := false
+		n.storage.stable.whileInTerm(term, func() {
+			handled = n.running() && n.raft.State() == raft.Follower && n.raft.CurrentTerm() == term
+			if handled {
+				handle(call)
+			}
+		})
+		if handled {
+			return
+		}
+		select {
+		case t.filtered <- call: // unfiltered, so that a node with failed storage still learns who leads
+		case <-t.layer.ctx.Done():
+		}
+	})
+}
+
 // RequestPreVote keeps a node that may not vote from upsetting an election.
 func (t *transport) RequestPreVote(id raft.ServerID, addr raft.ServerAddress, request *raft.RequestPreVoteRequest, response *raft.RequestPreVoteResponse) error {
 	if err := t.layer.node.storage.stable.cannotVote(); err != nil {
@@ -73,61 +98,3 @@ func (t *transport) AppendEntries(id raft.ServerID, addr raft.ServerAddress, req
 		}
 	}
 }
-
-// A streamLayer is Raft's share of the port.
-type streamLayer struct {
-	node     *Node
-	admitted chan net.Conn
-	ctx      context.Context
-	close    context.CancelFunc
-}
-
-func (l *streamLayer) Accept() (net.Conn, error) {
-	select {
-	case conn := <-l.admitted:
-		return l.tie(conn), nil
-	case <-l.ctx.Done():
-		return nil, net.ErrClosed
-	}
-}
-
-func (l *streamLayer) Dial(addr raft.ServerAddress, _ time.Duration) (net.Conn, error) {
-	own := hello{Purpose: forRaft}
-	for _, m := range l.node.members() {
-		if m.Address == addr {
-			own.Callee = string(m.ID)
-		}
-	}
-	conn, _, err := l.node.call(l.ctx, string(addr), own)
-	if err != nil {
-		return nil, err
-	}
-	return l.tie(conn), nil
-}
-
-// tie closes conn with the layer, so that a shutdown waits for no silent peer.
-func (l *streamLayer) tie(conn net.Conn) net.Conn {
-	return &tiedConn{conn, context.AfterFunc(l.ctx, func() { _ = conn.Close() })}
-}
-
-type tiedConn struct {
-	net.Conn
-	untie func() bool
-}
-
-func (c *tiedConn) Close() error {
-	c.untie()
-	return c.Conn.Close()
-}
-
-func (l *streamLayer) Close() error {
-	l.close()
-	return nil
-}
-
-func (l *streamLayer) Addr() net.Addr { return advertised(l.node.raftAddr()) }
-
-type advertised string
-
-func (advertised) Network() string  { return "tcp" }
-func (a advertised) String() string { return string(a) }
