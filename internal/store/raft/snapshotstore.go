@@ -15,6 +15,8 @@ import (
 	"github.com/graphd/graphd/internal/state"
 )
 
+const stateFile = "state.bin" // named by raft.FileSnapshotStore
+
 // A snapshotStore is Raft's own, which keeps the newest snapshot, made safe against crashes.
 type snapshotStore struct {
 	*raft.FileSnapshotStore
@@ -32,11 +34,55 @@ func findSnapshots(persistDir string, id disk.StoreID) (*snapshotStore, error) {
 func (s *snapshotStore) Create(version raft.SnapshotVersion, index, term uint64, members raft.Configuration, membersIndex uint64, codec raft.Transport) (raft.SnapshotSink, error) {
 	sink, err := s.FileSnapshotStore.Create(version, index, term, members, membersIndex, codec)
 	if err != nil {
-		return nil, err
-	} else if err := disk.Sync(filepath.Join(s.dir, sink.ID()+disk.TempSuffix)); err != nil {
-		return nil, errors.Join(err, sink.Cancel())
+		return nil, errors.Join(err, s.removeUnfinished())
 	}
-	return sink, nil
+	guarded := &snapshotSink{SnapshotSink: sink, store: s}
+	guarded.dir, err = os.Open(filepath.Join(s.dir, sink.ID()+disk.TempSuffix))
+	if err == nil {
+		err = guarded.dir.Sync()
+	}
+	if err != nil {
+		return nil, errors.Join(err, guarded.Cancel())
+	}
+	return guarded, nil
+}
+
+// A snapshotSink leaves the log room to grow, and leaves nothing behind if it fails.
+type snapshotSink struct {
+	raft.SnapshotSink
+	store *snapshotStore
+	dir   *os.File
+}
+
+func (s *snapshotSink) Write(b []byte) (int, error) {
+	if err := disk.KeepLogReserve(s.dir, len(b)); err != nil {
+		return 0, err
+	}
+	return s.SnapshotSink.Write(b)
+}
+
+func (s *snapshotSink) Close() error  { return s.finish(s.SnapshotSink.Close()) }
+func (s *snapshotSink) Cancel() error { return s.finish(s.SnapshotSink.Cancel()) }
+
+func (s *snapshotSink) finish(err error) error {
+	_ = s.dir.Close() // it was only read, and Raft closes a sink twice
+	if err != nil {
+		return errors.Join(err, s.store.removeUnfinished())
+	}
+	return nil
+}
+
+// removeUnfinished deletes what the library leaves after a failed write. Snapshots
+// are written one at a time, so none is in progress. The library also leaves the
+// file open, so only truncating it frees its space.
+func (s *snapshotStore) removeUnfinished() (err error) {
+	for _, name := range s.names() {
+		if strings.HasSuffix(name, disk.TempSuffix) {
+			_ = os.Truncate(filepath.Join(s.dir, name, stateFile), 0) // it may not be there
+			err = errors.Join(err, os.RemoveAll(filepath.Join(s.dir, name)))
+		}
+	}
+	return err
 }
 
 // found writes the snapshot that a cluster begins as.
@@ -80,7 +126,7 @@ func (s *snapshotStore) load() (*preface, *state.State, error) {
 	if err != nil || meta.Index == 0 {
 		return &preface{Marks: []position{{}}}, state.New(), err
 	}
-	name := filepath.Join(s.dir, meta.ID, "state.bin")
+	name := filepath.Join(s.dir, meta.ID, stateFile)
 	file, err := os.Open(name) // it has checksums of its own, so Raft's pass over it is spared
 	if err != nil {
 		return nil, nil, damage(name, err)
