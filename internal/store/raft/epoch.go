@@ -8,12 +8,22 @@ import (
 	"github.com/graphd/graphd/wal"
 )
 
-// How the batcher feeds Raft.
+// How the log feeds Raft.
 const (
 	groupsInFlight = 4
-	groupBytes     = 1 << 20
+	minGroupBytes  = 128 << 10
+	maxGroupBytes  = 1 << 20
 	groupTimeout   = time.Millisecond
 )
+
+// groupBytes is the size at which an entry is closed. Every buffer of the node is
+// a few times this, so it shrinks under a small memory limit.
+func (n *Node) groupBytes() int {
+	if n.MaxMemory == 0 {
+		return maxGroupBytes
+	}
+	return int(min(max(n.MaxMemory/512, minGroupBytes), maxGroupBytes))
+}
 
 var errNotLeader = errors.New("this node is no longer the leader")
 
@@ -30,7 +40,7 @@ type leaderEpoch struct {
 func newLeaderEpoch(n *Node, at position) *leaderEpoch {
 	r := &leaderEpoch{history: &n.fsm.history, node: n, epoch: at.Epoch, term: at.Term, transfers: make(chan transferRequest)}
 	r.log = wal.New(r, at.Version, wal.Pacing{
-		InFlight: groupsInFlight, Timeout: groupTimeout, MaxOps: n.EntryOps, MaxBytes: groupBytes, Confirm: true,
+		InFlight: groupsInFlight, Timeout: groupTimeout, MaxOps: n.EntryOps, MaxBytes: n.groupBytes(), Confirm: true,
 	}, &n.Metrics.Log)
 	return r
 }

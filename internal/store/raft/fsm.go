@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/graphd/graphd/internal/state"
+	"github.com/graphd/graphd/wal"
 )
 
 // An fsm is the raft.FSM. It always knows the committed position. Its state
@@ -90,7 +91,7 @@ func (m *fsm) Apply(l *raft.Log) any {
 		return m.halted
 	}
 	before := m.at
-	g, accepted, err := m.at.advance(l)
+	g, accepted, err := m.advance(*l)
 	if m.leading != nil && m.leading.epoch != m.at.Epoch {
 		m.discard(errNotLeader)
 	}
@@ -109,6 +110,14 @@ func (m *fsm) Apply(l *raft.Log) any {
 		return errRefused
 	}
 	return nil
+}
+
+// advance works on a copy, so that Raft's queue does not keep the entry's data.
+func (m *fsm) advance(l raft.Log) (g wal.Group, accepted bool, err error) {
+	if err := m.storage.log.loadCommand(&l); err != nil {
+		return g, false, err
+	}
+	return m.at.advance(&l)
 }
 
 // StoreConfiguration keeps the position at the index that Raft gives a snapshot.

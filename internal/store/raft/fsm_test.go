@@ -7,6 +7,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/graphd/graphd/internal/disk"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/metrics"
 	"github.com/graphd/graphd/wal"
@@ -129,7 +130,7 @@ func TestLeadersSnapshotIsKeptOnlyOnceCommitted(t *testing.T) {
 func TestNewerFormatHaltsTheNode(t *testing.T) {
 	r := newRig(t)
 	data := entry{}.encode()
-	data[0]++
+	data[0] = disk.NewestFormat + 1
 	r.Apply(&raft.Log{Index: 2, Term: 2, Data: data})
 	if err := r.storage.stable.Set(nil, []byte("candidate")); err == nil || r.storage.log.StoreLog(&raft.Log{Index: 2}) == nil || r.state != nil {
 		t.Errorf("the node went on: %v", err)

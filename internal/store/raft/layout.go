@@ -13,15 +13,32 @@ import (
 	"github.com/graphd/graphd/wal"
 )
 
-// A layout says which record holds each entry.
+// A layout says which record holds each entry, and what kind of entry it is.
 type layout struct {
 	spans   []span // none if the log is empty
+	runs    []run  // likewise
 	last    uint64 // index
 	records uint64 // the number of the last one
 }
 
 // A span is entries in consecutive records, up to the next span.
 type span struct{ index, record uint64 }
+
+// A run is consecutive entries of one kind, up to the next run.
+type run struct {
+	index uint64
+	entryKind
+}
+
+type entryKind struct {
+	term uint64
+	kind raft.LogType
+}
+
+// runOf returns the place in runs of a held entry.
+func (l *layout) runOf(index uint64) int {
+	return sort.Search(len(l.runs), func(i int) bool { return l.runs[i].index > index }) - 1
+}
 
 func (l *layout) first() uint64 {
 	if len(l.spans) == 0 {
@@ -55,10 +72,20 @@ func (l *layout) recordOf(index uint64) (record uint64, held bool) {
 
 func (l *layout) dropFrom(index uint64) {
 	l.spans = slices.DeleteFunc(l.spans, func(s span) bool { return s.index >= index })
+	l.runs = slices.DeleteFunc(l.runs, func(r run) bool { return r.index >= index })
 	l.last = index - 1
 	if len(l.spans) == 0 {
 		l.last = 0
 	}
+}
+
+// startAt forgets the entries before a held one.
+func (l *layout) startAt(index uint64) {
+	record, _ := l.locate(index)
+	later := slices.DeleteFunc(l.spans, func(s span) bool { return s.index <= index })
+	l.spans = slices.Insert(later, 0, span{index, record})
+	l.runs = l.runs[l.runOf(index):]
+	l.runs[0].index = index
 }
 
 func (l *layout) admits(index uint64) error {
@@ -69,13 +96,18 @@ func (l *layout) admits(index uint64) error {
 }
 
 // add notes that the next record holds an admitted entry.
-func (l *layout) add(index uint64) {
+func (l *layout) add(added *raft.Log) {
+	index := added.Index
 	if index <= l.last {
 		l.dropFrom(index)
 	}
 	l.records++
 	if n := len(l.spans); n == 0 || l.records-l.spans[n-1].record != index-l.spans[n-1].index {
 		l.spans = append(l.spans, span{index, l.records})
+	}
+	kind := entryKind{added.Term, added.Type}
+	if n := len(l.runs); n == 0 || l.runs[n-1].entryKind != kind {
+		l.runs = append(l.runs, run{index, kind})
 	}
 	l.last = index
 }
@@ -90,7 +122,7 @@ func (l *layout) recovery(dir string, f nodeMeta, seen func(*raft.Log)) wal.Reco
 				err = l.admits(stored.Index)
 			}
 			if err == nil {
-				l.add(stored.Index)
+				l.add(&stored)
 				seen(&stored)
 			}
 			return err

@@ -2,6 +2,7 @@ package raft
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"slices"
 	"sync"
@@ -13,23 +14,24 @@ import (
 	"github.com/graphd/graphd/wal"
 )
 
-// What a logStore keeps in memory: the newest entries, and a few windows of
-// older ones for followers that are catching up.
+// What a logStore keeps in memory, in groups' worth of bytes: the newest entries,
+// and a few windows of older ones for followers that are catching up.
 const (
-	tailBytes     = 8 << 20
-	windowBytes   = 2 << 20
+	tailGroups    = 2 * groupsInFlight
+	windowGroups  = 2
 	maxWindows    = 4
-	entryInMemory = 128
+	entryInMemory = 128 // bytes, beside its data
 )
 
 // A logStore is a raft.LogStore on a wal.Disk, which only ever appends. Each
 // Raft entry is one numbered record, and replaces any earlier ones from its
 // index on. So cutting the back writes nothing, and one sync covers a batch.
 type logStore struct {
-	disk   *wal.Disk
-	stable *stableStore
-	buffer []byte     // StoreLogs's, which Raft calls from one goroutine
-	front  sync.Mutex // held to drop the front
+	disk       *wal.Disk
+	groupBytes int
+	stable     *stableStore
+	buffer     []byte     // StoreLogs's, which Raft calls from one goroutine
+	front      sync.Mutex // held to drop the front
 
 	syncingSince atomic.Pointer[time.Time]
 
@@ -79,7 +81,7 @@ func (s *logStore) StoreLogs(logs []*raft.Log) error {
 	for _, l := range logs {
 		records = appendRecord(records, l)
 	}
-	if cap(records) <= tailBytes {
+	if cap(records) <= tailGroups*s.groupBytes/2 {
 		s.buffer = records
 	}
 	s.syncingSince.Store(new(time.Now()))
@@ -94,60 +96,105 @@ func (s *logStore) StoreLogs(logs []*raft.Log) error {
 	s.discarded = [2]uint64{}
 	for _, l := range logs {
 		kept := *l // l is part of a future
-		s.add(l.Index)
+		s.add(l)
 		s.tail = append(s.tail, &kept)
-		s.tailSize = s.tailSize + len(l.Data) + entryInMemory
+		s.tailSize += len(l.Data) + entryInMemory
 	}
-	for s.tailSize > tailBytes && len(s.tail) > len(logs) {
+	for s.tailSize > tailGroups*s.groupBytes && len(s.tail) > len(logs) {
 		s.tailSize -= len(s.tail[0].Data) + entryInMemory
-		s.tail[0], s.tail = nil, s.tail[1:]
+		s.tail[0] = nil
+		s.tail = s.tail[1:]
 	}
 	return nil
 }
 
-// GetLog implements raft.LogStore.
+// GetLog implements raft.LogStore. A command comes without its data, which the
+// fsm and the transport fetch with loadCommand when they need it. Raft bounds its
+// calls and its queue to the fsm only by entries, so with the data it could hold
+// most of the log in memory.
 func (s *logStore) GetLog(index uint64, into *raft.Log) error {
-	found, record, err := s.remembered(index)
-	if found != nil {
-		*into = *found
+	l, err := s.header(index)
+	if err == nil && l.Type != raft.LogCommand && l.Type != raft.LogNoop {
+		err = s.loadData(&l)
 	}
-	if found != nil || err != nil {
+	*into = l
+	return err
+}
+
+func (s *logStore) header(index uint64) (raft.Log, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.holds(index):
+		r := s.runs[s.runOf(index)]
+		return raft.Log{Index: index, Term: r.term, Type: r.kind}, nil
+	case index > 0 && s.discarded[0] <= index && index <= s.discarded[1]:
+		return raft.Log{Index: index, Type: raft.LogNoop}, nil
+	}
+	return raft.Log{}, raft.ErrLogNotFound
+}
+
+// loadCommand completes a command that came from GetLog. It leaves other entries alone.
+func (s *logStore) loadCommand(l *raft.Log) error {
+	if l.Type != raft.LogCommand || l.Data != nil {
+		return nil
+	}
+	return s.loadData(l)
+}
+
+func (s *logStore) loadData(l *raft.Log) error {
+	found, record, err := s.cached(l.Index)
+	if found == nil && err == nil {
+		found, err = s.readWindow(l.Index, record)
+	}
+	if err != nil {
 		return err
 	}
-	w, size := window{record: record}, 0
+	if found.Term != l.Term { // another leader's entry has replaced it
+		return raft.ErrLogNotFound
+	}
+	l.Data = found.Data
+	return nil
+}
+
+// readWindow reads an entry off the disk, and caches it with those that follow.
+func (s *logStore) readWindow(index, record uint64) (found *raft.Log, err error) {
+	w := window{record: record}
+	room := windowGroups * s.groupBytes
 	err = s.scanSpan(index, ^uint64(0), func(l *raft.Log) error {
-		l.Data = bytes.Clone(l.Data)
-		w.entries = append(w.entries, l)
-		size = size + len(l.Data) + entryInMemory
-		if size >= windowBytes {
+		room -= len(l.Data) + entryInMemory
+		if found == nil || room >= 0 {
+			l.Data = bytes.Clone(l.Data)
+			found = cmp.Or(found, l)
+		}
+		if room < 0 {
 			return errEnough
 		}
+		w.entries = append(w.entries, l)
 		return nil
 	})
 	switch {
 	case errors.Is(err, wal.ErrCut):
-		return raft.ErrLogNotFound
-	case len(w.entries) == 0:
-		return s.stable.fail(err)
+		return nil, raft.ErrLogNotFound
+	case found == nil:
+		return nil, s.stable.fail(err)
 	}
-	*into = *w.entries[0]
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if moved, _ := s.recordOf(index); moved == record {
+	if moved, _ := s.recordOf(index); moved == record && len(w.entries) > 0 {
 		s.windows = append(slices.Delete(s.windows, 0, max(len(s.windows)+1-maxWindows, 0)), w)
 	}
-	return nil
+	return found, nil
 }
 
 var errEnough = errors.New("enough was read")
 
-func (s *logStore) remembered(index uint64) (found *raft.Log, record uint64, err error) {
+// cached returns an entry if it is in memory, and the record that holds it.
+func (s *logStore) cached(index uint64) (found *raft.Log, record uint64, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	record, held := s.recordOf(index)
-	if !held && index > 0 && s.discarded[0] <= index && index <= s.discarded[1] {
-		return &raft.Log{Index: index, Type: raft.LogNoop}, 0, nil
-	} else if !held {
+	if !held {
 		return nil, 0, raft.ErrLogNotFound
 	}
 	if back := s.last - index; back < uint64(len(s.tail)) {
@@ -190,8 +237,10 @@ func (s *logStore) DeleteRange(from, _ uint64) error {
 	defer s.front.Unlock()
 	s.mu.Lock()
 	s.dropFrom(max(from, 1))
-	s.tail, s.tailSize = nil, 0
-	emptied, records := len(s.spans) == 0, s.records
+	s.tail = nil
+	s.tailSize = 0
+	emptied := len(s.spans) == 0
+	records := s.records
 	s.mu.Unlock()
 	if emptied {
 		return s.dropRecords(records)
@@ -217,8 +266,7 @@ func (s *logStore) dropBefore(index uint64) error {
 	s.mu.Lock()
 	record, held := s.recordOf(index)
 	if held {
-		later := slices.DeleteFunc(s.spans, func(s span) bool { return s.index <= index })
-		s.spans = slices.Insert(later, 0, span{index, record})
+		s.startAt(index)
 		s.windows = nil
 	}
 	s.mu.Unlock()

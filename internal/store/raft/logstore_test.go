@@ -46,7 +46,7 @@ func TestLogStoreAgreesWithASlice(t *testing.T) {
 					store(step)
 				default:
 					check(t, log().disk.Close())
-					reopened := &logStore{stable: r.storage.stable}
+					reopened := &logStore{stable: r.storage.stable, groupBytes: minGroupBytes}
 					var err error
 					reopened.disk, _, err = wal.OpenDisk(reopened.recovery(r.storage.file(logDir), r.storage.stable.read(), func(*raft.Log) {}))
 					check(t, err)
@@ -54,7 +54,7 @@ func TestLogStoreAgreesWithASlice(t *testing.T) {
 				}
 				var got raft.Log
 				for _, want := range model {
-					if err := log().GetLog(want.Index, &got); err != nil || got.Index != want.Index || got.Term != want.Term || !bytes.Equal(got.Data, want.Data) {
+					if err := errors.Join(log().GetLog(want.Index, &got), log().loadCommand(&got)); err != nil || got.Index != want.Index || got.Term != want.Term || !bytes.Equal(got.Data, want.Data) {
 						t.Fatalf("step %d: entry %d of term %d reads as %d of term %d: %v", step, want.Index, want.Term, got.Index, got.Term, err)
 					}
 				}

@@ -32,6 +32,7 @@ type Options struct {
 	TLS             *tls.Config // or nil
 	ElectionTimeout time.Duration
 	EntryOps        int
+	MaxMemory       uint64 // 0: no limit
 
 	Dir      *local.Dir
 	Schedule store.Schedule // of snapshots
@@ -114,6 +115,7 @@ func (n *Node) open(lifetime context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	n.storage.log.groupBytes = n.groupBytes()
 	n.fsm, err = newFSM(n.storage, n.Server.Follow)
 	if err != nil {
 		return err
@@ -124,11 +126,13 @@ func (n *Node) open(lifetime context.Context) (err error) {
 	config.HeartbeatTimeout = n.ElectionTimeout
 	config.ElectionTimeout = n.ElectionTimeout
 	config.LeaderLeaseTimeout = n.ElectionTimeout
-	config.BatchApplyCh, config.MaxAppendEntries = true, 16 // each may hold groupBytes
+	config.BatchApplyCh = true
+	config.MaxAppendEntries = 64 // the transport bounds a call's bytes
 	config.ShutdownOnRemove = false
 	config.NoSnapshotRestoreOnStart = true
 	config.NoLegacyTelemetry = true
-	config.SnapshotThreshold, config.TrailingLogs = math.MaxUint64, math.MaxUint64 // we go by bytes
+	config.SnapshotThreshold = math.MaxUint64 // we go by bytes
+	config.TrailingLogs = math.MaxUint64
 	n.transport = newTransport(n, config.Logger)
 	n.raft, err = raft.NewRaft(config, n.fsm, n.storage.log, n.storage.stable, n.storage.snapshots, n.transport)
 	if err != nil {
@@ -148,6 +152,10 @@ func (n *Node) running() bool {
 	default:
 		return false
 	}
+}
+
+func (n *Node) leadsIn(term uint64) bool {
+	return n.raft.State() == raft.Leader && n.raft.CurrentTerm() == term
 }
 
 // Timeout bounds each wait for a leader, a quorum or a peer.

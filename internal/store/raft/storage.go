@@ -93,7 +93,7 @@ func findStorage(dir *local.Dir) (*storage, error) {
 	if err := disk.CheckOrigin(s.stable.meta.Format, s.stable.meta.Store, s.id); err != nil {
 		return nil, damage(s.stable.path, err)
 	}
-	s.log = &logStore{stable: s.stable}
+	s.log = &logStore{stable: s.stable, groupBytes: maxGroupBytes}
 	s.snapshots, err = findSnapshots(s.path, s.id)
 	return s, err
 }

@@ -3,6 +3,8 @@ package raft
 import (
 	"context"
 	"net"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -14,6 +16,7 @@ type streamLayer struct {
 	admitted chan net.Conn
 	ctx      context.Context
 	close    context.CancelFunc
+	progress atomic.Uint64 // rises while entries or snapshots get through to followers
 }
 
 func (l *streamLayer) Accept() (net.Conn, error) {
@@ -41,15 +44,42 @@ func (l *streamLayer) Dial(addr raft.ServerAddress, _ time.Duration) (net.Conn, 
 
 // tie closes conn with the layer, so that a shutdown waits for no silent peer.
 func (l *streamLayer) tie(conn net.Conn) net.Conn {
-	return &tiedConn{conn, context.AfterFunc(l.ctx, func() { _ = conn.Close() })}
+	return &raftConn{Conn: conn, layer: l, untie: context.AfterFunc(l.ctx, func() { _ = conn.Close() })}
 }
 
-type tiedConn struct {
+// A raftConn carries Raft's calls, one at a time. A call's deadline starts again
+// whenever a chunk of it is sent, so that a large entry or a snapshot crosses a
+// slow link, and only a link that stalls is given up.
+type raftConn struct {
 	net.Conn
-	untie func() bool
+	layer   *streamLayer
+	untie   func() bool
+	allowed time.Duration // for the current call; 0 on the callee's side
 }
 
-func (c *tiedConn) Close() error {
+const chunkBytes = 128 << 10
+
+func (c *raftConn) SetDeadline(deadline time.Time) error {
+	c.allowed = max(time.Until(deadline), 0)
+	return c.Conn.SetDeadline(deadline)
+}
+
+func (c *raftConn) Write(b []byte) (written int, err error) {
+	for chunk := range slices.Chunk(b, chunkBytes) {
+		n, err := c.Conn.Write(chunk)
+		written += n
+		if err == nil && n == chunkBytes && c.allowed > 0 {
+			c.layer.progress.Add(chunkBytes)
+			err = c.Conn.SetDeadline(time.Now().Add(c.allowed))
+		}
+		if err != nil {
+			return written, err
+		}
+	}
+	return written, nil
+}
+
+func (c *raftConn) Close() error {
 	c.untie()
 	return c.Conn.Close()
 }

@@ -2,8 +2,9 @@ package raft
 
 import (
 	"context"
-	"errors"
 	"net"
+	"os"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -15,6 +16,11 @@ type transport struct {
 	*raft.NetworkTransport
 	layer    *streamLayer
 	filtered chan raft.RPC
+
+	followers followers
+	// resignedTerm is a term in which this node sends nothing more as the leader.
+	// Raft has no call to step down, but does so when it reaches no quorum.
+	resignedTerm atomic.Uint64
 }
 
 func newTransport(n *Node, logger hclog.Logger) *transport {
@@ -22,10 +28,11 @@ func newTransport(n *Node, logger hclog.Logger) *transport {
 	layer.ctx, layer.close = context.WithCancel(context.Background())
 	t := &transport{layer: layer, filtered: make(chan raft.RPC), NetworkTransport: raft.NewNetworkTransportWithConfig(&raft.NetworkTransportConfig{
 		Stream: layer, Logger: logger, MaxPool: 3, Timeout: n.Timeout(), MsgpackUseNewTimeFormat: true,
-		// Each call carries all the entries that are waiting. The library's own
+		// One call carries many entries. The library's own
 		// pipeline can deadlock when a follower rejects a call.
 		MaxRPCsInFlight: 1,
 	})}
+	t.followers.maxCallBytes = groupsInFlight * n.groupBytes()
 	t.TimeoutScale = 4 << 20 // bytes of snapshot for each Timeout
 	go n.fsm.filterRPCs(layer.ctx, t.NetworkTransport.Consumer(), t.filtered)
 	return t
@@ -75,26 +82,14 @@ func (t *transport) admit(conn net.Conn) {
 	}
 }
 
-var errDiskStalled = errors.New("this node's disk has stalled")
-
-// AppendEntries keeps trying a follower that is away. Raft would back off for up
-// to ten seconds, and so be that late in using one that has come back.
-func (t *transport) AppendEntries(id raft.ServerID, addr raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
-	n := t.layer.node
-	heartbeat := request.PrevLogEntry == 0 && len(request.Entries) == 0
-	for {
-		start := time.Now()
-		err := errDiskStalled
-		// A leader whose disk hangs cannot step down. Its unanswered lets the others replace it.
-		if since := n.storage.log.syncingSince.Load(); since == nil || time.Since(*since) < n.Timeout() {
-			err = t.NetworkTransport.AppendEntries(id, addr, request, response)
-		}
-		if err == nil || heartbeat || !n.running() || n.raft.State() != raft.Leader || n.raft.CurrentTerm() != request.Term {
-			return err
-		}
-		pause := min(n.ElectionTimeout/10+10*time.Since(start), n.ElectionTimeout) // large calls less often
-		if m := n.member(string(id)); m == nil || m.Address != addr || !sleep(t.layer.ctx, pause) {
-			return err
-		}
+// TimeoutNow gives up early: Raft refuses every entry for as long as it lasts.
+func (t *transport) TimeoutNow(id raft.ServerID, addr raft.ServerAddress, request *raft.TimeoutNowRequest, _ *raft.TimeoutNowResponse) error {
+	done := make(chan error, 1)
+	go func() { done <- t.NetworkTransport.TimeoutNow(id, addr, request, new(raft.TimeoutNowResponse)) }()
+	select {
+	case err := <-done:
+		return err
+	case <-time.After(t.layer.node.ElectionTimeout):
+		return os.ErrDeadlineExceeded
 	}
 }
