@@ -83,7 +83,7 @@ func (d *daemon) joinCluster(ctx context.Context) (io.Closer, error) {
 	}
 	node := raft.New(ctx, raft.Options{
 		ID: c.NodeID, Peers: peers, Listener: listener, ClientAddr: d.clientAddr(peers[c.NodeID]), SeedFrom: c.SeedFrom,
-		Secret: d.secret, TLS: d.tls, ElectionTimeout: c.ElectionTimeout, EntryOps: c.RaftEntryOps, MaxMemory: d.memoryLimit(),
+		Secret: d.secret, SecondSecret: d.secondSecret, TLS: d.tls, ElectionTimeout: c.ElectionTimeout, EntryOps: c.RaftEntryOps, MaxMemory: d.memoryLimit(),
 		Dir: d.dir, Server: d.dispatcher, NewForwardedSessions: d.newForwardedSessions, Metrics: d.metrics, Logger: d.logger,
 		Schedule: store.Schedule{Interval: seconds(d.CheckpointInterval), LogBytes: int64(d.CheckpointBytes), Retention: int64(d.LogRetention)},
 	})

@@ -18,7 +18,7 @@ import (
 //	caller, then callee:  "graphdrf" | format 4 | nonce 32
 //	caller, then callee:  size 2 | hello as JSON | HMAC-SHA256 32
 //
-// The HMAC is keyed by the secret and covers the sender's side, both openings,
+// The HMAC is keyed by the sender's secret and covers the sender's side, both openings,
 // the TLS channel if there is one, and the hello. The callee says nothing of
 // itself until the caller has proved that it holds the secret.
 const (
@@ -64,9 +64,10 @@ var (
 )
 
 type handshake struct {
-	conn       io.ReadWriter
-	secret     string
-	transcript []byte // starts with the channel binding
+	conn         io.ReadWriter
+	secret       string
+	secondSecret string // also accepted; "" if there is none
+	transcript   []byte // starts with the channel binding
 }
 
 func (h *handshake) sendOpening() error {
@@ -90,8 +91,8 @@ func (h *handshake) readOpening() error {
 	return nil
 }
 
-func (h *handshake) proof(side string, text []byte) []byte {
-	mac := hmac.New(sha256.New, []byte(h.secret))
+func (h *handshake) proof(secret, side string, text []byte) []byte {
+	mac := hmac.New(sha256.New, []byte(secret))
 	mac.Write([]byte(side))
 	mac.Write(h.transcript)
 	mac.Write(text)
@@ -102,7 +103,7 @@ func (h *handshake) sendHello(side string, own hello) error {
 	text, err := json.Marshal(own)
 	if err == nil {
 		message := append(binary.LittleEndian.AppendUint16(nil, uint16(len(text))), text...)
-		_, err = h.conn.Write(append(message, h.proof(side, text)...))
+		_, err = h.conn.Write(append(message, h.proof(h.secret, side, text)...))
 	}
 	return err
 }
@@ -120,10 +121,13 @@ func (h *handshake) readHello(side string) (other hello, err error) {
 	if _, err := io.ReadFull(h.conn, message); err != nil {
 		return other, err
 	}
-	if !hmac.Equal(message[size:], h.proof(side, message[:size])) {
+	text, proof := message[:size], message[size:]
+	proves := func(secret string) bool { return hmac.Equal(proof, h.proof(secret, side, text)) }
+	if !proves(h.secret) && (h.secondSecret == "" || !proves(h.secondSecret)) {
 		return other, errWrongSecret
 	}
-	return other, json.Unmarshal(message[:size], &other)
+	err = json.Unmarshal(text, &other)
+	return other, err
 }
 
 // call returns the callee's hello. A refusal is an error.

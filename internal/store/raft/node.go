@@ -29,6 +29,7 @@ type Options struct {
 	ClientAddr      string
 	SeedFrom        string // a stopped server's or node's directory to found the cluster with, or ""
 	Secret          string
+	SecondSecret    string      // also accepted from other nodes, or ""
 	TLS             *tls.Config // or nil
 	ElectionTimeout time.Duration
 	EntryOps        int

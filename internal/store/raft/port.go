@@ -24,8 +24,9 @@ type Conn = interface {
 // startHandshake sets up TLS if this node uses it. The certificate is not what
 // identifies a peer: the proof of the secret is, and it holds for one channel only.
 func (n *Node) startHandshake(ctx context.Context, conn net.Conn, calling bool) (Conn, *handshake, error) {
+	h := &handshake{conn: conn, secret: n.Secret, secondSecret: n.SecondSecret}
 	if n.TLS == nil {
-		return conn.(Conn), &handshake{conn: conn, secret: n.Secret}, nil
+		return conn.(Conn), h, nil
 	}
 	config := &tls.Config{Certificates: n.TLS.Certificates, MinVersion: tls.VersionTLS13, InsecureSkipVerify: true, SessionTicketsDisabled: true}
 	secured := tls.Server(conn, config)
@@ -37,7 +38,9 @@ func (n *Node) startHandshake(ctx context.Context, conn net.Conn, calling bool) 
 	}
 	channel := secured.ConnectionState()
 	binding, err := channel.ExportKeyingMaterial("EXPORTER-graphd-raft", nil, 32)
-	return secured, &handshake{conn: secured, secret: n.Secret, transcript: binding}, err
+	h.conn = secured
+	h.transcript = binding
+	return secured, h, err
 }
 
 // call connects to a node. own needs only the caller's fields.
