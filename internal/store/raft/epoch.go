@@ -51,7 +51,7 @@ func (r *leaderEpoch) Append(g wal.Group) func() error {
 	stalled := time.AfterFunc(r.node.Timeout(), func() {
 		r.log.Fail(fmt.Errorf("no quorum took the write within %v", r.node.Timeout()))
 	})
-	future := r.node.raft.Apply(entry{r.epoch, g}.encode(), 0)
+	future := r.node.raft.Apply(entry{r.node.storage.format(), r.epoch, g}.encode(), 0)
 	return func() error {
 		defer stalled.Stop()
 		if err := future.Error(); err != nil {

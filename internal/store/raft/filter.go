@@ -1,6 +1,7 @@
 package raft
 
 import (
+	"bytes"
 	"context"
 	"io"
 
@@ -45,6 +46,9 @@ func (m *fsm) answer(call raft.RPC, toRaft func(raft.RPC) raft.RPCResponse) raft
 	}
 	switch request := call.Command.(type) {
 	case *raft.AppendEntriesRequest:
+		if err := m.storage.raiseFormatFor(request.Entries); err != nil {
+			return raft.RPCResponse{Error: err}
+		}
 		skipApplied(request, m.index.Load())
 	case *raft.InstallSnapshotRequest:
 		m.snapshotting.Lock() // or an older one of our own could finish later, and count as the newest
@@ -54,6 +58,16 @@ func (m *fsm) answer(call raft.RPC, toRaft func(raft.RPC) raft.RPCResponse) raft
 			term := m.storage.stable.read().Term
 			return raft.RPCResponse{Response: &raft.InstallSnapshotResponse{Term: term, Success: request.Term >= term}}
 		}
+		// The preface is read first, so that its format is recorded before the snapshot is stored.
+		var read bytes.Buffer
+		p, err := readPreface(io.TeeReader(call.Reader, &read), m.storage.id)
+		if err == nil {
+			err = m.storage.raiseFormat(p.Format)
+		}
+		if err != nil {
+			return raft.RPCResponse{Error: err}
+		}
+		call.Reader = io.MultiReader(&read, call.Reader)
 		last, _ := m.storage.log.LastIndex() // never fails
 		defer m.storage.log.noteDiscarded(request.LastLogIndex+1, last)
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"runtime"
 	"slices"
 	"time"
 
@@ -28,6 +29,8 @@ func (n *Node) startForming(lifetime context.Context) error {
 	n.forming.Go(func() {
 		defer release()
 		err := n.form(n.stopping, seed)
+		seed = nil // open loads the same data again
+		runtime.GC()
 		if err == nil {
 			err = n.open(lifetime)
 		}
@@ -45,7 +48,14 @@ func (n *Node) startForming(lifetime context.Context) error {
 func (n *Node) form(ctx context.Context, seed *state.State) error {
 	others := slices.DeleteFunc(n.listedPeers(), func(m raft.Server) bool { return string(m.ID) == n.ID })
 	for {
-		f, err := n.decide(n.probeAll(ctx, others))
+		answers, unanswered := n.probeAll(ctx, others)
+		f, err := n.decide(answers, unanswered)
+		if err == nil && f.Founder {
+			f.Format = commonFormat(answers)
+			for _, peer := range answers { // the seed may hold what an older format cannot
+				err = errors.Join(err, checkReads(peer, seed.Format()))
+			}
+		}
 		if err == nil {
 			return n.enterCluster(f, seed)
 		} else if errors.Is(err, errLateSeed) {
@@ -61,7 +71,7 @@ func (n *Node) form(ctx context.Context, seed *state.State) error {
 	}
 }
 
-// decide returns the nodeMeta of this node's new store, or why it must wait.
+// decide returns the metadata of this node's new store, or why it must wait.
 func (n *Node) decide(answers []hello, unanswered error) (nodeMeta, error) {
 	f := nodeMeta{Node: n.ID, Joining: true}
 	var none disk.StoreID
@@ -72,8 +82,10 @@ func (n *Node) decide(answers []hello, unanswered error) (nodeMeta, error) {
 		} else if f.Store != none && f.Store != peer.Cluster {
 			return f, fmt.Errorf("the peers belong to different clusters, %v and %v", f.Store, peer.Cluster)
 		}
-		f.Store, f.Joining = peer.Cluster, f.Joining && !peer.Founding
-		f.Term, witnesses = max(f.Term, peer.Term), witnesses+1
+		f.Store = peer.Cluster
+		f.Joining = f.Joining && !peer.Founding
+		f.Term = max(f.Term, peer.Term)
+		witnesses++
 	}
 	// Every quorum that this node was ever in must hold a witness, or it could help a deposed leader.
 	_, listed := n.Peers[n.ID]

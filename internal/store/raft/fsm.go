@@ -23,6 +23,7 @@ type fsm struct {
 	follow func(*state.State)
 	// Copies of the position, for those who must not wait for a replay.
 	index, version atomic.Uint64
+	format         atomic.Uint32
 	snapshotting   sync.Mutex // held to take, install or reload a snapshot
 
 	mu      sync.Mutex
@@ -47,6 +48,9 @@ var (
 
 func newFSM(s *storage, follow func(*state.State)) (*fsm, error) {
 	p, loaded, err := s.snapshots.load()
+	if err == nil {
+		err = s.raiseFormat(p.Format) // an older graphd may have stored a snapshot that it could not read
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -60,6 +64,7 @@ func (m *fsm) install(p *preface, s *state.State) {
 	defer m.mu.Unlock()
 	m.discard(errNotLeader)
 	m.at = p.position()
+	s.SetFormat(m.at.format())
 	m.state = s
 	m.saved = savedSnapshot{position: p.position(), stateVersion: s.Version()}
 	m.history.reset(p.Marks)
@@ -71,6 +76,7 @@ func (m *fsm) install(p *preface, s *state.State) {
 
 func (m *fsm) publish() {
 	m.index.Store(m.at.Index)
+	m.format.Store(m.at.format()) // before the versions that need it
 	m.version.Store(m.at.Version)
 }
 
@@ -79,7 +85,8 @@ func (m *fsm) discard(cause error) {
 	if m.leading != nil {
 		m.leading.log.Fail(cause)
 	}
-	m.state, m.leading = nil, nil
+	m.state = nil
+	m.leading = nil
 	m.follow(nil)
 }
 
@@ -112,12 +119,20 @@ func (m *fsm) Apply(l *raft.Log) any {
 	return nil
 }
 
-// advance works on a copy, so that Raft's queue does not keep the entry's data.
+// advance judges an entry, and adopts its format. It works on a copy, so
+// that Raft's queue does not keep the entry's data.
 func (m *fsm) advance(l raft.Log) (g wal.Group, accepted bool, err error) {
 	if err := m.storage.log.loadCommand(&l); err != nil {
 		return g, false, err
 	}
-	return m.at.advance(&l)
+	g, accepted, err = m.at.advance(&l)
+	if err == nil {
+		err = m.storage.raiseFormat(m.at.format())
+	}
+	if err == nil && m.state != nil {
+		m.state.SetFormat(m.at.format()) // last, since a leader's writes may then use it
+	}
+	return g, accepted, err
 }
 
 // StoreConfiguration keeps the position at the index that Raft gives a snapshot.
@@ -160,7 +175,7 @@ func (m *fsm) rebuild() error {
 	}
 	_, s, err := m.storage.snapshots.load()
 	for round := 0; round < 2 && err == nil; round++ {
-		err = m.history.Read(s.Version()+1, m.version.Load(), s.Replay)
+		err = m.catchUp(s)
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -168,13 +183,20 @@ func (m *fsm) rebuild() error {
 		return nil
 	}
 	if err == nil {
-		err = m.history.Read(s.Version()+1, m.at.Version, s.Replay)
+		err = m.catchUp(s)
 	}
 	if err == nil {
 		m.state = s
 		m.follow(s)
 	}
 	return err
+}
+
+// catchUp replays the committed entries that s lacks.
+func (m *fsm) catchUp(s *state.State) error {
+	version := m.version.Load()
+	s.SetFormat(m.format.Load())
+	return m.history.Read(s.Version()+1, version, s.Replay)
 }
 
 // lead hands the state to the leaderEpoch that begin makes, if the epoch is still the newest.

@@ -109,7 +109,7 @@ func TestLeadersSnapshotIsKeptOnlyOnceCommitted(t *testing.T) {
 
 		want := "b"
 		if commits {
-			r.commit(2, entry{2, group})
+			r.commit(2, entry{epoch: 2, Group: group})
 			store.verdicts <- nil
 			check(t, <-saved)
 			want = "ab"
@@ -119,7 +119,7 @@ func TestLeadersSnapshotIsKeptOnlyOnceCommitted(t *testing.T) {
 			t.Fatal("the deposed leader's writes outlived its epoch")
 		}
 		close(store.verdicts)
-		r.commit(3, entry{r.last, creation(t, uint64(len(want)), "b")})
+		r.commit(3, entry{epoch: r.last, Group: creation(t, uint64(len(want)), "b")})
 		check(t, r.rebuild())
 		r.wantGraphs(want)
 		r.restart()

@@ -16,7 +16,7 @@ import (
 
 // FuzzRecord takes a stored record as far as a follower would.
 func FuzzRecord(f *testing.F) {
-	for _, e := range []entry{{}, {2, wal.Group{First: 1, Count: 1, Records: []byte{2, 0, 0}}}} {
+	for _, e := range []entry{{}, {format: 2, epoch: 2}, {epoch: 2, Group: wal.Group{First: 1, Count: 1, Records: []byte{2, 0, 0}}}} {
 		f.Add(appendRecord(nil, &raft.Log{Index: 3, Term: 2, Data: e.encode()})[1:])
 	}
 	f.Fuzz(func(t *testing.T, record []byte) {

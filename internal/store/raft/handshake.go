@@ -37,8 +37,9 @@ const (
 // A hello is what a node says of itself.
 type hello struct {
 	Node    string       `json:"node"`
-	Cluster disk.StoreID `json:"cluster"` // zero until it has one
-	Addr    string       `json:"addr"`    // for clients
+	Cluster disk.StoreID `json:"cluster"`         // zero until it has one
+	Addr    string       `json:"addr"`            // for clients
+	Reads   uint32       `json:"reads,omitempty"` // the newest format; absent if that is 1
 
 	// The caller's.
 	Purpose string `json:"purpose,omitempty"`
@@ -57,6 +58,8 @@ type hello struct {
 	Applied    uint64 `json:"applied,omitempty"` // an index
 	Version    uint64 `json:"version,omitempty"` // the committed one
 }
+
+func (h hello) newestFormat() uint32 { return max(h.Reads, disk.Format1) }
 
 var (
 	errNotRaftPort = errors.New("it is not a graphd Raft port, or only one side uses TLS")
@@ -79,7 +82,7 @@ func (h *handshake) sendOpening() error {
 	return err
 }
 
-// readOpening accepts any format: what a node cannot read, it refuses when it comes.
+// readOpening accepts any format: the hello says which formats a node reads.
 func (h *handshake) readOpening() error {
 	opening := make([]byte, openingSize)
 	if _, err := io.ReadFull(h.conn, opening); err != nil {

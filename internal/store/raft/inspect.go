@@ -43,6 +43,7 @@ func Inspect(dir *local.Dir) (*state.State, wal.Report, error) {
 	for i := 0; err == nil && !superseded && i < len(later); i++ {
 		g, accepted, failure := at.advance(&later[i])
 		report.Bytes += int64(len(later[i].Data))
+		loaded.SetFormat(at.format())
 		if accepted {
 			failure = loaded.Replay(g)
 		}
@@ -73,5 +74,6 @@ func readSeed(path string) (seed *state.State, release func(), err error) {
 	if err != nil {
 		return nil, nil, errors.Join(err, dir.Close())
 	}
+	seed.SetFormat(max(seed.Format(), dir.Identity.Format))
 	return seed, func() { _ = dir.Close() }, nil // nothing was written
 }

@@ -31,8 +31,9 @@ type run struct {
 }
 
 type entryKind struct {
-	term uint64
-	kind raft.LogType
+	term   uint64
+	kind   raft.LogType
+	format uint32
 }
 
 // runOf returns the place in runs of a held entry.
@@ -105,7 +106,7 @@ func (l *layout) add(added *raft.Log) {
 	if n := len(l.spans); n == 0 || l.records-l.spans[n-1].record != index-l.spans[n-1].index {
 		l.spans = append(l.spans, span{index, l.records})
 	}
-	kind := entryKind{added.Term, added.Type}
+	kind := entryKind{added.Term, added.Type, formatOf(added)}
 	if n := len(l.runs); n == 0 || l.runs[n-1].entryKind != kind {
 		l.runs = append(l.runs, run{index, kind})
 	}

@@ -65,6 +65,16 @@ func (s *logStore) LastIndex() (uint64, error) {
 	return s.last, nil
 }
 
+// newestFormat returns the newest format of any entry, committed or not.
+func (s *logStore) newestFormat() (format uint32) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, r := range s.runs {
+		format = max(format, r.format)
+	}
+	return format
+}
+
 // StoreLog implements raft.LogStore.
 func (s *logStore) StoreLog(l *raft.Log) error { return s.StoreLogs([]*raft.Log{l}) }
 

@@ -55,10 +55,14 @@ func (n *Node) call(ctx context.Context, addr string, own hello) (Conn, hello, e
 	own.Node = n.ID
 	own.Cluster = n.StoreID()
 	own.Addr = n.ClientAddr
+	own.Reads = disk.NewestFormat
 	var callee hello
 	secured, h, err := n.startHandshake(ctx, conn, true)
 	if err == nil {
 		callee, err = h.call(own)
+	}
+	if err == nil {
+		err = checkReads(callee, n.neededFormat())
 	}
 	if !inTime() {
 		err = os.ErrDeadlineExceeded
@@ -147,7 +151,11 @@ func (n *Node) receive(ctx context.Context, conn net.Conn) (serve func(), err er
 	}
 	own := n.ownHello()
 	r := n.leading.Load()
-	switch mistake := mismatch(caller, own); {
+	mistake := mismatch(caller, own)
+	if mistake == nil && n.running() {
+		mistake = checkReads(caller, n.storage.format())
+	}
+	switch {
 	case mistake != nil:
 		own.Refusal = mistake.Error()
 		return nil, errors.Join(mistake, h.answer(own))

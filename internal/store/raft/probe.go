@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/graphd/graphd/internal/disk"
 )
 
 // A probeResult is the outcome of the last probe of a member.
@@ -78,7 +80,7 @@ func (n *Node) probeAll(ctx context.Context, nodes []raft.Server) (answers []hel
 
 // ownHello returns this node's answer to a probe.
 func (n *Node) ownHello() hello {
-	own := hello{Node: n.ID, Addr: n.ClientAddr, Peers: n.peersDigest(), Seeded: n.SeedFrom != "", CannotVote: true}
+	own := hello{Node: n.ID, Addr: n.ClientAddr, Peers: n.peersDigest(), Seeded: n.SeedFrom != "", CannotVote: true, Reads: disk.NewestFormat}
 	if n.running() {
 		f := n.storage.stable.read()
 		own.Cluster = f.Store
@@ -87,7 +89,8 @@ func (n *Node) ownHello() hello {
 		own.Last = n.raft.LastIndex()
 		own.Applied = n.fsm.index.Load()
 		own.Version = n.fsm.version.Load()
-		own.Term, own.Founding = f.Term, f.Founder && own.Last == founding
+		own.Term = f.Term
+		own.Founding = f.Founder && own.Last == founding
 	}
 	return own
 }

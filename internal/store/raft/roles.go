@@ -55,7 +55,7 @@ func (n *Node) openEpoch(ctx context.Context, term uint64) (epoch uint64, opened
 	var watchdog sync.WaitGroup
 	watchdog.Go(func() { n.resignIfStalled(watching, term) })
 	for !opened && n.leadsIn(term) {
-		opening := n.raft.Apply(entry{}.encode(), n.Timeout())
+		opening := n.raft.Apply(entry{format: n.storage.format()}.encode(), n.Timeout())
 		opened = await(ctx, opening) == nil
 		if opened {
 			epoch = opening.Index()

@@ -31,7 +31,7 @@ type preface struct {
 func (p *preface) position() position { return p.Marks[len(p.Marks)-1] }
 
 func writeSnapshot(w io.Writer, store disk.StoreID, marks []position, snapshot *state.Snapshot) error {
-	text, err := json.Marshal(preface{disk.Format1, store, marks})
+	text, err := json.Marshal(preface{marks[len(marks)-1].format(), store, marks})
 	if err != nil {
 		return err
 	}

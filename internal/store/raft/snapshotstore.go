@@ -94,7 +94,9 @@ func (s *snapshotStore) found(origin *state.State, members raft.Configuration) e
 	}
 	snapshot := origin.Snapshot(nil)
 	defer snapshot.Release()
-	if err := writeSnapshot(sink, s.id, []position{{Index: founding, Version: snapshot.Version}}, snapshot); err != nil {
+	at := position{Index: founding, Version: snapshot.Version}
+	at.raiseFormat(snapshot.Format)
+	if err := writeSnapshot(sink, s.id, []position{at}, snapshot); err != nil {
 		return errors.Join(err, sink.Cancel())
 	}
 	return sink.Close()

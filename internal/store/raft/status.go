@@ -22,6 +22,7 @@ type Status struct {
 	Term    uint64   `msgpack:"term"`
 	Leader  string   `msgpack:"leader"`
 	Lag     uint64   `msgpack:"lag"`
+	Format  uint32   `msgpack:"format"` // 0 until the node is in a cluster
 	Members []Member `msgpack:"members"`
 }
 
@@ -45,6 +46,7 @@ func (n *Node) status() Status {
 		return s
 	}
 	s.Term = n.raft.CurrentTerm()
+	s.Format = n.storage.format()
 	leader, _ := n.peers.of(s.Leader)
 	switch r := n.leading.Load(); {
 	case r != nil:

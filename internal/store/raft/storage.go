@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"sync"
+	"sync/atomic"
 
 	"github.com/hashicorp/raft"
 
@@ -41,14 +43,17 @@ func adviseWipe(err error) error {
 
 // storage is what a node keeps on disk.
 type storage struct {
-	path      string
+	dir       *local.Dir
 	id        disk.StoreID
 	stable    *stableStore
 	log       *logStore
 	snapshots *snapshotStore
+
+	recorded atomic.Uint32 // the format; see raiseFormat
+	raising  sync.Mutex
 }
 
-func (s *storage) file(name string) string { return filepath.Join(s.path, name) }
+func (s *storage) file(name string) string { return filepath.Join(s.dir.Path, name) }
 
 // checkBlank makes sure that a directory with no identity holds no more than a
 // crash in createStorage leaves.
@@ -61,18 +66,19 @@ func checkBlank(dir *local.Dir) error {
 
 // createStorage makes a blank directory a node's. Only a founder has an origin and members.
 func createStorage(dir *local.Dir, f nodeMeta, origin *state.State, members raft.Configuration) error {
-	s := &storage{path: dir.Path, id: f.Store}
-	identity := local.Identity{Store: f.Store, Mode: local.Cluster}
+	s := &storage{dir: dir, id: f.Store}
+	f.Format = max(f.Format, disk.Format1)
+	identity := local.Identity{Format: f.Format, Store: f.Store, Mode: local.Cluster}
 	err := errors.Join(os.RemoveAll(s.file(raftDir)), wal.CreateDisk(s.file(logDir)), disk.MakeDir(s.file(snapshotsDir)))
 	if err == nil && f.Founder {
 		f.Term = founding
 		identity.Origin = origin.Version()
-		s.snapshots, err = findSnapshots(s.path, s.id)
+		origin.SetFormat(f.Format)
+		s.snapshots, err = findSnapshots(s.dir.Path, s.id)
 		if err == nil {
 			err = s.snapshots.found(origin, members)
 		}
 	}
-	f.Format = disk.Format1
 	if err == nil {
 		err = (&stableStore{path: s.file(metaFile)}).update(func(stored *nodeMeta) { *stored = f })
 	}
@@ -84,7 +90,7 @@ func createStorage(dir *local.Dir, f nodeMeta, origin *state.State, members raft
 
 // findStorage reads a node's metadata, and leaves its log unopened.
 func findStorage(dir *local.Dir) (*storage, error) {
-	s := &storage{path: dir.Path, id: dir.Identity.Store}
+	s := &storage{dir: dir, id: dir.Identity.Store}
 	var err error
 	s.stable, err = readStableStore(s.file(metaFile))
 	if err != nil {
@@ -94,7 +100,7 @@ func findStorage(dir *local.Dir) (*storage, error) {
 		return nil, damage(s.stable.path, err)
 	}
 	s.log = &logStore{stable: s.stable, groupBytes: maxGroupBytes}
-	s.snapshots, err = findSnapshots(s.path, s.id)
+	s.snapshots, err = findSnapshots(s.dir.Path, s.id)
 	return s, err
 }
 
@@ -115,6 +121,9 @@ func openStorage(dir *local.Dir, node string) (*storage, error) {
 		s.log.disk, report, err = wal.OpenDisk(r)
 		return report, err
 	}, func(*raft.Log) {})
+	if err == nil {
+		err = s.raiseFormat(max(dir.Identity.Format, f.Format))
+	}
 	if err == nil && superseded {
 		err = s.log.DeleteRange(0, 0)
 	}

@@ -2,6 +2,7 @@ package raft
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -27,7 +28,8 @@ type watcher struct {
 	*Node
 	probing map[string]bool
 	// The end of a leader's log at some time after this node or a new member began to catch up.
-	goals map[string]uint64
+	goals     map[string]uint64
+	upgrading atomic.Bool
 }
 
 func (n *Node) watch(ctx context.Context) {
@@ -40,6 +42,7 @@ func (n *Node) watch(ctx context.Context) {
 	for ticks := time.Tick(n.ElectionTimeout / 10); ; {
 		w.noteLeader()
 		w.probeMembers(ctx, answered)
+		w.startUpgrade()
 		select {
 		case <-observations:
 		case <-ticks:
@@ -98,6 +101,18 @@ func (w *watcher) probeMembers(ctx context.Context, answered chan<- string) {
 	}
 }
 
+func (w *watcher) startUpgrade() {
+	r := w.leading.Load()
+	if r == nil || w.upgrading.Load() || !w.upgradeDue() {
+		return
+	}
+	w.upgrading.Store(true)
+	w.background.Go(func() {
+		defer w.upgrading.Store(false)
+		w.upgrade(r)
+	})
+}
+
 // handleProbe acts on a member's fresh probe result.
 func (w *watcher) handleProbe(id string) {
 	s, reached := w.peers.of(id)
@@ -114,13 +129,20 @@ func (w *watcher) handleProbe(id string) {
 			w.setLeader(leader.id, leader.addr) // its heartbeats may arrive though our requests do not
 		}
 	case s.Leading && w.storage.stable.read().Joining:
-		if w.reachedGoal(w.ID, w.fsm.index.Load(), s.Last) && w.storage.stable.update(func(f *nodeMeta) { f.Joining = false }) == nil {
-			w.Logger.Info("caught up with the cluster", "version", w.fsm.version.Load())
+		if w.reachedGoal(w.ID, w.fsm.index.Load(), s.Last) {
+			w.finishJoining()
 		}
 	case m != nil && m.Suffrage != raft.Voter && !s.CannotVote && w.leading.Load() != nil:
 		if w.reachedGoal(id, s.Applied, w.raft.LastIndex()) {
 			go w.promote(*m)
 		}
+	}
+}
+
+func (w *watcher) finishJoining() {
+	err := w.storage.stable.update(func(meta *nodeMeta) { meta.Joining = false })
+	if err == nil { // or else Health reports it
+		w.Logger.Info("caught up with the cluster", "version", w.fsm.version.Load())
 	}
 }
 
