@@ -11,6 +11,8 @@ type ClusterStatus struct {
 	Leader  string   `json:"leader"` // a node id, or "" while there is none
 	Lag     uint64   `json:"lag"`
 	Members []Member `json:"members"`
+	// Format is what the node stores in. It is 0 from a graphd that knows only format 1.
+	Format uint32 `json:"format"`
 }
 
 // A Member is one node of a cluster.
@@ -20,6 +22,13 @@ type Member struct {
 	Addr     string `json:"addr"` // for clients; may be empty
 	Voter    bool   `json:"voter"`
 	Leader   bool   `json:"leader"`
+
+	// Out says why the cluster cannot count on the member, and is "" if it can.
+	Out string `json:"out"`
+	// The rest is nil or 0 until the member has answered the node that was asked.
+	LastContactSeconds *float64 `json:"last_contact_seconds"` // ago
+	Lag                *uint64  `json:"lag"`                  // versions behind the member that is furthest along
+	NewestFormat       uint32   `json:"newest_format"`        // that its graphd reads
 }
 
 // ClusterStatus asks the node that the Client is connected to.

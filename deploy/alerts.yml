@@ -36,6 +36,17 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} has had no admission permit to spare for five minutes."
+      - alert: GraphdMemoryFull
+        expr: epistemic_graph_memory_full == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} is at its memory limit, and refuses writes."
+      - alert: GraphdInternalErrors
+        expr: increase(epistemic_graph_errors_total{code="internal"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Requests to {{ $labels.instance }} fail with internal errors; see its log."
       - alert: GraphdWrongSecrets
         expr: rate(epistemic_graph_auth_failures_total[5m]) > 1
         for: 5m
@@ -54,3 +65,9 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} is over a million versions behind."
+      - alert: GraphdMemberOut
+        expr: epistemic_graph_raft_members_out > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} sees {{ $value }} of its cluster's members out; graphd cluster status names them."

@@ -36,7 +36,7 @@ for k in 1 2 3; do
 	pids+=($!)
 done
 
-until status=$("$graphd" cluster status --addr "$(at 1)" 2>/dev/null) && [[ $status == *leader* && $status != *Degraded* && $status != *' -'* ]]; do
+until status=$("$graphd" cluster status --addr "$(at 1)" 2>/dev/null) && [[ $status == *leader* && $status != *Degraded* && $status != *'?'* ]]; do
 	for k in 1 2 3; do
 		kill -0 "${pids[k - 1]}" 2>/dev/null || { tail -n 5 "$dir/n$k.log" >&2; exit 1; }
 	done

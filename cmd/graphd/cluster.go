@@ -3,12 +3,12 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"io"
 	"slices"
 	"text/tabwriter"
 	"time"
 
 	"github.com/graphd/graphd/client"
-	"github.com/graphd/graphd/internal/store/raft"
 )
 
 func init() {
@@ -41,8 +41,8 @@ func (*clusterAddCommand) Help() string {
 }
 
 func (c *clusterAddCommand) Run(e *env) error {
-	return c.askCluster(e, "ClusterAdd", map[string]string{"node_id": c.NodeID, "raft_addr": c.RaftAddr}, func(_, s raft.Status) bool {
-		return slices.ContainsFunc(s.Members, func(m raft.Member) bool { return m.ID == c.NodeID && m.RaftAddr == c.RaftAddr && m.Voter })
+	return c.askCluster(e, "ClusterAdd", map[string]string{"node_id": c.NodeID, "raft_addr": c.RaftAddr}, func(_, s client.ClusterStatus) bool {
+		return slices.ContainsFunc(s.Members, func(m client.Member) bool { return m.ID == c.NodeID && m.RaftAddr == c.RaftAddr && m.Voter })
 	})
 }
 
@@ -52,8 +52,8 @@ type clusterRemoveCommand struct {
 }
 
 func (c *clusterRemoveCommand) Run(e *env) error {
-	return c.askCluster(e, "ClusterRemove", map[string]string{"node_id": c.NodeID}, func(_, s raft.Status) bool {
-		return s.NodeID == c.NodeID || !slices.ContainsFunc(s.Members, func(m raft.Member) bool { return m.ID == c.NodeID })
+	return c.askCluster(e, "ClusterRemove", map[string]string{"node_id": c.NodeID}, func(_, s client.ClusterStatus) bool {
+		return s.NodeID == c.NodeID || !slices.ContainsFunc(s.Members, func(m client.Member) bool { return m.ID == c.NodeID })
 	})
 }
 
@@ -63,38 +63,41 @@ type clusterTransferCommand struct {
 }
 
 func (c *clusterTransferCommand) Run(e *env) error {
-	return c.askCluster(e, "ClusterTransfer", map[string]string{"node_id": c.NodeID}, func(before, s raft.Status) bool {
+	return c.askCluster(e, "ClusterTransfer", map[string]string{"node_id": c.NodeID}, func(before, s client.ClusterStatus) bool {
 		return s.Leader != "" && (s.Leader == c.NodeID || s.Term > before.Term && s.Leader != before.Leader || s.Term > before.Term+1)
 	})
 }
 
 // askCluster calls a method, if given one, and prints the status once it shows the change.
-func (f *connectFlags) askCluster(e *env, method string, params any, shown func(before, now raft.Status) bool) error {
+func (f *connectFlags) askCluster(e *env, method string, params any, shown func(before, now client.ClusterStatus) bool) error {
 	db, err := f.connect(e.ctx)
 	if err != nil {
 		return err
 	}
 	defer db.Close()
-	var before raft.Status
-	if err := db.Call(e.ctx, "ClusterStatus", nil, &before); err != nil {
+	before, err := db.ClusterStatus(e.ctx)
+	if err != nil {
 		return err
-	} else if shown == nil {
+	}
+	if shown == nil {
 		return printCluster(e, db, before)
-	} else if err := db.Call(e.ctx, method, params, nil); err != nil {
+	}
+	if err := db.Call(e.ctx, method, params, nil); err != nil {
 		return err
 	}
 	for {
-		var status raft.Status
-		if err := db.Call(e.ctx, "ClusterStatus", nil, &status); err != nil {
+		status, err := db.ClusterStatus(e.ctx)
+		if err != nil {
 			return err
-		} else if shown(before, status) {
+		}
+		if shown(before, status) {
 			return printCluster(e, db, status)
 		}
 		time.Sleep(50 * time.Millisecond)
 	}
 }
 
-func printCluster(e *env, db *client.Client, s raft.Status) error {
+func printCluster(e *env, db *client.Client, s client.ClusterStatus) error {
 	if !s.Enabled {
 		_, err := fmt.Fprintln(e.stdout, "This is a single server, not part of a cluster.")
 		return err
@@ -106,19 +109,42 @@ func printCluster(e *env, db *client.Client, s raft.Status) error {
 		return err
 	}
 	table := tabwriter.NewWriter(e.stdout, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "Node %s: %s in term %d, lag %d\n", s.NodeID, s.Role, s.Term, s.Lag)
+	fmt.Fprintf(table, "Node %s: %s in term %d, lag %d%s\n", s.NodeID, s.Role, s.Term, s.Lag, formatInUse(s))
 	if health.Reason != "" {
 		fmt.Fprintln(table, "Degraded:", health.Reason)
 	}
-	fmt.Fprintln(table, "\nID\tROLE\tRAFT ADDRESS\tCLIENT ADDRESS")
-	for _, m := range s.Members {
+	fmt.Fprintln(table)
+	printMembers(table, s.Members)
+	return table.Flush()
+}
+
+func formatInUse(s client.ClusterStatus) string {
+	if s.Format == 0 {
+		return ""
+	}
+	return fmt.Sprint(", format ", s.Format)
+}
+
+func printMembers(table io.Writer, members []client.Member) {
+	const unknown = "?"
+	fmt.Fprintln(table, "ID\tROLE\tRAFT ADDRESS\tCLIENT ADDRESS\tLAST CONTACT\tLAG\tREADS FORMAT")
+	for _, m := range members {
 		role := "follower"
-		if m.Leader {
+		switch {
+		case m.Out != "":
+			role = "out"
+		case m.Leader:
 			role = "leader"
-		} else if !m.Voter {
+		case !m.Voter:
 			role = "catching up"
 		}
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", m.ID, role, m.RaftAddr, cmp.Or(m.Addr, "-"))
+		contact, lag, format := unknown, unknown, unknown
+		if m.LastContactSeconds != nil && m.Lag != nil {
+			age := time.Duration(*m.LastContactSeconds * float64(time.Second))
+			contact = fmt.Sprint(age.Round(100*time.Millisecond), " ago")
+			lag = grouped(*m.Lag)
+			format = fmt.Sprint(m.NewestFormat)
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s\n", m.ID, role, m.RaftAddr, cmp.Or(m.Addr, "-"), contact, lag, format)
 	}
-	return table.Flush()
 }

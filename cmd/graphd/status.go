@@ -88,7 +88,7 @@ func (s serverStatus) print(out io.Writer, all bool) error {
 	fmt.Fprintf(w, "Status\t%s\n", strings.TrimSuffix(h.Status+": "+h.Reason, ": "))
 	fmt.Fprintf(w, "Server\tgraphd %s, up %v, using %s\n", h.Version, time.Duration(h.UptimeSeconds)*time.Second, humanize.IBytes(h.MemoryBytes))
 	if c := s.Cluster; c != nil {
-		fmt.Fprintf(w, "Cluster\t%s is %s in term %d; %s, led by %s\n", c.NodeID, c.Role, c.Term, english.Plural(len(c.Members), "member", ""), cmp.Or(c.Leader, "nobody"))
+		fmt.Fprintf(w, "Cluster\t%s is %s in term %d; %s, led by %s%s\n", c.NodeID, c.Role, c.Term, english.Plural(len(c.Members), "member", ""), cmp.Or(c.Leader, "nobody"), formatInUse(*c))
 	}
 	if stats := s.Stats; stats != nil {
 		fmt.Fprintf(w, "Version\t%d, durable to %d\n", stats.Version, stats.DurableVersion)
@@ -101,6 +101,10 @@ func (s serverStatus) print(out io.Writer, all bool) error {
 		}
 		fmt.Fprint(w, "\n\n")
 		printGraphSizes(w, stats.Graphs, all)
+	}
+	if s.Cluster != nil {
+		fmt.Fprintln(w)
+		printMembers(w, s.Cluster.Members)
 	}
 	return w.Flush()
 }

@@ -18,8 +18,16 @@ type probeResult struct {
 	hello // the last that came
 	err   error
 	at    time.Time
-	lag   uint64 // versions that this node was behind it
+
+	lastContact time.Time // zero if it has never answered
+	ahead       int64     // versions by which it was then ahead of this node; negative if behind
+	// This node has not yet applied up to goal, which the member had at goalAt.
+	goal   uint64
+	goalAt time.Time
 }
+
+// lag returns how many versions this node was behind the member.
+func (r probeResult) lag() uint64 { return uint64(max(r.ahead, 0)) }
 
 // peerStatus is what the other members last said of themselves. Raft tells none of
 // it: their client addresses, whether they can be reached, how far they are.
@@ -28,38 +36,57 @@ type peerStatus struct {
 	latest map[string]probeResult
 }
 
-func (w *peerStatus) of(id string) (s probeResult, reached bool) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	s, asked := w.latest[id]
+func (p *peerStatus) of(id string) (s probeResult, reached bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	s, asked := p.latest[id]
 	return s, asked && s.err == nil
 }
 
-func (w *peerStatus) all() map[string]probeResult {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return maps.Clone(w.latest)
+func (p *peerStatus) all() map[string]probeResult {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return maps.Clone(p.latest)
 }
 
 // probe asks a node for its status, and records the result.
 func (n *Node) probe(ctx context.Context, id, addr string) (hello, error) {
+	before := n.appliedVersion()
 	conn, answer, err := n.call(ctx, addr, hello{Purpose: forProbe, Callee: id})
-	s := probeResult{hello: answer, at: time.Now()}
-	if err != nil {
-		s.err = fmt.Errorf("node %q: %w", id, err)
-	} else if _ = conn.Close(); n.running() {
-		s.lag = answer.Version - min(answer.Version, n.fsm.version.Load())
+	if err == nil {
+		_ = conn.Close() // the hello was the answer
+	} else {
+		err = fmt.Errorf("node %q: %w", id, err)
 	}
+	after := n.appliedVersion()
+
 	n.peers.mu.Lock()
 	defer n.peers.mu.Unlock()
-	if err != nil {
-		s.hello, s.lag = n.peers.latest[id].hello, n.peers.latest[id].lag
+	r := n.peers.latest[id]
+	r.err = err
+	r.at = time.Now()
+	if err == nil {
+		r.hello = answer
+		r.lastContact = r.at
+		// Only a version outside what this node had during the call is a difference.
+		r.ahead = int64(answer.Version - min(max(answer.Version, before), after))
+		if after >= r.goal {
+			r.goal = answer.Version
+			r.goalAt = r.at
+		}
 	}
-	n.peers.latest[id] = s
-	return answer, s.err
+	n.peers.latest[id] = r
+	return answer, err
 }
 
-// probeAll asks nodes at once, and returns the answers that came and why the rest did not.
+func (n *Node) appliedVersion() uint64 {
+	if !n.running() {
+		return 0
+	}
+	return n.fsm.version.Load()
+}
+
+// probeAll probes nodes at once, and returns the answers that came and why the rest did not.
 func (n *Node) probeAll(ctx context.Context, nodes []raft.Server) (answers []hello, unanswered error) {
 	var mu sync.Mutex
 	var probing sync.WaitGroup

@@ -26,15 +26,6 @@ type Status struct {
 	Members []Member `msgpack:"members"`
 }
 
-// A Member is one node in a Status.
-type Member struct {
-	ID       string `msgpack:"id"`
-	RaftAddr string `msgpack:"raft_addr"`
-	Addr     string `msgpack:"addr"`
-	Voter    bool   `msgpack:"voter"`
-	Leader   bool   `msgpack:"leader"`
-}
-
 var roles = []string{"waiting", "follower", "candidate", "leader"}
 
 // Status returns a Status.
@@ -55,21 +46,15 @@ func (n *Node) status() Status {
 		s.Leader = n.ID
 		s.Lag = r.log.Last() - durable
 	case n.raft.State() != raft.Follower: // or elected, and not yet serving
-		s.Role, s.Leader = "candidate", ""
+		s.Role = "candidate"
+		s.Leader = ""
 	case n.member(n.ID) != nil:
 		s.Role = "follower"
 		fallthrough
 	default:
-		s.Lag = leader.lag
+		s.Lag = leader.lag()
 	}
-	for _, m := range n.members() {
-		id := string(m.ID)
-		seen, _ := n.peers.of(id)
-		if id == n.ID {
-			seen.Addr = n.ClientAddr
-		}
-		s.Members = append(s.Members, Member{id, string(m.Address), seen.Addr, m.Suffrage == raft.Voter, id == s.Leader})
-	}
+	s.Members = append(s.Members, n.memberStatus(s.Leader)...)
 	return s
 }
 
@@ -113,7 +98,7 @@ func (n *Node) Trouble() (trouble error) {
 	if err := n.snapshotFailure.Load(); err != nil {
 		trouble = fmt.Errorf("the last snapshot failed: %w", *err)
 	}
-	return errors.Join(trouble, n.storage.stable.cannotVote())
+	return errors.Join(trouble, n.storage.stable.cannotVote(), n.fallenBehind(), n.membersOut())
 }
 
 // Collectors returns the node's metrics.
@@ -126,6 +111,14 @@ func (n *Node) Collectors() []prometheus.Collector {
 	all := []prometheus.Collector{
 		gauge("term", "The Raft term.", nil, func(s Status) uint64 { return s.Term }),
 		gauge("lag_versions", "Versions that a follower is behind its leader, or that a leader has yet to commit.", nil, func(s Status) uint64 { return s.Lag }),
+		gauge("format", "The format that this node stores in.", nil, func(s Status) uint64 { return uint64(s.Format) }),
+		gauge("members", "Members of the cluster, as this node knows them.", nil, func(s Status) uint64 { return uint64(len(s.Members)) }),
+		gauge("members_out", "Members that do not answer this node, or cannot vote.", nil, func(s Status) (out uint64) {
+			for _, m := range s.Members {
+				out += oneIf[m.Out != ""]
+			}
+			return out
+		}),
 		gauge("has_leader", "1 while this node knows a leader.", nil, func(s Status) uint64 { return oneIf[s.Leader != ""] }),
 	}
 	for _, role := range roles {

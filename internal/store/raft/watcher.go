@@ -29,11 +29,12 @@ type watcher struct {
 	probing map[string]bool
 	// The end of a leader's log at some time after this node or a new member began to catch up.
 	goals     map[string]uint64
+	out       map[string]bool // the members last logged as out
 	upgrading atomic.Bool
 }
 
 func (n *Node) watch(ctx context.Context) {
-	w := watcher{Node: n, probing: map[string]bool{}, goals: map[string]uint64{}}
+	w := watcher{Node: n, probing: map[string]bool{}, goals: map[string]uint64{}, out: map[string]bool{}}
 	observations, answered := make(chan raft.Observation, 1), make(chan string)
 	n.raft.RegisterObserver(raft.NewObserver(observations, false, func(o *raft.Observation) bool {
 		_, aboutLeader := o.Data.(raft.LeaderObservation)
@@ -43,6 +44,7 @@ func (n *Node) watch(ctx context.Context) {
 		w.noteLeader()
 		w.probeMembers(ctx, answered)
 		w.startUpgrade()
+		w.logMembersOut()
 		select {
 		case <-observations:
 		case <-ticks:
@@ -84,7 +86,7 @@ func (w *watcher) probeMembers(ctx context.Context, answered chan<- string) {
 	for _, m := range members {
 		id, period := string(m.ID), 2*w.ElectionTimeout
 		last, reached := w.peers.of(id)
-		if !reached || last.CannotVote || joining || m.Suffrage != raft.Voter || last.lag > 0 {
+		if !reached || last.CannotVote || joining || m.Suffrage != raft.Voter || last.lag() > 0 {
 			period = w.ElectionTimeout / 5
 		}
 		if id == w.ID || w.probing[id] || time.Since(last.at) < period {
@@ -98,6 +100,20 @@ func (w *watcher) probeMembers(ctx context.Context, answered chan<- string) {
 			case <-ctx.Done():
 			}
 		}()
+	}
+}
+
+func (w *watcher) logMembersOut() {
+	for _, m := range w.otherMembers() {
+		id := string(m.ID)
+		reason := w.whyOut(m)
+		switch {
+		case reason != "" && !w.out[id]:
+			w.Logger.Warn("a member is out", "node", id, "reason", reason)
+		case reason == "" && w.out[id]:
+			w.Logger.Info("a member is back", "node", id)
+		}
+		w.out[id] = reason != ""
 	}
 }
 
