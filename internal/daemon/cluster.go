@@ -88,7 +88,7 @@ func (d *daemon) joinCluster(ctx context.Context) (io.Closer, error) {
 		Schedule: store.Schedule{Interval: seconds(d.CheckpointInterval), LogBytes: int64(d.CheckpointBytes), Retention: int64(d.LogRetention)},
 	})
 	forwarding := forward.NewClient(forward.Options{
-		Dial: node.DialLeader, Stopping: ctx, Timeout: node.Timeout(), ElectionTimeout: c.ElectionTimeout,
+		Dial: node.DialLeader, Stopping: ctx, Timeout: node.Timeout(), ElectionTimeout: c.ElectionTimeout, MaxMemory: d.memoryLimit(),
 	})
 	d.dispatcher.Attach(clusterHost{node, forwarding})
 	if err := node.Start(); err != nil {

@@ -29,16 +29,18 @@ type Options struct {
 	Stopping        context.Context // ends when the server starts to stop
 	Timeout         time.Duration   // for finding a leader
 	ElectionTimeout time.Duration
+	MaxMemory       uint64 // the server's limit, or 0
 }
 
 // A Client makes the Forwarders of one server.
 type Client struct {
 	Options
+	largeReplies *replyBudget
 }
 
 // NewClient returns a Client that has not connected yet.
 func NewClient(options Options) *Client {
-	return &Client{Options: options}
+	return &Client{Options: options, largeReplies: newReplyBudget(options.MaxMemory)}
 }
 
 // A Forwarder passes one session's requests to the leader over one link at a time.
@@ -128,7 +130,7 @@ func (f *Forwarder) connect() error {
 
 // openLink starts to read the leader's replies.
 func (f *Forwarder) openLink(leadership context.Context, conn Conn) *link {
-	l := &link{conn: conn, ended: make(chan struct{})}
+	l := &link{conn: conn, largeReplies: f.client.largeReplies, ended: make(chan struct{})}
 	// A leader that is merely deposed gets a moment to say what became of each request.
 	unwatchLeader := context.AfterFunc(leadership, func() {
 		_ = conn.SetDeadline(time.Now().Add(f.client.ElectionTimeout)) // fails only once closed

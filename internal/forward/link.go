@@ -2,11 +2,7 @@ package forward
 
 import (
 	"bufio"
-	"bytes"
-	"cmp"
-	"encoding/binary"
 	"errors"
-	"io"
 	"sync"
 
 	"github.com/graphd/graphd/internal/wire"
@@ -14,15 +10,15 @@ import (
 
 // A link is one connection to a leader.
 type link struct {
-	conn  Conn
-	ended chan struct{} // closed once every request has its answer
+	conn         Conn
+	largeReplies *replyBudget
+	ended        chan struct{} // closed once every request has its answer
 
 	writing sync.Mutex // held across a write
-	spare   []byte
 
 	mu       sync.Mutex
-	closed   bool   // to new requests
-	out      []byte // requests not yet written
+	closed   bool    // to new requests
+	out      *[]byte // requests not yet written, or nil
 	pending  []forwarded
 	added    uint64 // each request's id is its number on this link
 	sent     uint64
@@ -45,29 +41,36 @@ func (l *link) add(request *wire.Request, mutates bool, done func([]byte, error)
 	renumbered := *request
 	renumbered.ID = l.added
 	renumbered.Token = nil
-	l.out = renumbered.Append(l.out)
+	if l.out == nil {
+		l.out = outBuffers.Get().(*[]byte)
+	}
+	*l.out = renumbered.Append(*l.out)
 	l.pending = append(l.pending, forwarded{mutates, done})
 	return true
 }
 
-const linkBuffer = 256 << 10
+// outBuffers are shared, so that an idle link holds none.
+var outBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
+const maxPooledBuffer = 256 << 10
 
 func (l *link) flush() {
 	l.writing.Lock()
 	defer l.writing.Unlock()
 	l.mu.Lock()
 	out := l.out
-	l.out = l.spare
-	l.spare = nil
+	l.out = nil
 	l.sent = l.added
 	l.mu.Unlock()
-	if len(out) > 0 {
-		if _, err := l.conn.Write(out); err != nil {
-			l.refuseMore() // the reader fails too, after any replies that did arrive
-		}
+	if out == nil {
+		return
 	}
-	if cap(out) <= linkBuffer {
-		l.spare = out[:0]
+	if _, err := l.conn.Write(*out); err != nil {
+		l.refuseMore() // the reader fails too, after any replies that did arrive
+	}
+	if cap(*out) <= maxPooledBuffer {
+		*out = (*out)[:0]
+		outBuffers.Put(out)
 	}
 }
 
@@ -91,37 +94,31 @@ func (l *link) finish() {
 
 func (l *link) readReplies() error {
 	r := bufio.NewReaderSize(l.conn, 16<<10)
-	var header [wire.HeaderSize]byte
-	var body bytes.Buffer
-	frame := io.LimitedReader{R: r}
 	for {
-		if _, err := io.ReadFull(r, header[:]); err != nil {
+		if err := l.largeReplies.readFrame(r, l.deliver); err != nil {
 			return err
-		}
-		body.Reset()
-		frame.N = int64(binary.BigEndian.Uint32(header[:]))
-		if _, err := body.ReadFrom(&frame); err != nil || frame.N > 0 { // grows only with what is there
-			return cmp.Or(err, io.ErrUnexpectedEOF)
-		}
-		reply, err := wire.ParseReply(body.Bytes())
-		if err != nil {
-			return err
-		}
-		l.mu.Lock()
-		if reply.ID != l.answered+1 || reply.ID > l.sent {
-			l.mu.Unlock()
-			return errors.New("a reply came out of turn")
-		}
-		done := l.pending[0].done
-		l.pending[0] = forwarded{}
-		l.pending = l.pending[1:]
-		l.answered = reply.ID
-		l.mu.Unlock()
-		done(reply.Result, reply.Err)
-		if body.Cap() > linkBuffer {
-			body = bytes.Buffer{}
 		}
 	}
+}
+
+// deliver gives a reply to the oldest pending request.
+func (l *link) deliver(body []byte) error {
+	reply, err := wire.ParseReply(body)
+	if err != nil {
+		return err
+	}
+	l.mu.Lock()
+	if reply.ID != l.answered+1 || reply.ID > l.sent {
+		l.mu.Unlock()
+		return errors.New("a reply came out of turn")
+	}
+	done := l.pending[0].done
+	l.pending[0] = forwarded{}
+	l.pending = l.pending[1:]
+	l.answered = reply.ID
+	l.mu.Unlock()
+	done(reply.Result, reply.Err)
+	return nil
 }
 
 // abandon answers the requests that the leader never will.

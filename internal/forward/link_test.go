@@ -24,7 +24,7 @@ func FuzzReplies(f *testing.F) {
 	f.Add(wire.Reply{ID: 4, Result: ok}.Append(wire.Reply{ID: 3, Result: ok}.Append(wire.Reply{ID: 2, Result: ok}.Append(wire.Reply{ID: 1, Result: ok}.Append(nil)))))
 	f.Add([]byte("\xff\xff\xff\xff"))
 	f.Fuzz(func(t *testing.T, replies []byte) {
-		l := &link{conn: scriptedLeader{replies: bytes.NewReader(replies)}, ended: make(chan struct{})}
+		l := &link{conn: scriptedLeader{replies: bytes.NewReader(replies)}, largeReplies: newReplyBudget(0), ended: make(chan struct{})}
 		var codes []wire.Code
 		for i, mutates := range []bool{true, true, false, true} {
 			if l.add(&wire.Request{}, mutates, func(_ []byte, err error) { codes = append(codes, wire.CodeOf(err)) }); i == 2 {
