@@ -85,7 +85,8 @@ func (n *Node) takeSnapshot() (changed int, err error) {
 	return saved.changed, err
 }
 
-// Snapshot implements raft.FSM.
+// Snapshot implements raft.FSM. It must not wait for a graph's lock: a leader's
+// writer may hold one while it waits for the log, which waits for this goroutine.
 func (m *fsm) Snapshot() (raft.FSMSnapshot, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -94,7 +95,7 @@ func (m *fsm) Snapshot() (raft.FSMSnapshot, error) {
 	} else if m.state == nil {
 		return nil, errRebuilding
 	}
-	return &pendingSnapshot{m, m.history.markAt(m.at), m.state.Snapshot(nil), m.leading}, nil
+	return &pendingSnapshot{m, m.history.markAt(m.at), m.state.BeginSnapshot(nil), m.leading}, nil
 }
 
 // A pendingSnapshot is a raft.FSMSnapshot.
@@ -107,6 +108,7 @@ type pendingSnapshot struct {
 
 // Persist waits until all that the snapshot holds is committed.
 func (s *pendingSnapshot) Persist(sink raft.SnapshotSink) error {
+	s.snapshot.Finish()
 	if s.leading != nil {
 		if err := s.leading.log.Wait(s.snapshot.Version); err != nil {
 			return err

@@ -7,7 +7,7 @@
 //   - A leader first commits an entry that opens its epoch. Every node accepts a
 //     group only if it is of the newest epoch, was appended in that epoch's Raft
 //     term, and continues the committed versions.
-//   - A state that has led is thrown away when its reign ends, and rebuilt from
+//   - A state that has led is thrown away when its epoch ends, and rebuilt from
 //     the snapshot and the committed log.
 //   - A snapshot is kept only once all that it holds is committed.
 //
@@ -15,19 +15,18 @@
 // rebuild; but nothing could be answered before a round trip, and every node
 // would pay for checks that fail.
 //
-// Followers replay the groups, and forward requests to the leader over the Raft
-// port. docs/cluster.md has the formats.
+// Followers replay the groups. Package forward carries their clients' requests to
+// the leader, over connections to the Raft port. docs/cluster.md has the formats.
 //
-// One write, sent to a follower, passes through these files:
+// One write passes through these files:
 //
-//	forward.go, link.go      the follower sends it to the leader,
-//	port.go, guests.go       which serves it as it would a client's
-//	reign.go, entry.go       its group becomes a Raft entry,
-//	transport.go, filterRPCs.go  which reaches the followers
-//	logstore.go              each node syncs it
-//	fsm.go               once it is committed, each node judges it, and followers replay it
-//	compaction.go            a snapshot takes its place
+//	epoch.go, entry.go         its group becomes a Raft entry,
+//	replication.go, filter.go  which reaches the followers
+//	logstore.go                each node syncs it
+//	fsm.go                     once it is committed, each node judges it, and followers replay it
+//	compaction.go              a snapshot takes its place
 //
-// Beside that, formation.go gives a blank node its cluster, steering.go begins
-// and ends reigns, and watcher.go follows the leader and the members.
+// Beside that, formation.go gives a blank node its cluster, roles.go begins and
+// ends epochs, watcher.go follows the leader and the members, and format.go moves
+// the cluster to a newer format.
 package raft

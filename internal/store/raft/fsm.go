@@ -4,8 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"runtime"
 	"sync"
 	"sync/atomic"
+	"time"
+	"weak"
 
 	"github.com/hashicorp/raft"
 
@@ -31,7 +34,8 @@ type fsm struct {
 	state   *state.State
 	leading *leaderEpoch
 	saved   savedSnapshot
-	halted  error // an entry could not be applied, so no later one is
+	dropped weak.Pointer[state.State] // the last state that was discarded
+	halted  error                     // an entry could not be applied, so no later one is
 }
 
 // savedSnapshot describes the newest snapshot.
@@ -85,9 +89,27 @@ func (m *fsm) discard(cause error) {
 	if m.leading != nil {
 		m.leading.log.Fail(cause)
 	}
+	if m.state != nil {
+		m.dropped = weak.Make(m.state)
+	}
 	m.state = nil
 	m.leading = nil
 	m.follow(nil)
+}
+
+// freeDropped collects the discarded state, so that loading the next does not need
+// room for both. Requests that still use it get a bounded time to finish.
+func (m *fsm) freeDropped() {
+	m.mu.Lock()
+	dropped := m.dropped
+	m.mu.Unlock()
+	for pause := time.Millisecond; pause < time.Second/2; pause *= 2 {
+		runtime.GC()
+		if dropped.Value() == nil {
+			return
+		}
+		time.Sleep(pause)
+	}
 }
 
 // Apply implements raft.FSM. It returns nil if the entry's group is accepted.
@@ -142,9 +164,16 @@ func (m *fsm) StoreConfiguration(index uint64, _ raft.Configuration) {
 
 // Restore implements raft.FSM.
 func (m *fsm) Restore(snapshot io.ReadCloser) error {
+	m.mu.Lock()
+	m.discard(errNotLeader)
+	m.mu.Unlock()
+	m.freeDropped()
 	p, loaded, err := readSnapshot(snapshot, "the leader's snapshot", m.storage.id)
 	if err != nil {
-		return m.storage.stable.fail(err) // it has already replaced ours on disk
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		m.halted = m.storage.stable.fail(err) // it has already replaced ours on disk
+		return m.halted
 	}
 	m.install(p, loaded)
 	return nil
@@ -173,6 +202,7 @@ func (m *fsm) rebuild() error {
 	if m.hasState() { // from the last holder of the lock
 		return nil
 	}
+	m.freeDropped()
 	_, s, err := m.storage.snapshots.load()
 	for round := 0; round < 2 && err == nil; round++ {
 		err = m.catchUp(s)

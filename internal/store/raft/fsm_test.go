@@ -3,7 +3,11 @@ package raft
 import (
 	"bytes"
 	"errors"
+	"io"
+	"sync"
 	"testing"
+	"time"
+	"weak"
 
 	"github.com/hashicorp/raft"
 
@@ -125,6 +129,49 @@ func TestLeadersSnapshotIsKeptOnlyOnceCommitted(t *testing.T) {
 		r.restart()
 		r.wantGraphs(want)
 	}
+}
+
+func TestSnapshotBeginsWhileAGraphIsLocked(t *testing.T) {
+	r := newRig(t)
+	r.commit(2, entry{})
+	g := r.state.Graphs()[0]
+	g.Lock()
+	begun := make(chan raft.FSMSnapshot, 1)
+	go func() {
+		s, _ := r.Snapshot()
+		begun <- s
+	}()
+	select {
+	case s := <-begun:
+		g.Unlock()
+		check(t, r.persist(s, r.last, 2))
+	case <-time.After(10 * time.Second):
+		g.Unlock()
+		t.Fatal("the fsm's goroutine waits for a graph's lock")
+	}
+}
+
+// probedReader calls first before the first read.
+type probedReader struct {
+	io.Reader
+	first func()
+}
+
+func (r probedReader) Read(b []byte) (int, error) {
+	r.first()
+	return r.Reader.Read(b)
+}
+
+func TestOldStateIsFreedBeforeASnapshotLoads(t *testing.T) {
+	r := newRig(t)
+	old := weak.Make(r.state)
+	var file bytes.Buffer
+	check(t, writeSnapshot(&file, r.storage.id, []position{{Index: 9}}, state.New().Snapshot(nil)))
+	check(t, r.Restore(io.NopCloser(probedReader{&file, sync.OnceFunc(func() {
+		if old.Value() != nil {
+			t.Error("the old state is still in memory")
+		}
+	})})))
 }
 
 func TestNewerFormatHaltsTheNode(t *testing.T) {
