@@ -65,6 +65,9 @@ func (n *Node) probe(ctx context.Context, id, addr string) (hello, error) {
 	r := n.peers.latest[id]
 	r.err = err
 	r.at = time.Now()
+	if answer.Node == id { // it may have gone back to a binary that this node refuses
+		r.Reads = answer.Reads
+	}
 	if err == nil {
 		r.hello = answer
 		r.lastContact = r.at

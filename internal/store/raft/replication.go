@@ -1,8 +1,8 @@
 package raft
 
 import (
-	"cmp"
 	"errors"
+	"io"
 	"sync"
 	"time"
 
@@ -25,18 +25,15 @@ func (t *transport) AppendEntries(id raft.ServerID, addr raft.ServerAddress, req
 		return t.send(id, addr, request, response)
 	}
 	for {
-		size, err := t.loadEntries(request, t.followers.callBytes(id))
+		size, err := t.loadEntries(request, groupsInFlight*n.groupBytes())
 		if err != nil {
 			return err
 		}
 		start := time.Now()
 		err = t.send(id, addr, request, response)
 		took := time.Since(start)
-		switch {
-		case err != nil && size > 0 && took >= n.Timeout():
-			t.followers.setCallBytes(id, size/2)
-		case err == nil && size > 0 && took < n.Timeout()/4:
-			t.followers.setCallBytes(id, 2*t.followers.callBytes(id))
+		if size >= bulkBytes {
+			t.followers.adjustTimeout(id, err, took, n.Timeout())
 		}
 		if err == nil && response.Success {
 			t.followers.noteStored(id, request.Term, request.PrevLogEntry+uint64(len(request.Entries)))
@@ -50,6 +47,14 @@ func (t *transport) AppendEntries(id raft.ServerID, addr raft.ServerAddress, req
 			return err
 		}
 	}
+}
+
+// InstallSnapshot implements raft.Transport.
+func (t *transport) InstallSnapshot(id raft.ServerID, addr raft.ServerAddress, request *raft.InstallSnapshotRequest, response *raft.InstallSnapshotResponse, data io.Reader) error {
+	start := time.Now()
+	err := t.NetworkTransport.InstallSnapshot(id, addr, request, response, data)
+	t.followers.adjustTimeout(id, err, time.Since(start), t.layer.node.Timeout())
+	return err
 }
 
 // loadEntries keeps as many entries as fit in limit bytes, but at least one, and
@@ -83,15 +88,13 @@ func (t *transport) send(id raft.ServerID, addr raft.ServerAddress, request *raf
 
 // followers is what this node has learned, as a leader, from its calls to each follower.
 type followers struct {
-	maxCallBytes int
-
 	mu   sync.Mutex
 	byID map[raft.ServerID]followerState
 }
 
 type followerState struct {
 	term, stored uint64 // in that term, its log agreed with ours up to this index
-	callBytes    int    // what its link carries in time; 0 until that is known
+	doublings    int    // of the time that a large call may take
 }
 
 func (f *followers) get(id raft.ServerID) followerState {
@@ -111,13 +114,17 @@ func (f *followers) update(id raft.ServerID, edit func(*followerState)) {
 	f.byID[id] = s
 }
 
-func (f *followers) callBytes(id raft.ServerID) int {
-	return cmp.Or(f.get(id).callBytes, f.maxCallBytes)
-}
-
-func (f *followers) setCallBytes(id raft.ServerID, size int) {
-	const minCallBytes = 32 << 10
-	f.update(id, func(s *followerState) { s.callBytes = min(max(size, minCallBytes), f.maxCallBytes) })
+// adjustTimeout doubles a follower's time for large calls after one has run out of
+// it, and halves it after a quick one. Buffers on the way can hide a call's progress.
+func (f *followers) adjustTimeout(id raft.ServerID, err error, took, timeout time.Duration) {
+	const maxDoublings = 5
+	f.update(id, func(s *followerState) {
+		if err != nil && took >= timeout {
+			s.doublings = min(s.doublings+1, maxDoublings)
+		} else if err == nil && took < timeout/2 {
+			s.doublings = max(s.doublings-1, 0)
+		}
+	})
 }
 
 func (f *followers) noteStored(id raft.ServerID, term, index uint64) {

@@ -22,7 +22,7 @@ type streamLayer struct {
 func (l *streamLayer) Accept() (net.Conn, error) {
 	select {
 	case conn := <-l.admitted:
-		return l.tie(conn), nil
+		return l.tie(conn, ""), nil
 	case <-l.ctx.Done():
 		return nil, net.ErrClosed
 	}
@@ -39,12 +39,12 @@ func (l *streamLayer) Dial(addr raft.ServerAddress, _ time.Duration) (net.Conn, 
 	if err != nil {
 		return nil, err
 	}
-	return l.tie(conn), nil
+	return l.tie(conn, raft.ServerID(own.Callee)), nil
 }
 
 // tie closes conn with the layer, so that a shutdown waits for no silent peer.
-func (l *streamLayer) tie(conn net.Conn) net.Conn {
-	return &raftConn{Conn: conn, layer: l, untie: context.AfterFunc(l.ctx, func() { _ = conn.Close() })}
+func (l *streamLayer) tie(conn net.Conn, callee raft.ServerID) net.Conn {
+	return &raftConn{Conn: conn, layer: l, callee: callee, untie: context.AfterFunc(l.ctx, func() { _ = conn.Close() })}
 }
 
 // A raftConn carries Raft's calls, one at a time. A call's deadline starts again
@@ -53,11 +53,15 @@ func (l *streamLayer) tie(conn net.Conn) net.Conn {
 type raftConn struct {
 	net.Conn
 	layer   *streamLayer
+	callee  raft.ServerID
 	untie   func() bool
 	allowed time.Duration // for the current call; 0 on the callee's side
 }
 
-const chunkBytes = 128 << 10
+const (
+	bulkBytes  = 8 << 10 // more than any call without entries
+	chunkBytes = 128 << 10
+)
 
 func (c *raftConn) SetDeadline(deadline time.Time) error {
 	c.allowed = max(time.Until(deadline), 0)
@@ -68,9 +72,10 @@ func (c *raftConn) Write(b []byte) (written int, err error) {
 	for chunk := range slices.Chunk(b, chunkBytes) {
 		n, err := c.Conn.Write(chunk)
 		written += n
-		if err == nil && n == chunkBytes && c.allowed > 0 {
-			c.layer.progress.Add(chunkBytes)
-			err = c.Conn.SetDeadline(time.Now().Add(c.allowed))
+		if err == nil && n >= bulkBytes && c.allowed > 0 {
+			c.layer.progress.Add(uint64(n))
+			doublings := c.layer.node.transport.followers.get(c.callee).doublings
+			err = c.Conn.SetDeadline(time.Now().Add(c.allowed << doublings))
 		}
 		if err != nil {
 			return written, err

@@ -32,7 +32,6 @@ func newTransport(n *Node, logger hclog.Logger) *transport {
 		// pipeline can deadlock when a follower rejects a call.
 		MaxRPCsInFlight: 1,
 	})}
-	t.followers.maxCallBytes = groupsInFlight * n.groupBytes()
 	t.TimeoutScale = 4 << 20 // bytes of snapshot for each Timeout
 	go n.fsm.filterRPCs(layer.ctx, t.NetworkTransport.Consumer(), t.filtered)
 	return t
