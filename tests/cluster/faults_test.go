@@ -181,5 +181,7 @@ func faultRound(c *testCluster, round int, random *rand.Rand) {
 	clients.Wait()
 	c.awaitIdentical()
 	registers.check()
-	writes.check(c.nodes[0])
+	if tally := writes.check(c.nodes[0]); tally["acknowledged"] == 0 || tally["unknown, kept false"] == 0 {
+		c.t.Error("the faults met no writes")
+	}
 }

@@ -3,6 +3,7 @@ package cluster_test
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -41,6 +42,7 @@ type node struct {
 	*testserver.Server
 	t              *testing.T
 	id, port, addr string // it listens on port, and the others reach it at addr
+	secret         string // for its clients, if it is not testserver.Secret
 	db             *client.Client
 }
 
@@ -140,7 +142,7 @@ func eventually(t *testing.T, attempt func() error) {
 // connect makes a client of one node that sends nothing twice.
 func (n *node) connect() *client.Client {
 	n.t.Helper()
-	db, err := client.Connect(n.t.Context(), n.Socket, client.WithSecret(testserver.Secret), client.WithRetry(0))
+	db, err := client.Connect(n.t.Context(), n.Socket, client.WithSecret(cmp.Or(n.secret, testserver.Secret)), client.WithRetry(0))
 	if err != nil {
 		n.t.Fatal(err)
 	}
@@ -195,6 +197,11 @@ func (n *node) awaitReason(want string) {
 		}
 		return nil
 	})
+}
+
+func (n *node) awaitMetric(line string) {
+	n.t.Helper()
+	testserver.Eventually(n.t, n.id+" reports "+line, func() bool { return strings.Contains(scrape(n.t, n), "\nepistemic_graph_"+line+"\n") })
 }
 
 func (n *node) awaitLog(want string) {

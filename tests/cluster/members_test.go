@@ -1,11 +1,13 @@
 package cluster_test
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"strings"
 	"testing"
 
+	"github.com/graphd/graphd/client"
 	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
@@ -139,4 +141,64 @@ func TestPeersMustAgreeToFound(t *testing.T) {
 	c.nodes[0].Start()
 	c.nodes[1].Start()
 	c.nodes[0].awaitReason(`node "n2" was given other --peers`)
+}
+
+func TestEverySurvivorShowsAMemberThatIsOut(t *testing.T) {
+	c := startCluster(t, 3)
+	c.awaitIdentical()
+	dead := c.others(leaderOf(c.nodes...))[0]
+	survivors := c.others(dead)
+	dead.Kill()
+	for i := range 7 {
+		survivors[0].must("AddNode", addNode(fmt.Sprint(i), object{}), nil)
+	}
+	for _, n := range survivors {
+		n.awaitReason(fmt.Sprintf("node %q is out", dead.id))
+		n.awaitLog("a member is out")
+		n.awaitMetric("raft_members_out 1")
+		row := dead.id + ` +out +\S+ +\S+ +[1-9][\d.]*s ago +([7-9]|1\d) ` // an election may repeat a write
+		n.command(row, "status")
+		if out, _, err := n.Run("status"); err == nil || !regexp.MustCompile(row).MatchString(out) {
+			t.Errorf("graphd status gave %v, and printed:\n%s", err, out)
+		}
+		eventually(t, func() error {
+			status, err := n.db.ClusterStatus(t.Context())
+			for _, m := range status.Members {
+				out := m.ID == dead.id
+				if m.Lag == nil || (*m.Lag > 0) != out || (m.Out != "") != out || (*m.LastContactSeconds > 4*electionTimeout.Seconds()) != out {
+					return fmt.Errorf("%s shows %+v", n.id, m)
+				}
+			}
+			return err
+		})
+	}
+	dead.Start()
+	c.awaitHealth()
+	survivors[0].awaitMetric("raft_members_out 0")
+	survivors[0].awaitLog("a member is back")
+}
+
+// The follower gets the leader's heartbeats, but not its entries.
+func TestTransferToAFollowerThatIsBehindStopsNothing(t *testing.T) {
+	c := startCluster(t, 3, "--election-timeout", "500ms")
+	leader := leaderOf(c.nodes...)
+	behind := c.others(leader)[0]
+	for _, n := range c.others(behind) {
+		c.network.holdLarge(n.id, behind.id, 2000)
+	}
+	leader.fill("held", 1, 10_000)
+	var tries []*client.Pending
+	for range 2 { // as a client that retries would
+		tries = append(tries, leader.connect().Graph("").Start("ClusterTransfer", object{"node_id": behind.id}))
+	}
+	for _, try := range tries {
+		if err := try.Wait(t.Context(), nil); !errors.Is(err, client.ErrUnavailable) || strings.Contains(err.Error(), "did not take over") {
+			wantError(t, err, "cannot lead", "not caught up") // unless an election came between
+		}
+	}
+	leader.fill("meanwhile", 1, 10)
+	behind.awaitReason("behind the leader")
+	c.network.heal()
+	leader.command(behind.id+` +leader`, "transfer", behind.id)
+	behind.wantCount(2)
 }

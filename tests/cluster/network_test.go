@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"sync"
 	"testing"
+	"time"
 )
 
 // A network is a loopback proxy before each node's Raft port. A cut holds bytes
@@ -17,6 +18,8 @@ type network struct {
 	cuts    map[route]bool
 	open    map[net.Conn]*route
 	delayed map[*route]bool // single connections
+	rates   map[string]int  // bytes a second that reach a node on each connection; see throttle
+	held    map[route]int   // see holdLarge
 	seen    []byte          // the first bytes that crossed
 	closed  bool
 }
@@ -25,7 +28,7 @@ type network struct {
 type route struct{ from, to string }
 
 func newNetwork(t *testing.T) *network {
-	n := &network{t: t, cuts: map[route]bool{}, open: map[net.Conn]*route{}, delayed: map[*route]bool{}}
+	n := &network{t: t, cuts: map[route]bool{}, open: map[net.Conn]*route{}, delayed: map[*route]bool{}, rates: map[string]int{}, held: map[route]int{}}
 	n.changed.L = &n.mu
 	t.Cleanup(func() { n.edit(func() { n.closed = true }) })
 	return n
@@ -44,7 +47,18 @@ func (n *network) heal() {
 	n.edit(func() {
 		clear(n.cuts)
 		clear(n.delayed)
+		clear(n.held)
+		clear(n.rates)
 	})
+}
+
+func (n *network) throttle(to string, bytesPerSecond int) {
+	n.edit(func() { n.rates[to] = bytesPerSecond })
+}
+
+// holdLarge holds back what a route carries in pieces over size bytes: entries, but not heartbeats or probes.
+func (n *network) holdLarge(from, to string, size int) {
+	n.edit(func() { n.held[route{from, to}] = size })
 }
 
 // delay holds back the connections that a node has open, but not its later ones.
@@ -116,10 +130,14 @@ func (n *network) pump(to, from net.Conn, r *route) {
 		if len(n.seen) < 1<<20 {
 			n.seen = append(n.seen, buffer[:size]...)
 		}
-		for (n.cuts[*r] || n.delayed[r]) && !n.closed {
+		for (n.cuts[*r] || n.delayed[r] || n.held[*r] > 0 && size > n.held[*r]) && !n.closed {
 			n.changed.Wait()
 		}
+		rate := n.rates[r.to]
 		n.mu.Unlock()
+		if rate > 0 {
+			time.Sleep(time.Duration(size) * time.Second / time.Duration(rate))
+		}
 		if _, failure := to.Write(buffer[:size]); failure != nil {
 			_ = from.Close()
 			return

@@ -8,10 +8,12 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
@@ -141,4 +143,37 @@ func TestRaftPortTellsTheUnauthenticatedNothing(t *testing.T) {
 		}
 	}
 	n.fill("node", 1, 10)
+}
+
+func TestSecretChangesOneNodeAtATime(t *testing.T) {
+	const old, next = testserver.Secret, "the next secret"
+	c := startCluster(t, 3)
+	count := 0
+	for _, secrets := range [][2]string{{old, next}, {next, old}, {next, ""}} {
+		for i, n := range c.nodes {
+			n.Stop()
+			n.Flags = append(n.Flags, "--auth-secret", secrets[0], "--auth-secret-second="+secrets[1])
+			n.Start()
+			n.secret = secrets[0]
+			n.db = nil
+			// It and its neighbour replicate, and whichever follows forwards.
+			for _, writer := range []*node{n, c.nodes[(i+1)%3]} {
+				writer.fill(fmt.Sprint(count, "-"), 1, 10)
+				count++
+			}
+			c.awaitHealth()
+		}
+	}
+	c.nodes[0].wantCount(count)
+	for _, n := range c.nodes {
+		if strings.Contains(n.Log(), "this cluster's secret") {
+			t.Errorf("%s was refused, or refused a member", n.id)
+		}
+	}
+
+	left := c.nodes[0]
+	left.Kill()
+	left.Flags = append(left.Flags, "--auth-secret", old)
+	left.Start()
+	left.awaitLog("does not hold this cluster's secret")
 }

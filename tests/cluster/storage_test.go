@@ -180,3 +180,57 @@ func TestDamageIsRefusedByName(t *testing.T) {
 	n.Start()
 	n.wantCount(40)
 }
+
+func TestFailedSnapshotLeavesTheLogItsRoom(t *testing.T) {
+	for name, limit := range map[string]func(*node) (want string){
+		"small disk": func(n *node) string {
+			if out, err := exec.Command("mount", "-t", "tmpfs", "-o", "size=20m", "tmpfs", n.Dir).CombinedOutput(); err != nil {
+				n.t.Skipf("needs to mount a tmpfs: %v: %s", err, out)
+			}
+			n.t.Cleanup(func() { _ = exec.Command("umount", "--lazy", n.Dir).Run() })
+			return "left to the log"
+		},
+		"failed write": func(n *node) string {
+			if _, err := exec.LookPath("prlimit"); err != nil {
+				n.t.Skip("needs prlimit")
+			}
+			n.Wrapper = []string{"prlimit", "--fsize=5000000"}
+			return "file too large"
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			c := newCluster(t, 1)
+			n := c.nodes[0]
+			if err := os.Mkdir(n.Dir, 0o700); err != nil {
+				t.Fatal(err)
+			}
+			want := limit(n)
+			c.start()
+			n.fill("node", 22, 500_000)
+			wantError(t, call(n.graph(), "Checkpoint", nil, nil), want)
+			if left := n.files("snapshots/*.tmp"); len(left) > 0 {
+				t.Errorf("the failed snapshot left %v", left)
+			}
+			n.fill("later", 8, 500_000)
+			n.wantCount(30)
+		})
+	}
+}
+
+// The link carries 2 MB in the time that a call is allowed.
+func TestFollowerCatchesUpOverASlowLink(t *testing.T) {
+	for name, write := range map[string]func(*node){
+		"many entries": func(n *node) { n.fill("node", 8, 400_000) },
+		"large entry":  func(n *node) { n.fill("node", 1, 3_000_000) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			c := startCluster(t, 3, "--election-timeout", "200ms")
+			slow := c.others(leaderOf(c.nodes...))[0]
+			slow.Kill()
+			write(c.others(slow)[0])
+			c.network.throttle(slow.id, 1_000_000)
+			slow.Start()
+			c.awaitIdentical()
+		})
+	}
+}

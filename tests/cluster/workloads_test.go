@@ -206,7 +206,8 @@ func (l *writeRecord) peek(ctx context.Context, db *client.Client) {
 	}
 }
 
-func (l *writeRecord) check(n *node) {
+// check returns how many writes had each outcome.
+func (l *writeRecord) check(n *node) map[string]int {
 	var ids []string
 	n.must("NodeIds", nil, &ids)
 	kept, last := map[string]bool{}, map[string]string{}
@@ -235,7 +236,6 @@ func (l *writeRecord) check(n *node) {
 			tally["refused"]++
 		}
 	}
-	if l.t.Log("writes:", tally); tally["acknowledged"] == 0 || tally["unknown, kept false"] == 0 {
-		l.t.Error("the faults met no writes")
-	}
+	l.t.Log("writes:", tally)
+	return tally
 }

@@ -33,7 +33,7 @@ func TestLateVotesCannotWinAnotherLeadersTerm(t *testing.T) {
 	start()
 	taken := <-asked + 1
 	<-asked // n1 now waits for both
-	check(t, peers[0].heartbeat(taken))
+	check(t, peers[0].call(&raft.AppendEntriesRequest{Term: taken}))
 	close(release)
 	testserver.Eventually(t, "n1 leads, for want of more heartbeats", func() bool { return ledIn.Load() != 0 })
 	if ledIn.Load() <= taken {

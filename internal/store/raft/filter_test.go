@@ -70,11 +70,13 @@ func (f *follower) append(term, after, afterTerm, through, commit uint64) {
 	}
 }
 
-func (f *follower) sendSnapshot(term, index uint64) {
+func (f *follower) sendSnapshot(term, index uint64) { f.sendSnapshotAt(term, position{Index: index}) }
+
+func (f *follower) sendSnapshotAt(term uint64, at position) {
 	var file bytes.Buffer
-	check(f.t, writeSnapshot(&file, f.storage.id, []position{{Index: index}}, state.New().Snapshot(nil)))
+	check(f.t, writeSnapshot(&file, f.storage.id, []position{at}, state.New().Snapshot(nil)))
 	request := &raft.InstallSnapshotRequest{
-		RPCHeader: fromLeader, SnapshotVersion: raft.SnapshotVersionMax, Term: term, LastLogIndex: index, LastLogTerm: term,
+		RPCHeader: fromLeader, SnapshotVersion: raft.SnapshotVersionMax, Term: term, LastLogIndex: at.Index, LastLogTerm: term,
 		Size: int64(file.Len()), Configuration: raft.EncodeConfiguration(raft.Configuration{}),
 	}
 	if !f.ask(raft.RPC{Command: request, Reader: &file}).(*raft.InstallSnapshotResponse).Success {

@@ -3,6 +3,7 @@ package raft
 import (
 	"log/slog"
 	"net"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -25,6 +26,8 @@ type scriptedPeer struct {
 	admitted  chan net.Conn
 	closed    <-chan struct{}
 	transport *raft.NetworkTransport
+	reads     atomic.Uint32 // the format that it says it reads
+	conns     sync.Map
 	// script answers a call, or returns nil for the answer of a willing follower.
 	script atomic.Pointer[func(command any) *raft.RPCResponse]
 }
@@ -74,10 +77,11 @@ func withScriptedPeers(t *testing.T, electionTimeout time.Duration) (n *Node, pe
 
 func (p *scriptedPeer) listen() {
 	for conn, err := p.Listener.Accept(); err == nil; conn, err = p.Listener.Accept() {
+		p.conns.Store(conn, true)
 		h := handshake{conn: conn}
 		caller, err := h.greet()
 		if err == nil {
-			err = h.answer(hello{Node: p.id, Cluster: caller.Cluster, Peers: p.node.peersDigest()})
+			err = h.answer(hello{Node: p.id, Cluster: caller.Cluster, Peers: p.node.peersDigest(), Reads: p.reads.Load()})
 		}
 		if err != nil || caller.Purpose != forRaft {
 			_ = conn.Close()
@@ -102,7 +106,7 @@ func (p *scriptedPeer) Accept() (net.Conn, error) {
 func (p *scriptedPeer) Dial(addr raft.ServerAddress, _ time.Duration) (net.Conn, error) {
 	conn, err := net.Dial("tcp", string(addr))
 	if err == nil {
-		_, err = (&handshake{conn: conn}).call(hello{Node: p.id, Cluster: p.node.StoreID(), Purpose: forRaft})
+		_, err = (&handshake{conn: conn}).call(hello{Node: p.id, Cluster: p.node.StoreID(), Purpose: forRaft, Reads: p.reads.Load()})
 	}
 	return conn, err
 }
@@ -137,9 +141,16 @@ func (p *scriptedPeer) answer(command any) raft.RPCResponse {
 	return raft.RPCResponse{Error: raft.ErrUnsupportedProtocol}
 }
 
-// heartbeat is one that the peer sends as the leader of a term.
-func (p *scriptedPeer) heartbeat(term uint64) error {
-	header := raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: []byte(p.id), Addr: []byte(p.Addr().String())}
-	request := &raft.AppendEntriesRequest{RPCHeader: header, Term: term}
+// call is one that the peer makes as the leader of the request's term.
+func (p *scriptedPeer) call(request *raft.AppendEntriesRequest) error {
+	request.RPCHeader = raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: []byte(p.id), Addr: []byte(p.Addr().String())}
 	return p.transport.AppendEntries("n1", raft.ServerAddress(p.node.raftAddr()), request, new(raft.AppendEntriesResponse))
+}
+
+// restart ends the peer's connections, and makes it a binary that reads another format.
+func (p *scriptedPeer) restart(reads uint32) {
+	p.reads.Store(reads)
+	for conn := range p.conns.Range {
+		_ = conn.(net.Conn).Close()
+	}
 }
