@@ -46,6 +46,7 @@ type hello struct {
 	Node    string       `json:"node"`
 	Cluster disk.StoreID `json:"cluster"`
 	Purpose string       `json:"purpose,omitempty"`
+	Reads   uint32       `json:"reads"`
 	Leading bool         `json:"leading"`
 	Unfit   bool         `json:"unfit"`
 	Term    uint64       `json:"term"`
@@ -86,7 +87,7 @@ func (p *peer) shakeHands(conn net.Conn, side, purpose string) (other hello, err
 	if side == "callee" {
 		slices.Reverse(openings)
 	}
-	text, _ := json.Marshal(hello{Node: peerName, Cluster: p.store, Purpose: purpose, Leading: true, Term: firstTerm})
+	text, _ := json.Marshal(hello{Node: peerName, Cluster: p.store, Purpose: purpose, Reads: disk.NewestFormat, Leading: true, Term: firstTerm})
 	proof := hmac.New(sha256.New, []byte(testserver.Secret))
 	proof.Write(slices.Concat([]byte(side), openings[0], openings[1], text))
 	send(proof.Sum(append(littleEndian.AppendUint16(nil, uint16(len(text))), text...)))
@@ -168,6 +169,7 @@ type position struct {
 	Version uint64 `json:"version"`
 	Epoch   uint64 `json:"epoch"`
 	Term    uint64 `json:"term"`
+	Format  uint32 `json:"format"`
 }
 
 type logged struct {
@@ -183,7 +185,7 @@ func (l logged) encode() *raft.Log {
 	if epoch == l.Index {
 		epoch = 0 // it opens one
 	}
-	b := littleEndian.AppendUint64(littleEndian.AppendUint32(nil, disk.Format1), epoch)
+	b := littleEndian.AppendUint64(littleEndian.AppendUint32(nil, l.Format), epoch)
 	b = littleEndian.AppendUint32(littleEndian.AppendUint64(b, l.group.First), uint32(l.group.Count))
 	return &raft.Log{Index: l.Index, Term: l.Term, Data: append(b, l.group.Records...)}
 }
@@ -198,10 +200,12 @@ type leader struct {
 	log    []logged // by index
 	sent   int      // the node's log agrees up to this index
 	script script
+
+	upgradeIndex uint64
 }
 
 func newLeader(t *testing.T, store disk.StoreID) *leader {
-	origin := logged{digest: empty.digest}
+	origin := logged{position: position{Format: disk.Format1}, digest: empty.digest}
 	joined := call{ballot: ballot{Term: firstTerm}, holding: origin.holding()}
 	return &leader{t: t, store: store, term: firstTerm - 1, log: []logged{origin}, script: script{joined}}
 }
@@ -233,6 +237,12 @@ func (l *leader) write(count int) {
 	}
 }
 
+// upgrade adds the entry that moves the cluster to format 2.
+func (l *leader) upgrade() {
+	l.push(func(e *logged) { e.Format = disk.Format2 })
+	l.upgradeIndex = l.last().Index
+}
+
 // pad adds an entry that takes room, and that every node skips for its version.
 func (l *leader) pad(size int) {
 	l.push(func(e *logged) { e.group.Records = []byte(padding(size)) })
@@ -242,6 +252,7 @@ func (l *leader) pad(size int) {
 func (l *leader) plan(edit func(*call), send func(*session)) {
 	c := l.script[len(l.script)-1]
 	c.Term, c.meanwhile, c.send = l.term, c.holding, send
+	c.upgradeIndex = l.upgradeIndex
 	edit(&c)
 	l.script = append(l.script, c)
 }
@@ -296,7 +307,8 @@ func (l *leader) sendSnapshot() {
 			must(l.t, s.Replay(e.group))
 		}
 	}
-	preface, err := json.Marshal(map[string]any{"format": disk.Format1, "store": l.store, "marks": []position{at.position}})
+	s.SetFormat(at.Format)
+	preface, err := json.Marshal(map[string]any{"format": at.Format, "store": l.store, "marks": []position{at.position}})
 	file := bytes.NewBuffer(littleEndian.AppendUint32(littleEndian.AppendUint32(nil, uint32(len(preface))), crc32.Checksum(preface, disk.Castagnoli)))
 	file.Write(preface)
 	must(l.t, errors.Join(err, checkpoint.Write(file, l.store, s.Snapshot(nil))))

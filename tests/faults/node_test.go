@@ -31,6 +31,7 @@ type ballot struct {
 	Term     uint64 `json:"term"`
 	VoteTerm uint64 `json:"vote_term"`
 	VoteFor  string `json:"vote_for"`
+	format   uint32 // in store.json, before the start
 }
 
 // A call is one that a node gets from a leader, and all that it has promised once it answers.
@@ -38,7 +39,8 @@ type call struct {
 	send func(*session)
 	ballot
 	holding
-	meanwhile holding // when conflicting entries are gone, and the new ones not yet there
+	upgradeIndex uint64  // later entries have format 2; 0 before there is one
+	meanwhile    holding // when conflicting entries are gone, and the new ones not yet there
 }
 
 // A holding is what a node's snapshot and log amount to.
@@ -58,6 +60,8 @@ func (s script) broken(o outcome, answered int) error {
 		return fmt.Errorf("term %d was acknowledged, but the node has term %d", was.Term, o.Term)
 	case o.VoteTerm != was.VoteTerm && o.VoteTerm != next.VoteTerm || (o.VoteTerm == 0) != (o.VoteFor == ""):
 		return fmt.Errorf("a vote was cast in term %d, but the node has one for %q in term %d", was.VoteTerm, o.VoteFor, o.VoteTerm)
+	case next.upgradeIndex > 0 && o.lastIndex > next.upgradeIndex && o.format != disk.Format2:
+		return errors.New("the node holds entries of format 2, but store.json would let an older graphd in")
 	case !slices.Contains([]holding{was.holding, next.meanwhile, next.holding}, holding{o.digest, o.lastIndex}):
 		return fmt.Errorf("%d calls were answered, but the node's %d entries, with %d versions, are not theirs", answered, o.lastIndex, o.version)
 	}
@@ -65,7 +69,7 @@ func (s script) broken(o outcome, answered int) error {
 }
 
 // followersLife takes a node through votes, appends, conflicts, snapshots of
-// its own and of the leader's, rolls and cuts.
+// its own and of the leader's, an upgrade, rolls and cuts.
 func followersLife(l *leader) script {
 	elect := func(lacking, writes int) {
 		l.succeed(lacking)
@@ -90,6 +94,7 @@ func followersLife(l *leader) script {
 	send(5)
 	elect(4, 1)
 	l.sendSnapshot() // over a longer log
+	l.upgrade()
 	send(1)
 	elect(0, 3)
 	l.askForVote()
@@ -160,7 +165,7 @@ func (p *peer) startNode(path string) (o outcome) {
 		return outcome{err: err}
 	}
 	defer dir.Close()
-	blank := dir.Identity == nil
+	found := dir.Identity
 	status, err := p.runNode(dir)
 	if err != nil {
 		return outcome{err: err}
@@ -170,7 +175,8 @@ func (p *peer) startNode(path string) (o outcome) {
 		return outcome{err: err}
 	}
 	o = outcome{version: int(s.Version()), digest: digestOf(s)}
-	if !blank {
+	if found != nil {
+		o.format = found.Format
 		meta, err := os.ReadFile(filepath.Join(path, "raft/node.json"))
 		o.lastIndex, o.err = status.Last, errors.Join(err, json.Unmarshal(meta, &o.ballot))
 	}
@@ -206,6 +212,7 @@ func (p *peer) runNode(dir *local.Dir) (status hello, err error) {
 // A kill before one of these syncs leaves a name that the next start relies on.
 var namingSyncs = []string{
 	"starting: data after rename",
+	"serving: data after rename",
 	"serving: data/raft after rename",
 	"serving: data/raft/log after create",
 	"serving: data/raft/snapshots after rename",
