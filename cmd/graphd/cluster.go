@@ -126,7 +126,6 @@ func formatInUse(s client.ClusterStatus) string {
 }
 
 func printMembers(table io.Writer, members []client.Member) {
-	const unknown = "?"
 	fmt.Fprintln(table, "ID\tROLE\tRAFT ADDRESS\tCLIENT ADDRESS\tLAST CONTACT\tLAG\tREADS FORMAT")
 	for _, m := range members {
 		role := "follower"
@@ -138,13 +137,11 @@ func printMembers(table io.Writer, members []client.Member) {
 		case !m.Voter:
 			role = "catching up"
 		}
-		contact, lag, format := unknown, unknown, unknown
+		progress := "?\t?\t?"
 		if m.LastContactSeconds != nil && m.Lag != nil {
 			age := time.Duration(*m.LastContactSeconds * float64(time.Second))
-			contact = fmt.Sprint(age.Round(100*time.Millisecond), " ago")
-			lag = grouped(*m.Lag)
-			format = fmt.Sprint(m.NewestFormat)
+			progress = fmt.Sprintf("%v ago\t%s\t%d", age.Round(100*time.Millisecond), grouped(*m.Lag), m.NewestFormat)
 		}
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\t%s\n", m.ID, role, m.RaftAddr, cmp.Or(m.Addr, "-"), contact, lag, format)
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", m.ID, role, m.RaftAddr, cmp.Or(m.Addr, "-"), progress)
 	}
 }

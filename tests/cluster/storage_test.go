@@ -231,6 +231,8 @@ func TestFollowerCatchesUpOverASlowLink(t *testing.T) {
 			c.network.throttle(slow.id, 1_000_000)
 			slow.Start()
 			c.awaitIdentical()
+			slow.fill("later", 1, 10) // which is sent only once the leader has heard of the rest
+			c.awaitIdentical()
 		})
 	}
 }

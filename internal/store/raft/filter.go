@@ -10,7 +10,7 @@ import (
 
 // filterRPCs passes the calls of other nodes to Raft, one at a time, and mends the
 // cases in which the library would lose entries or stay behind for good.
-// Heartbeats do not come this way.
+// Heartbeats do not come this way; see SetHeartbeatHandler.
 func (m *fsm) filterRPCs(ctx context.Context, calls <-chan raft.RPC, filtered chan<- raft.RPC) {
 	responses := make(chan raft.RPCResponse, 1)
 	toRaft := func(call raft.RPC) raft.RPCResponse {
@@ -74,7 +74,7 @@ func (m *fsm) answer(call raft.RPC, toRaft func(raft.RPC) raft.RPCResponse) raft
 	return toRaft(call)
 }
 
-// skipApplied spares Raft a current at entries that only a snapshot may still hold.
+// skipApplied spares Raft a look at entries that only a snapshot may still hold.
 // They are committed, so they are the leader's too.
 func skipApplied(request *raft.AppendEntriesRequest, applied uint64) {
 	// What lies past the request has not been compared with the leader's log.

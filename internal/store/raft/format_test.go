@@ -42,6 +42,11 @@ func TestFormatIsPartOfThePosition(t *testing.T) {
 	r.wantFormat("after a rebuild", disk.Format2)
 	r.restart()
 	r.wantFormat("after a restart", disk.Format2)
+	r.commit(2, entry{format: disk.Format2})
+	segment, err := os.ReadFile(r.storage.file(logDir + "/00000000000000000001"))
+	if header := append([]byte{disk.Format2, 0, 0, 0}, r.storage.id[:]...); !bytes.Contains(segment, header) {
+		t.Errorf("the log on disk is still written in format 1 (%v)", err)
+	}
 	s, err := r.Snapshot()
 	check(t, errors.Join(err, r.persist(s, r.last, 2)))
 	r.restart()

@@ -10,7 +10,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 )
 
-// logLimiter remembers when each warning was last logged. A peer that is down
+// A logLimiter remembers when each warning was last logged. A peer that is down
 // would otherwise fill the log many times a second.
 type logLimiter struct {
 	mu   sync.Mutex
@@ -29,7 +29,7 @@ func (n *Node) warn(message string, args ...any) {
 	}
 }
 
-// raftLogger passes Raft's warnings on as logLimiter.
+// raftLogger passes Raft's warnings on, through the logLimiter.
 func (n *Node) raftLogger() hclog.Logger {
 	logger := hclog.NewInterceptLogger(&hclog.LoggerOptions{Output: io.Discard, Level: hclog.Off})
 	logger.RegisterSink(raftSink{n})

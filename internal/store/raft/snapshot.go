@@ -63,7 +63,7 @@ func readPreface(r io.Reader, store disk.StoreID) (*preface, error) {
 	return p, disk.CheckOrigin(p.Format, p.Store, store)
 }
 
-// readSnapshot's name is for error messages.
+// readSnapshot loads a whole snapshot. name is for error messages.
 func readSnapshot(source io.Reader, name string, store disk.StoreID) (*preface, *state.State, error) {
 	r := bufio.NewReader(source)
 	p, err := readPreface(r, store)
