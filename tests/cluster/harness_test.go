@@ -3,6 +3,7 @@ package cluster_test
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -21,7 +22,7 @@ import (
 
 const (
 	electionTimeout = 300 * time.Millisecond
-	patience        = 60 * time.Second
+	timeout         = 60 * time.Second
 )
 
 func TestMain(m *testing.M) {
@@ -41,6 +42,7 @@ type node struct {
 	*testserver.Server
 	t              *testing.T
 	id, port, addr string // it listens on port, and the others reach it at addr
+	secret         string // for its clients, if it is not testserver.Secret
 	db             *client.Client
 }
 
@@ -97,7 +99,7 @@ func (c *testCluster) start() {
 func (c *testCluster) awaitHealth() {
 	c.t.Helper()
 	for _, n := range c.nodes {
-		n.awaitTrouble("")
+		n.awaitReason("")
 	}
 }
 
@@ -128,7 +130,7 @@ func leaderOf(nodes ...*node) (leader *node) {
 
 func eventually(t *testing.T, attempt func() error) {
 	t.Helper()
-	deadline := time.Now().Add(patience)
+	deadline := time.Now().Add(timeout)
 	for err := attempt(); err != nil; err = attempt() {
 		if time.Now().After(deadline) {
 			t.Fatal(err)
@@ -140,7 +142,7 @@ func eventually(t *testing.T, attempt func() error) {
 // connect makes a client of one node that sends nothing twice.
 func (n *node) connect() *client.Client {
 	n.t.Helper()
-	db, err := client.Connect(n.t.Context(), n.Socket, client.WithSecret(testserver.Secret), client.WithRetry(0))
+	db, err := client.Connect(n.t.Context(), n.Socket, client.WithSecret(cmp.Or(n.secret, testserver.Secret)), client.WithRetry(0))
 	if err != nil {
 		n.t.Fatal(err)
 	}
@@ -156,7 +158,7 @@ func (n *node) graph() *client.Graph {
 }
 
 func call(g *client.Graph, method string, params, result any) error {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
 	return g.Call(ctx, method, params, result)
 }
@@ -184,8 +186,8 @@ func (n *node) status() (s raft.Status) {
 	return s
 }
 
-// awaitTrouble waits until Health gives a reason with this text in it, or for "", none.
-func (n *node) awaitTrouble(want string) {
+// awaitReason waits until Health gives a reason with this text in it, or for "", none.
+func (n *node) awaitReason(want string) {
 	n.t.Helper()
 	eventually(n.t, func() error {
 		var health object
@@ -195,6 +197,11 @@ func (n *node) awaitTrouble(want string) {
 		}
 		return nil
 	})
+}
+
+func (n *node) awaitMetric(line string) {
+	n.t.Helper()
+	testserver.Eventually(n.t, n.id+" reports "+line, func() bool { return strings.Contains(scrape(n.t, n), "\nepistemic_graph_"+line+"\n") })
 }
 
 func (n *node) awaitLog(want string) {

@@ -31,6 +31,7 @@ type ballot struct {
 	Term     uint64 `json:"term"`
 	VoteTerm uint64 `json:"vote_term"`
 	VoteFor  string `json:"vote_for"`
+	format   uint32 // in store.json, before the start
 }
 
 // A call is one that a node gets from a leader, and all that it has promised once it answers.
@@ -38,7 +39,8 @@ type call struct {
 	send func(*session)
 	ballot
 	holding
-	meanwhile holding // when conflicting entries are gone, and the new ones not yet there
+	upgradeIndex uint64  // later entries have format 2; 0 before there is one
+	meanwhile    holding // when conflicting entries are gone, and the new ones not yet there
 }
 
 // A holding is what a node's snapshot and log amount to.
@@ -58,6 +60,8 @@ func (s script) broken(o outcome, answered int) error {
 		return fmt.Errorf("term %d was acknowledged, but the node has term %d", was.Term, o.Term)
 	case o.VoteTerm != was.VoteTerm && o.VoteTerm != next.VoteTerm || (o.VoteTerm == 0) != (o.VoteFor == ""):
 		return fmt.Errorf("a vote was cast in term %d, but the node has one for %q in term %d", was.VoteTerm, o.VoteFor, o.VoteTerm)
+	case next.upgradeIndex > 0 && o.lastIndex > next.upgradeIndex && o.format != disk.Format2:
+		return errors.New("the node holds entries of format 2, but store.json would let an older graphd in")
 	case !slices.Contains([]holding{was.holding, next.meanwhile, next.holding}, holding{o.digest, o.lastIndex}):
 		return fmt.Errorf("%d calls were answered, but the node's %d entries, with %d versions, are not theirs", answered, o.lastIndex, o.version)
 	}
@@ -65,7 +69,7 @@ func (s script) broken(o outcome, answered int) error {
 }
 
 // followersLife takes a node through votes, appends, conflicts, snapshots of
-// its own and of the leader's, rolls and cuts.
+// its own and of the leader's, an upgrade, rolls and cuts.
 func followersLife(l *leader) script {
 	elect := func(lacking, writes int) {
 		l.succeed(lacking)
@@ -90,6 +94,7 @@ func followersLife(l *leader) script {
 	send(5)
 	elect(4, 1)
 	l.sendSnapshot() // over a longer log
+	l.upgrade()
 	send(1)
 	elect(0, 3)
 	l.askForVote()
@@ -160,8 +165,8 @@ func (p *peer) startNode(path string) (o outcome) {
 		return outcome{err: err}
 	}
 	defer dir.Close()
-	blank := dir.Identity == nil
-	news, err := p.runNode(dir)
+	found := dir.Identity
+	status, err := p.runNode(dir)
 	if err != nil {
 		return outcome{err: err}
 	}
@@ -170,9 +175,10 @@ func (p *peer) startNode(path string) (o outcome) {
 		return outcome{err: err}
 	}
 	o = outcome{version: int(s.Version()), digest: digestOf(s)}
-	if !blank {
-		papers, err := os.ReadFile(filepath.Join(path, "raft/node.json"))
-		o.lastIndex, o.err = news.Last, errors.Join(err, json.Unmarshal(papers, &o.ballot))
+	if found != nil {
+		o.format = found.Format
+		meta, err := os.ReadFile(filepath.Join(path, "raft/node.json"))
+		o.lastIndex, o.err = status.Last, errors.Join(err, json.Unmarshal(meta, &o.ballot))
 	}
 	if snapshots, _ := filepath.Glob(filepath.Join(path, "raft/snapshots/*")); len(snapshots) > 1 {
 		o.err = fmt.Errorf("a start does not clear away old snapshots: %v", snapshots)
@@ -180,32 +186,33 @@ func (p *peer) startNode(path string) (o outcome) {
 	return o
 }
 
-func (p *peer) runNode(dir *local.Dir) (news hello, err error) {
+func (p *peer) runNode(dir *local.Dir) (status hello, err error) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
-		return news, err
+		return status, err
 	}
 	ctx, giveUp := context.WithTimeout(context.Background(), patience)
 	defer giveUp()
 	counters := metrics.New()
-	node, err := raft.Start(ctx, raft.Options{
+	node := raft.New(ctx, raft.Options{
 		ID: nodeName, Peers: map[string]string{nodeName: listener.Addr().String()}, Listener: listener, Secret: testserver.Secret, ElectionTimeout: time.Hour,
-		Dir: dir, Dispatcher: dispatch.New(dispatch.Options{Metrics: counters, Shutdown: giveUp}), Metrics: counters, Logger: slog.New(slog.DiscardHandler),
+		Dir: dir, Server: dispatch.New(dispatch.Options{Metrics: counters, Shutdown: giveUp}), Metrics: counters, Logger: slog.New(slog.DiscardHandler),
 	})
-	if err != nil {
-		return news, err
+	if err := node.Start(); err != nil {
+		return status, err
 	}
 	for err == nil && node.StoreID() == (disk.StoreID{}) {
 		time.Sleep(time.Millisecond)
 		err = ctx.Err()
 	}
-	news, failure := p.news(listener.Addr().String())
-	return news, errors.Join(err, failure, node.Close())
+	status, failure := p.probe(listener.Addr().String())
+	return status, errors.Join(err, failure, node.Close())
 }
 
 // A kill before one of these syncs leaves a name that the next start relies on.
 var namingSyncs = []string{
 	"starting: data after rename",
+	"serving: data after rename",
 	"serving: data/raft after rename",
 	"serving: data/raft/log after create",
 	"serving: data/raft/snapshots after rename",

@@ -18,7 +18,7 @@ import (
 //	caller, then callee:  "graphdrf" | format 4 | nonce 32
 //	caller, then callee:  size 2 | hello as JSON | HMAC-SHA256 32
 //
-// The HMAC is keyed by the secret and covers the sender's side, both openings,
+// The HMAC is keyed by the sender's secret and covers the sender's side, both openings,
 // the TLS channel if there is one, and the hello. The callee says nothing of
 // itself until the caller has proved that it holds the secret.
 const (
@@ -31,14 +31,15 @@ const (
 const (
 	forRaft       = "raft"
 	forForwarding = "forward"
-	forNews       = "news"
+	forProbe      = "news"
 )
 
 // A hello is what a node says of itself.
 type hello struct {
 	Node    string       `json:"node"`
-	Cluster disk.StoreID `json:"cluster"` // zero until it has one
-	Addr    string       `json:"addr"`    // for clients
+	Cluster disk.StoreID `json:"cluster"`         // zero until it has one
+	Addr    string       `json:"addr"`            // for clients
+	Reads   uint32       `json:"reads,omitempty"` // the newest format; absent if that is 1
 
 	// The caller's.
 	Purpose string `json:"purpose,omitempty"`
@@ -46,27 +47,30 @@ type hello struct {
 	Session uint64 `json:"session,omitempty"`
 
 	// The callee's.
-	Refusal  string `json:"refusal,omitempty"`
-	Peers    string `json:"peers,omitempty"`    // a digest of --peers
-	Seeded   bool   `json:"seeded,omitempty"`   // it has data to found a cluster with
-	Founding bool   `json:"founding,omitempty"` // it founded the cluster, and nobody has led yet
-	Unfit    bool   `json:"unfit,omitempty"`    // it may not vote
-	Leading  bool   `json:"leading,omitempty"`
-	Term     uint64 `json:"term,omitempty"`
-	Last     uint64 `json:"last,omitempty"`    // the index that its log ends at
-	Applied  uint64 `json:"applied,omitempty"` // an index
-	Version  uint64 `json:"version,omitempty"` // the committed one
+	Refusal    string `json:"refusal,omitempty"`
+	Peers      string `json:"peers,omitempty"`    // a digest of --peers
+	Seeded     bool   `json:"seeded,omitempty"`   // it has data to found a cluster with
+	Founding   bool   `json:"founding,omitempty"` // it founded the cluster, and nobody has led yet
+	CannotVote bool   `json:"unfit,omitempty"`    // it may not vote
+	Leading    bool   `json:"leading,omitempty"`
+	Term       uint64 `json:"term,omitempty"`
+	Last       uint64 `json:"last,omitempty"`    // the index that its log ends at
+	Applied    uint64 `json:"applied,omitempty"` // an index
+	Version    uint64 `json:"version,omitempty"` // the committed one
 }
 
+func (h hello) newestFormat() uint32 { return max(h.Reads, disk.Format1) }
+
 var (
-	errStranger    = errors.New("it is not a graphd Raft port, or only one side uses TLS")
+	errNotRaftPort = errors.New("it is not a graphd Raft port, or only one side uses TLS")
 	errWrongSecret = errors.New("it does not hold this cluster's secret")
 )
 
 type handshake struct {
-	conn       io.ReadWriter
-	secret     string
-	transcript []byte // starts with the channel binding
+	conn         io.ReadWriter
+	secret       string
+	secondSecret string // also accepted; "" if there is none
+	transcript   []byte // starts with the channel binding
 }
 
 func (h *handshake) sendOpening() error {
@@ -78,20 +82,20 @@ func (h *handshake) sendOpening() error {
 	return err
 }
 
-// readOpening accepts any format: what a node cannot read, it refuses when it comes.
+// readOpening accepts any format: the hello says which formats a node reads.
 func (h *handshake) readOpening() error {
 	opening := make([]byte, openingSize)
 	if _, err := io.ReadFull(h.conn, opening); err != nil {
 		return fmt.Errorf("no greeting came (is it up, and do both sides use TLS, or neither?): %w", err)
 	} else if string(opening[:len(portMagic)]) != portMagic {
-		return errStranger
+		return errNotRaftPort
 	}
 	h.transcript = append(h.transcript, opening...)
 	return nil
 }
 
-func (h *handshake) proof(side string, text []byte) []byte {
-	mac := hmac.New(sha256.New, []byte(h.secret))
+func (h *handshake) proof(secret, side string, text []byte) []byte {
+	mac := hmac.New(sha256.New, []byte(secret))
 	mac.Write([]byte(side))
 	mac.Write(h.transcript)
 	mac.Write(text)
@@ -102,7 +106,7 @@ func (h *handshake) sendHello(side string, own hello) error {
 	text, err := json.Marshal(own)
 	if err == nil {
 		message := append(binary.LittleEndian.AppendUint16(nil, uint16(len(text))), text...)
-		_, err = h.conn.Write(append(message, h.proof(side, text)...))
+		_, err = h.conn.Write(append(message, h.proof(h.secret, side, text)...))
 	}
 	return err
 }
@@ -120,10 +124,13 @@ func (h *handshake) readHello(side string) (other hello, err error) {
 	if _, err := io.ReadFull(h.conn, message); err != nil {
 		return other, err
 	}
-	if !hmac.Equal(message[size:], h.proof(side, message[:size])) {
+	text, proof := message[:size], message[size:]
+	proves := func(secret string) bool { return hmac.Equal(proof, h.proof(secret, side, text)) }
+	if !proves(h.secret) && (h.secondSecret == "" || !proves(h.secondSecret)) {
 		return other, errWrongSecret
 	}
-	return other, json.Unmarshal(message[:size], &other)
+	err = json.Unmarshal(text, &other)
+	return other, err
 }
 
 // call returns the callee's hello. A refusal is an error.

@@ -15,11 +15,10 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/graphd/graphd/dispatch"
 	"github.com/graphd/graphd/internal/disk"
+	"github.com/graphd/graphd/internal/store"
 	"github.com/graphd/graphd/internal/store/local"
 	"github.com/graphd/graphd/metrics"
-	"github.com/graphd/graphd/server"
 )
 
 // Options configures a Node.
@@ -30,86 +29,95 @@ type Options struct {
 	ClientAddr      string
 	SeedFrom        string // a stopped server's or node's directory to found the cluster with, or ""
 	Secret          string
+	SecondSecret    string      // also accepted from other nodes, or ""
 	TLS             *tls.Config // or nil
 	ElectionTimeout time.Duration
 	EntryOps        int
+	MaxMemory       uint64 // 0: no limit
 
-	Dir        *local.Dir
-	Snapshots  local.Options
-	Dispatcher *dispatch.Dispatcher
-	Serving    server.Options // for forwarded sessions
-	Metrics    *metrics.Metrics
-	Logger     *slog.Logger
+	Dir      *local.Dir
+	Schedule store.Schedule // of snapshots
+	Server   store.Server
+	// NewForwardedSessions is called right after each Server.Lead.
+	NewForwardedSessions func() ForwardedSessions
+
+	Metrics *metrics.Metrics
+	Logger  *slog.Logger
 }
 
-// A Node is the dispatch.Cluster of one server.
+// A Node is one server's part in a cluster.
 type Node struct {
 	Options
 	started    time.Time
 	stopping   context.Context // ends when the server starts to stop
-	complaints complaints
-	news       news
+	logLimiter logLimiter
+	peers      peerStatus
 	unformed   atomic.Pointer[error] // why it is not running yet
 	leader     atomic.Pointer[leadership]
-	reign      atomic.Pointer[reign]
+	leading    atomic.Pointer[leaderEpoch]
 
 	// These are set once, before opened is closed.
 	opened    chan struct{}
 	storage   *storage
-	machine   *machine
+	fsm       *fsm
 	transport *transport
 	raft      *raft.Raft
 
 	leaderChanged chan struct{}
 	changing      sync.Mutex // held for a change of members
 
-	snapshotAt      time.Time // guarded by the machine's snapshotting
+	snapshotAt      time.Time // guarded by the fsm's snapshotting
 	snapshotFailure atomic.Pointer[error]
 
-	beginStop, stop           context.CancelFunc
-	forming, tending, serving sync.WaitGroup
-	failure                   error // of forming
+	beginStop, stop              context.CancelFunc
+	forming, background, serving sync.WaitGroup
+	failure                      error // of forming
 }
 
-// Start makes the dispatcher serve as a cluster node. A node that has no data
-// yet finds its cluster in the background. ctx ends when the server starts to stop.
-func Start(ctx context.Context, options Options) (*Node, error) {
+// New returns a node that has not started. ctx ends when the server starts to stop.
+func New(ctx context.Context, options Options) *Node {
 	n := &Node{
 		Options: options, started: time.Now(), snapshotAt: time.Now(),
 		opened: make(chan struct{}), leaderChanged: make(chan struct{}, 1),
-		news: news{latest: map[string]sighting{}}, complaints: complaints{last: map[string]time.Time{}},
+		peers: peerStatus{latest: map[string]probeResult{}}, logLimiter: logLimiter{last: map[string]time.Time{}},
 	}
 	n.stopping, n.beginStop = context.WithCancel(ctx)
 	n.unformed.Store(new(errors.New("this node is looking for its peers")))
 	n.setLeader("", "")
-	n.Dispatcher.Attach(n)
-	n.Dispatcher.Follow(nil)
-	life, stop := context.WithCancel(context.Background())
+	return n
+}
+
+// Start opens the node's storage and its port. A node that has no data yet finds
+// its cluster in the background. If Start succeeds, Close must follow.
+func (n *Node) Start() error {
+	n.Server.Follow(nil)
+	lifetime, stop := context.WithCancel(context.Background())
 	n.stop = stop
 
 	err := n.Dir.CheckMode(local.Cluster)
 	if err != nil && n.Dir.Identity.Mode == local.Single {
 		err = fmt.Errorf("%w; to found a cluster with its data, pass it as --seed-from and give the node an empty --persist-dir", err)
 	} else if err == nil && n.Dir.Identity != nil {
-		err = n.open(life)
+		err = n.open(lifetime)
 	} else if err == nil {
-		err = n.startForming(life)
+		err = n.startForming(lifetime)
 	}
 	if err != nil {
 		stop()
-		return nil, errors.Join(err, n.Listener.Close())
+		return errors.Join(err, n.Listener.Close())
 	}
-	n.serving.Go(func() { n.listen(life) })
-	return n, nil
+	n.serving.Go(func() { n.listen(lifetime) })
+	return nil
 }
 
 // open starts Raft on the node's storage.
-func (n *Node) open(life context.Context) (err error) {
+func (n *Node) open(lifetime context.Context) (err error) {
 	n.storage, err = openStorage(n.Dir, n.ID)
 	if err != nil {
 		return err
 	}
-	n.machine, err = newMachine(n.storage, n.Dispatcher.Follow)
+	n.storage.log.groupBytes = n.groupBytes()
+	n.fsm, err = newFSM(n.storage, n.Server.Follow)
 	if err != nil {
 		return err
 	}
@@ -119,20 +127,22 @@ func (n *Node) open(life context.Context) (err error) {
 	config.HeartbeatTimeout = n.ElectionTimeout
 	config.ElectionTimeout = n.ElectionTimeout
 	config.LeaderLeaseTimeout = n.ElectionTimeout
-	config.BatchApplyCh, config.MaxAppendEntries = true, 16 // each may hold groupBytes
+	config.BatchApplyCh = true
+	config.MaxAppendEntries = 64 // the transport bounds a call's bytes
 	config.ShutdownOnRemove = false
 	config.NoSnapshotRestoreOnStart = true
 	config.NoLegacyTelemetry = true
-	config.SnapshotThreshold, config.TrailingLogs = math.MaxUint64, math.MaxUint64 // we go by bytes
+	config.SnapshotThreshold = math.MaxUint64 // we go by bytes
+	config.TrailingLogs = math.MaxUint64
 	n.transport = newTransport(n, config.Logger)
-	n.raft, err = raft.NewRaft(config, n.machine, n.storage.log, n.storage.papers, n.storage.snapshots, n.transport)
+	n.raft, err = raft.NewRaft(config, n.fsm, n.storage.log, n.storage.stable, n.storage.snapshots, n.transport)
 	if err != nil {
 		return errors.Join(err, n.transport.Close())
 	}
 	close(n.opened)
-	n.tending.Go(func() { n.watch(life) })
-	n.tending.Go(func() { n.steer(life) })
-	n.tending.Go(func() { n.compact(n.stopping) })
+	n.background.Go(func() { n.watch(lifetime) })
+	n.background.Go(func() { n.roleLoop(lifetime) })
+	n.background.Go(func() { n.compact(n.stopping) })
 	return nil
 }
 
@@ -145,12 +155,16 @@ func (n *Node) running() bool {
 	}
 }
 
-// patience bounds each wait for a leader, a quorum or a peer.
-func (n *Node) patience() time.Duration { return 10 * n.ElectionTimeout }
+func (n *Node) leadsIn(term uint64) bool {
+	return n.raft.State() == raft.Leader && n.raft.CurrentTerm() == term
+}
+
+// Timeout bounds each wait for a leader, a quorum or a peer.
+func (n *Node) Timeout() time.Duration { return 10 * n.ElectionTimeout }
 
 func (n *Node) raftAddr() string { return cmp.Or(n.Peers[n.ID], n.Listener.Addr().String()) }
 
-// StoreID implements dispatch.Host. It is the cluster's id, and zero until there is one.
+// StoreID returns the cluster's id, which is zero until there is one.
 func (n *Node) StoreID() (id disk.StoreID) {
 	if n.running() {
 		id = n.storage.id
@@ -166,10 +180,10 @@ func (n *Node) Close() error {
 		n.Logger.Warn("no last snapshot was taken; the log has everything", "error", err)
 	}
 	n.stop()
-	n.tending.Wait()
+	n.background.Wait()
 	err := errors.Join(n.failure, n.Listener.Close())
 	if n.running() {
-		err = errors.Join(err, n.transport.Close(), n.raft.Shutdown().Error(), n.storage.log.disk.Close(), n.storage.papers.err())
+		err = errors.Join(err, n.transport.Close(), n.raft.Shutdown().Error(), n.storage.log.disk.Close(), n.storage.stable.err())
 	}
 	n.serving.Wait()
 	return err

@@ -30,8 +30,8 @@ type preface struct {
 
 func (p *preface) position() position { return p.Marks[len(p.Marks)-1] }
 
-func writeSnapshot(w io.Writer, store disk.StoreID, marks []position, cut *state.Snapshot) error {
-	text, err := json.Marshal(preface{disk.Format1, store, marks})
+func writeSnapshot(w io.Writer, store disk.StoreID, marks []position, snapshot *state.Snapshot) error {
+	text, err := json.Marshal(preface{marks[len(marks)-1].format(), store, marks})
 	if err != nil {
 		return err
 	}
@@ -40,7 +40,7 @@ func writeSnapshot(w io.Writer, store disk.StoreID, marks []position, cut *state
 	if _, err := w.Write(append(header, text...)); err != nil {
 		return err
 	}
-	return checkpoint.Write(w, store, cut)
+	return checkpoint.Write(w, store, snapshot)
 }
 
 func readPreface(r io.Reader, store disk.StoreID) (*preface, error) {
@@ -63,7 +63,7 @@ func readPreface(r io.Reader, store disk.StoreID) (*preface, error) {
 	return p, disk.CheckOrigin(p.Format, p.Store, store)
 }
 
-// readSnapshot's name is for error messages.
+// readSnapshot loads a whole snapshot. name is for error messages.
 func readSnapshot(source io.Reader, name string, store disk.StoreID) (*preface, *state.State, error) {
 	r := bufio.NewReader(source)
 	p, err := readPreface(r, store)

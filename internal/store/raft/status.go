@@ -22,21 +22,13 @@ type Status struct {
 	Term    uint64   `msgpack:"term"`
 	Leader  string   `msgpack:"leader"`
 	Lag     uint64   `msgpack:"lag"`
+	Format  uint32   `msgpack:"format"` // 0 until the node is in a cluster
 	Members []Member `msgpack:"members"`
-}
-
-// A Member is one node in a Status.
-type Member struct {
-	ID       string `msgpack:"id"`
-	RaftAddr string `msgpack:"raft_addr"`
-	Addr     string `msgpack:"addr"`
-	Voter    bool   `msgpack:"voter"`
-	Leader   bool   `msgpack:"leader"`
 }
 
 var roles = []string{"waiting", "follower", "candidate", "leader"}
 
-// Status implements dispatch.Cluster.
+// Status returns a Status.
 func (n *Node) Status() any { return n.status() }
 
 func (n *Node) status() Status {
@@ -45,40 +37,35 @@ func (n *Node) status() Status {
 		return s
 	}
 	s.Term = n.raft.CurrentTerm()
-	leader, _ := n.news.of(s.Leader)
-	switch r := n.reign.Load(); {
+	s.Format = n.storage.format()
+	leader, _ := n.peers.of(s.Leader)
+	switch r := n.leading.Load(); {
 	case r != nil:
 		durable := r.log.Durable()
 		s.Role = "leader"
 		s.Leader = n.ID
 		s.Lag = r.log.Last() - durable
 	case n.raft.State() != raft.Follower: // or elected, and not yet serving
-		s.Role, s.Leader = "candidate", ""
+		s.Role = "candidate"
+		s.Leader = ""
 	case n.member(n.ID) != nil:
 		s.Role = "follower"
 		fallthrough
 	default:
-		s.Lag = leader.lag
+		s.Lag = leader.lag()
 	}
-	for _, m := range n.members() {
-		id := string(m.ID)
-		seen, _ := n.news.of(id)
-		if id == n.ID {
-			seen.Addr = n.ClientAddr
-		}
-		s.Members = append(s.Members, Member{id, string(m.Address), seen.Addr, m.Suffrage == raft.Voter, id == s.Leader})
-	}
+	s.Members = append(s.Members, n.memberStatus(s.Leader)...)
 	return s
 }
 
-// Ready implements dispatch.Cluster.
+// Ready returns why this follower cannot pass requests to a leader, or nil.
 func (n *Node) Ready() error {
 	var err error
 	if id := n.leader.Load().id; id == "" {
 		err = n.whyNoLeader()
 	} else if id == n.ID {
 		err = errors.New("this node is elected, and is not yet serving")
-	} else if s, _ := n.news.of(id); s.err != nil {
+	} else if s, _ := n.peers.of(id); s.err != nil {
 		err = s.err
 	} else {
 		return nil
@@ -94,16 +81,16 @@ func (n *Node) whyNoLeader() error {
 	if n.member(n.ID) == nil {
 		causes[0] = "no leader has made this node a member (see 'graphd cluster add')"
 	}
-	news := n.news.all()
-	for _, id := range slices.Sorted(maps.Keys(news)) {
-		if err := news[id].err; err != nil && (n.member(id) != nil || n.member(n.ID) == nil) {
+	probed := n.peers.all()
+	for _, id := range slices.Sorted(maps.Keys(probed)) {
+		if err := probed[id].err; err != nil && (n.member(id) != nil || n.member(n.ID) == nil) {
 			causes = append(causes, err.Error())
 		}
 	}
 	return errors.New(strings.Join(causes, "; "))
 }
 
-// Trouble implements dispatch.Host.
+// Trouble returns what an operator should know, or nil.
 func (n *Node) Trouble() (trouble error) {
 	if !n.running() {
 		return nil
@@ -111,7 +98,7 @@ func (n *Node) Trouble() (trouble error) {
 	if err := n.snapshotFailure.Load(); err != nil {
 		trouble = fmt.Errorf("the last snapshot failed: %w", *err)
 	}
-	return errors.Join(trouble, n.storage.papers.unfit())
+	return errors.Join(trouble, n.storage.stable.cannotVote(), n.fallenBehind(), n.membersOut())
 }
 
 // Collectors returns the node's metrics.
@@ -124,6 +111,14 @@ func (n *Node) Collectors() []prometheus.Collector {
 	all := []prometheus.Collector{
 		gauge("term", "The Raft term.", nil, func(s Status) uint64 { return s.Term }),
 		gauge("lag_versions", "Versions that a follower is behind its leader, or that a leader has yet to commit.", nil, func(s Status) uint64 { return s.Lag }),
+		gauge("format", "The format that this node stores in.", nil, func(s Status) uint64 { return uint64(s.Format) }),
+		gauge("members", "Members of the cluster, as this node knows them.", nil, func(s Status) uint64 { return uint64(len(s.Members)) }),
+		gauge("members_out", "Members that do not answer this node, or cannot vote.", nil, func(s Status) (out uint64) {
+			for _, m := range s.Members {
+				out += oneIf[m.Out != ""]
+			}
+			return out
+		}),
 		gauge("has_leader", "1 while this node knows a leader.", nil, func(s Status) uint64 { return oneIf[s.Leader != ""] }),
 	}
 	for _, role := range roles {

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"sync"
+	"sync/atomic"
 
 	"github.com/hashicorp/raft"
 
@@ -17,7 +19,7 @@ import (
 // A node's files, inside its persist directory.
 const (
 	raftDir      = "raft"
-	papersFile   = "raft/node.json"
+	metaFile     = "raft/node.json"
 	logDir       = "raft/log"
 	snapshotsDir = "raft/snapshots" // named by raft.FileSnapshotStore
 )
@@ -41,40 +43,44 @@ func adviseWipe(err error) error {
 
 // storage is what a node keeps on disk.
 type storage struct {
-	path      string
+	dir       *local.Dir
 	id        disk.StoreID
-	papers    *papers
+	stable    *stableStore
 	log       *logStore
 	snapshots *snapshotStore
+
+	recorded atomic.Uint32 // the format; see raiseFormat
+	raising  sync.Mutex
 }
 
-func (s *storage) file(name string) string { return filepath.Join(s.path, name) }
+func (s *storage) file(name string) string { return filepath.Join(s.dir.Path, name) }
 
 // checkBlank makes sure that a directory with no identity holds no more than a
 // crash in createStorage leaves.
 func checkBlank(dir *local.Dir) error {
-	if p, err := readPapers(filepath.Join(dir.Path, papersFile)); err == nil && p.facts.Term > founding && !p.facts.Joining {
+	if p, err := readStableStore(filepath.Join(dir.Path, metaFile)); err == nil && p.meta.Term > founding && !p.meta.Joining {
 		return damage(filepath.Join(dir.Path, "store.json"), errors.New("it is missing, but "+raftDir+" holds data"))
 	}
 	return nil
 }
 
 // createStorage makes a blank directory a node's. Only a founder has an origin and members.
-func createStorage(dir *local.Dir, f facts, origin *state.State, members raft.Configuration) error {
-	s := &storage{path: dir.Path, id: f.Store}
-	identity := local.Identity{Store: f.Store, Mode: local.Cluster}
+func createStorage(dir *local.Dir, f nodeMeta, origin *state.State, members raft.Configuration) error {
+	s := &storage{dir: dir, id: f.Store}
+	f.Format = max(f.Format, disk.Format1)
+	identity := local.Identity{Format: f.Format, Store: f.Store, Mode: local.Cluster}
 	err := errors.Join(os.RemoveAll(s.file(raftDir)), wal.CreateDisk(s.file(logDir)), disk.MakeDir(s.file(snapshotsDir)))
 	if err == nil && f.Founder {
 		f.Term = founding
 		identity.Origin = origin.Version()
-		s.snapshots, err = findSnapshots(s.path, s.id)
+		origin.SetFormat(f.Format)
+		s.snapshots, err = findSnapshots(s.dir.Path, s.id)
 		if err == nil {
 			err = s.snapshots.found(origin, members)
 		}
 	}
-	f.Format = disk.Format1
 	if err == nil {
-		err = (&papers{path: s.file(papersFile)}).update(func(stored *facts) { *stored = f })
+		err = (&stableStore{path: s.file(metaFile)}).update(func(stored *nodeMeta) { *stored = f })
 	}
 	if err != nil {
 		return err
@@ -82,19 +88,19 @@ func createStorage(dir *local.Dir, f facts, origin *state.State, members raft.Co
 	return dir.SetIdentity(identity) // last, so that a store that exists is whole
 }
 
-// findStorage reads a node's papers, and leaves its log unopened.
+// findStorage reads a node's metadata, and leaves its log unopened.
 func findStorage(dir *local.Dir) (*storage, error) {
-	s := &storage{path: dir.Path, id: dir.Identity.Store}
+	s := &storage{dir: dir, id: dir.Identity.Store}
 	var err error
-	s.papers, err = readPapers(s.file(papersFile))
+	s.stable, err = readStableStore(s.file(metaFile))
 	if err != nil {
 		return nil, err
 	}
-	if err := disk.CheckOrigin(s.papers.facts.Format, s.papers.facts.Store, s.id); err != nil {
-		return nil, damage(s.papers.path, err)
+	if err := disk.CheckOrigin(s.stable.meta.Format, s.stable.meta.Store, s.id); err != nil {
+		return nil, damage(s.stable.path, err)
 	}
-	s.log = &logStore{papers: s.papers}
-	s.snapshots, err = findSnapshots(s.path, s.id)
+	s.log = &logStore{stable: s.stable, groupBytes: maxGroupBytes}
+	s.snapshots, err = findSnapshots(s.dir.Path, s.id)
 	return s, err
 }
 
@@ -103,7 +109,7 @@ func openStorage(dir *local.Dir, node string) (*storage, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := s.papers.read()
+	f := s.stable.read()
 	if f.Node != node {
 		return nil, fmt.Errorf("%s belongs to node %q, and cannot be used with --node-id %q", dir.Path, f.Node, node)
 	}
@@ -115,6 +121,9 @@ func openStorage(dir *local.Dir, node string) (*storage, error) {
 		s.log.disk, report, err = wal.OpenDisk(r)
 		return report, err
 	}, func(*raft.Log) {})
+	if err == nil {
+		err = s.raiseFormat(max(dir.Identity.Format, f.Format))
+	}
 	if err == nil && superseded {
 		err = s.log.DeleteRange(0, 0)
 	}
@@ -131,7 +140,7 @@ func (s *storage) readLog(read func(wal.Recovery) (wal.Report, error), seen func
 	if err != nil {
 		return report, false, err
 	}
-	f := s.papers.read()
+	f := s.stable.read()
 	termThere := uint64(0)
 	report, err = read(s.log.recovery(s.file(logDir), f, func(l *raft.Log) {
 		seen(l)

@@ -12,36 +12,36 @@ import (
 	"github.com/graphd/graphd/metrics"
 )
 
-// A follower is a real Raft behind the screen, with the test as its leader.
+// A follower is a real Raft behind the filterRPCs, with the test as its leader.
 type follower struct {
 	*rig
 	*raft.InmemTransport
 	raft            *raft.Raft
 	snapshots       *hookedSnapshots
-	calls, screened chan raft.RPC
+	calls, filtered chan raft.RPC
 }
 
-func (f *follower) Consumer() <-chan raft.RPC { return f.screened }
+func (f *follower) Consumer() <-chan raft.RPC { return f.filtered }
 
 func newFollower(t *testing.T) *follower { return follow(newRig(t)) }
 
 func follow(r *rig) *follower {
 	t := r.t
-	f := &follower{rig: r, snapshots: &hookedSnapshots{SnapshotStore: r.storage.snapshots}, calls: make(chan raft.RPC), screened: make(chan raft.RPC)}
+	f := &follower{rig: r, snapshots: &hookedSnapshots{SnapshotStore: r.storage.snapshots}, calls: make(chan raft.RPC), filtered: make(chan raft.RPC)}
 	_, f.InmemTransport = raft.NewInmemTransport("n")
 	config := raft.DefaultConfig()
 	config.LocalID, config.Logger, config.NoSnapshotRestoreOnStart = "n", hclog.NewNullLogger(), true
 	var err error
-	f.raft, err = raft.NewRaft(config, f.machine, f.storage.log, f.storage.papers, f.snapshots, f)
+	f.raft, err = raft.NewRaft(config, f.fsm, f.storage.log, f.storage.stable, f.snapshots, f)
 	check(t, err)
 	t.Cleanup(func() { check(t, f.raft.Shutdown().Error()) })
-	go f.screen(t.Context(), f.calls, f.screened)
+	go f.filterRPCs(t.Context(), f.calls, f.filtered)
 	return f
 }
 
-// node is enough of a running Node to take snapshots and give its news.
+// node is enough of a running Node to take snapshots and answer probes.
 func (f *follower) node() *Node {
-	n := &Node{opened: make(chan struct{}), storage: f.storage, machine: f.machine, raft: f.raft}
+	n := &Node{opened: make(chan struct{}), storage: f.storage, fsm: f.fsm, raft: f.raft}
 	n.Metrics, n.Logger = metrics.New(), slog.New(slog.DiscardHandler)
 	close(n.opened)
 	return n
@@ -70,11 +70,13 @@ func (f *follower) append(term, after, afterTerm, through, commit uint64) {
 	}
 }
 
-func (f *follower) sendSnapshot(term, index uint64) {
+func (f *follower) sendSnapshot(term, index uint64) { f.sendSnapshotAt(term, position{Index: index}) }
+
+func (f *follower) sendSnapshotAt(term uint64, at position) {
 	var file bytes.Buffer
-	check(f.t, writeSnapshot(&file, f.storage.id, []position{{Index: index}}, state.New().Snapshot(nil)))
+	check(f.t, writeSnapshot(&file, f.storage.id, []position{at}, state.New().Snapshot(nil)))
 	request := &raft.InstallSnapshotRequest{
-		RPCHeader: fromLeader, SnapshotVersion: raft.SnapshotVersionMax, Term: term, LastLogIndex: index, LastLogTerm: term,
+		RPCHeader: fromLeader, SnapshotVersion: raft.SnapshotVersionMax, Term: term, LastLogIndex: at.Index, LastLogTerm: term,
 		Size: int64(file.Len()), Configuration: raft.EncodeConfiguration(raft.Configuration{}),
 	}
 	if !f.ask(raft.RPC{Command: request, Reader: &file}).(*raft.InstallSnapshotResponse).Success {

@@ -3,10 +3,15 @@ package raft
 import (
 	"bytes"
 	"errors"
+	"io"
+	"sync"
 	"testing"
+	"time"
+	"weak"
 
 	"github.com/hashicorp/raft"
 
+	"github.com/graphd/graphd/internal/disk"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/metrics"
 	"github.com/graphd/graphd/wal"
@@ -93,10 +98,10 @@ func TestLeadersSnapshotIsKeptOnlyOnceCommitted(t *testing.T) {
 		r := newRig(t)
 		r.commit(2, entry{})
 		store := heldStore{&r.history, make(chan wal.Group, 1), make(chan error, 1)}
-		leading := r.lead(2, func(s *state.State, at position) *reign {
+		leading := r.lead(2, func(s *state.State, at position) *leaderEpoch {
 			log := wal.New(store, at.Version, wal.Pacing{}, &metrics.New().Log)
 			s.Lead(log, 1)
-			return &reign{epoch: at.Epoch, log: log}
+			return &leaderEpoch{epoch: at.Epoch, log: log}
 		})
 		check(t, r.state.CreateGraph("a", "Agent"))
 		leading.log.Kick()
@@ -108,17 +113,17 @@ func TestLeadersSnapshotIsKeptOnlyOnceCommitted(t *testing.T) {
 
 		want := "b"
 		if commits {
-			r.commit(2, entry{2, group})
+			r.commit(2, entry{epoch: 2, Group: group})
 			store.verdicts <- nil
 			check(t, <-saved)
 			want = "ab"
 		}
 		r.commit(3, entry{}) // another leader's
 		if r.state != nil || leading.log.Err() == nil || !commits && <-saved == nil {
-			t.Fatal("the deposed leader's writes outlived its reign")
+			t.Fatal("the deposed leader's writes outlived its epoch")
 		}
 		close(store.verdicts)
-		r.commit(3, entry{r.last, creation(t, uint64(len(want)), "b")})
+		r.commit(3, entry{epoch: r.last, Group: creation(t, uint64(len(want)), "b")})
 		check(t, r.rebuild())
 		r.wantGraphs(want)
 		r.restart()
@@ -126,12 +131,55 @@ func TestLeadersSnapshotIsKeptOnlyOnceCommitted(t *testing.T) {
 	}
 }
 
+func TestSnapshotBeginsWhileAGraphIsLocked(t *testing.T) {
+	r := newRig(t)
+	r.commit(2, entry{})
+	g := r.state.Graphs()[0]
+	g.Lock()
+	begun := make(chan raft.FSMSnapshot, 1)
+	go func() {
+		s, _ := r.Snapshot()
+		begun <- s
+	}()
+	select {
+	case s := <-begun:
+		g.Unlock()
+		check(t, r.persist(s, r.last, 2))
+	case <-time.After(10 * time.Second):
+		g.Unlock()
+		t.Fatal("the fsm's goroutine waits for a graph's lock")
+	}
+}
+
+// probedReader calls first before the first read.
+type probedReader struct {
+	io.Reader
+	first func()
+}
+
+func (r probedReader) Read(b []byte) (int, error) {
+	r.first()
+	return r.Reader.Read(b)
+}
+
+func TestOldStateIsFreedBeforeASnapshotLoads(t *testing.T) {
+	r := newRig(t)
+	old := weak.Make(r.state)
+	var file bytes.Buffer
+	check(t, writeSnapshot(&file, r.storage.id, []position{{Index: 9}}, state.New().Snapshot(nil)))
+	check(t, r.Restore(io.NopCloser(probedReader{&file, sync.OnceFunc(func() {
+		if old.Value() != nil {
+			t.Error("the old state is still in memory")
+		}
+	})})))
+}
+
 func TestNewerFormatHaltsTheNode(t *testing.T) {
 	r := newRig(t)
 	data := entry{}.encode()
-	data[0]++
+	data[0] = disk.NewestFormat + 1
 	r.Apply(&raft.Log{Index: 2, Term: 2, Data: data})
-	if err := r.storage.papers.Set(nil, []byte("candidate")); err == nil || r.storage.log.StoreLog(&raft.Log{Index: 2}) == nil || r.state != nil {
+	if err := r.storage.stable.Set(nil, []byte("candidate")); err == nil || r.storage.log.StoreLog(&raft.Log{Index: 2}) == nil || r.state != nil {
 		t.Errorf("the node went on: %v", err)
 	}
 }
