@@ -19,10 +19,11 @@ type Config struct {
 	MetricsAddr string `group:"Listening" env:"GRAPH_SERVICE_METRICS_ADDR" placeholder:"HOST:PORT" help:"Serve Prometheus metrics at /metrics."`
 	Pprof       bool   `group:"Listening" help:"Also serve Go profiles at /debug/pprof/ on the metrics address."`
 
-	AuthSecret    string `group:"Security" env:"GRAPH_SERVICE_AUTH_SECRET" placeholder:"SECRET" help:"Shared secret. Default: one that is made and kept in the persist directory."`
-	AllowInsecure bool   `group:"Security" env:"EPISTEMIC_GRAPH_ALLOW_INSECURE" help:"Run without authentication if no secret is given."`
-	TLSCert       string `group:"Security" name:"tls-cert" placeholder:"FILE" help:"PEM certificate for TCP, HTTP and Raft."`
-	TLSKey        string `group:"Security" name:"tls-key" placeholder:"FILE" help:"PEM key of that certificate."`
+	AuthSecret       string `group:"Security" env:"GRAPH_SERVICE_AUTH_SECRET" placeholder:"SECRET" help:"Shared secret. Default: one that is made and kept in the persist directory."`
+	AuthSecretSecond string `group:"Security" env:"GRAPH_SERVICE_AUTH_SECRET_SECOND" placeholder:"SECRET" help:"Another secret to accept, while the shared one is being changed."`
+	AllowInsecure    bool   `group:"Security" env:"EPISTEMIC_GRAPH_ALLOW_INSECURE" help:"Run without authentication if no secret is given."`
+	TLSCert          string `group:"Security" name:"tls-cert" placeholder:"FILE" help:"PEM certificate for TCP, HTTP and Raft."`
+	TLSKey           string `group:"Security" name:"tls-key" placeholder:"FILE" help:"PEM key of that certificate."`
 
 	PersistDir         string  `group:"Storage" env:"GRAPH_SERVICE_PERSIST_DIR" placeholder:"DIR" help:"Where data is kept. Without it, data is in memory only."`
 	CheckpointInterval Seconds `group:"Storage" default:"300" help:"Seconds between checkpoints; 0 for none by time."`
@@ -100,6 +101,7 @@ func (c *Config) Check() error {
 	period := func(s Seconds) bool { return s == 0 || s >= 0.001 && s <= 1e9 }
 	require(c.AuthSecret != "" || c.PersistDir != "" || c.AllowInsecure,
 		"refusing to start without a secret: give --auth-secret (GRAPH_SERVICE_AUTH_SECRET), or --persist-dir to have one made, or set EPISTEMIC_GRAPH_ALLOW_INSECURE=1")
+	require(c.AuthSecretSecond == "" || c.AuthSecret != "" || !c.AllowInsecure, "--auth-secret-second needs a first secret: give --auth-secret, or drop --allow-insecure")
 	require((c.TLSCert == "") == (c.TLSKey == ""), "--tls-cert and --tls-key go together")
 	require(!c.Pprof || c.MetricsAddr != "", "--pprof needs --metrics-addr")
 	require(period(c.CheckpointInterval), "--checkpoint-interval must be 0 or a positive number of seconds")

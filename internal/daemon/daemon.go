@@ -90,6 +90,7 @@ func Run(ctx context.Context, config *Config, logger *slog.Logger) error {
 }
 
 func (d *daemon) findSecret() (err error) {
+	d.secondSecret = d.AuthSecretSecond
 	switch {
 	case d.AuthSecret != "":
 		d.secret = d.AuthSecret

@@ -28,23 +28,24 @@ type Dispatcher interface {
 	Ready() error
 }
 
-// Options configures the handler. Every field but Secret is required.
+// Options configures the handler. Every field but the secrets is required.
 type Options struct {
-	Dispatcher Dispatcher
-	Secret     string // "" lets everyone in
-	MaxBody    int
-	Patience   time.Duration // with a body or a reply that makes no progress
-	Console    fs.FS         // its index.html is served at /, and the rest under /console/
-	Metrics    *metrics.Metrics
+	Dispatcher   Dispatcher
+	Secret       string // "" lets everyone in
+	SecondSecret string // also accepted, unless it is ""
+	MaxBody      int
+	Patience     time.Duration // with a body or a reply that makes no progress
+	Console      fs.FS         // its index.html is served at /, and the rest under /console/
+	Metrics      *metrics.Metrics
 }
 
 type api struct {
 	Options
-	stopping   context.Context
-	secretHash [sha256.Size]byte
-	files      map[string]file
-	bodies     *semaphore.Weighted // bytes
-	backlog    *backlog
+	stopping     context.Context
+	secretHashes [][sha256.Size]byte
+	files        map[string]file
+	bodies       *semaphore.Weighted // bytes
+	backlog      *backlog
 }
 
 // New returns the handler of every route. Streams end when stopping does;
@@ -52,7 +53,7 @@ type api struct {
 func New(stopping context.Context, options Options) http.Handler {
 	budget := max(4*options.MaxBody, 32<<20)
 	return &api{
-		Options: options, stopping: stopping, secretHash: sha256.Sum256([]byte(options.Secret)), files: loadFiles(options.Console),
+		Options: options, stopping: stopping, secretHashes: hashSecrets(options.Secret, options.SecondSecret), files: loadFiles(options.Console),
 		bodies: semaphore.NewWeighted(int64(budget)), backlog: newBacklog(budget),
 	}
 }
@@ -156,10 +157,8 @@ func (x *exchange) authenticate() error {
 		return nil
 	}
 	scheme, secret, _ := strings.Cut(x.request.Header.Get("Authorization"), " ")
-	// Hashes have one length, so the time taken does not tell the secret's.
-	hash := sha256.Sum256([]byte(secret))
 	bearer := strings.EqualFold(scheme, "Bearer")
-	if subtle.ConstantTimeCompare(hash[:], x.secretHash[:]) == 1 && bearer {
+	if x.accepts(secret) && bearer {
 		return nil
 	}
 	x.Metrics.AuthFailures.Add(1)
@@ -168,4 +167,23 @@ func (x *exchange) authenticate() error {
 		return errNoSecret
 	}
 	return errUnauthenticated
+}
+
+func hashSecrets(secrets ...string) (hashes [][sha256.Size]byte) {
+	for _, secret := range secrets {
+		if secret != "" {
+			hashes = append(hashes, sha256.Sum256([]byte(secret)))
+		}
+	}
+	return hashes
+}
+
+// accepts compares hashes, which have one length, so the time taken does not tell a secret's.
+func (a *api) accepts(secret string) bool {
+	hash := sha256.Sum256([]byte(secret))
+	matches := 0
+	for _, known := range a.secretHashes {
+		matches += subtle.ConstantTimeCompare(hash[:], known[:])
+	}
+	return matches > 0
 }

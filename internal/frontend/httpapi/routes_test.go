@@ -137,6 +137,17 @@ func TestSecret(t *testing.T) {
 	}
 }
 
+func TestSecondSecret(t *testing.T) {
+	s := start(t, "--auth-secret-second", "next")
+	for secret, status := range map[string]int{testserver.Secret: 200, "next": 200, "other": 401, "": 401} {
+		s.expect("GET /v1/version", "", status, "", "Authorization", "Bearer "+secret)
+		_, stderr, err := s.Run("call", "Ping", "--auth-secret", secret)
+		if secret != "" && (err == nil) != (status == 200) {
+			t.Errorf("over TCP, %q gave %v: %s", secret, err, stderr)
+		}
+	}
+}
+
 func TestWithoutSecret(t *testing.T) {
 	s := start(t, "--auth-secret=", "--allow-insecure")
 	s.expect("GET /healthz", "", 200, `"auth":"none"`)
