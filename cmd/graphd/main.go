@@ -61,8 +61,8 @@ func unsetEmptyVariables() {
 	}
 }
 
-// customary turns the usual ways to ask for help or the version into ours.
-func customary(args []string) []string {
+// normalizeArgs turns the usual ways to ask for help or the version into ours.
+func normalizeArgs(args []string) []string {
 	switch {
 	case slices.Equal(args, []string{"--version"}):
 		return []string{"version"}
@@ -84,7 +84,7 @@ func helpFor(err error, named bool) string {
 }
 
 func run(e *env, args []string) error {
-	args = customary(args)
+	args = normalizeArgs(args)
 	named := len(args) > 0 && !strings.HasPrefix(args[0], "-")
 	options := []kong.Option{
 		kong.Name("graphd"),

@@ -56,7 +56,7 @@ func (c *watchCommand) Run(e *env) error {
 		}
 	}
 	fmt.Fprintf(e.stderr, "graphd: watching after version %d\n", *c.After)
-	out := &promptWriter{w: bufio.NewWriterSize(e.stdout, 64<<10)}
+	out := &autoFlushWriter{w: bufio.NewWriterSize(e.stdout, 64<<10)}
 	return errors.Join(c.follow(subscribe(e.ctx, *c.After), out, e.stderr), out.flush())
 }
 
@@ -85,25 +85,25 @@ func (c *watchCommand) follow(changes iter.Seq2[client.Change, error], out, stde
 	return nil
 }
 
-// A promptWriter buffers a firehose, but holds no line for more than a moment.
-type promptWriter struct {
+// An autoFlushWriter buffers a firehose, but holds no line for more than a moment.
+type autoFlushWriter struct {
 	mu sync.Mutex
 	w  *bufio.Writer
 }
 
-func (p *promptWriter) Write(line []byte) (int, error) {
+func (p *autoFlushWriter) Write(line []byte) (int, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if len(line) > p.w.Available() { // so that a kill leaves no half line
 		_ = p.w.Flush() // Write returns the same error
 	}
 	if p.w.Buffered() == 0 {
-		time.AfterFunc(2*time.Millisecond, func() { _ = p.flush() }) // likewise
+		time.AfterFunc(2*time.Millisecond, func() { _ = p.flush() }) // the next Write or flush returns its error
 	}
 	return p.w.Write(line)
 }
 
-func (p *promptWriter) flush() error {
+func (p *autoFlushWriter) flush() error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return p.w.Flush()

@@ -76,15 +76,15 @@ func Run(ctx context.Context, config *Config, logger *slog.Logger) error {
 	stopServing, err := d.serve(ctx)
 	if err == nil {
 		logger.Info("ready", append(d.addresses(), "version", buildinfo.Version, "recovery", time.Since(started).Round(time.Millisecond))...)
-		var chores sync.WaitGroup
-		chores.Go(func() { d.sweepPeriodically(ctx) })
-		chores.Go(func() { d.stopWhenIdle(ctx, shutDown) })
+		var periodic sync.WaitGroup
+		periodic.Go(func() { d.sweepPeriodically(ctx) })
+		periodic.Go(func() { d.stopWhenIdle(ctx, shutDown) })
 		<-ctx.Done()
 		logger.Info("shutting down")
 		// The stages drain in order: sequence and resolve, release, and at last the checkpoint.
 		d.dispatcher.Stop()
 		stopServing()
-		chores.Wait()
+		periodic.Wait()
 	}
 	return errors.Join(err, host.Close())
 }

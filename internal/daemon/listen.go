@@ -104,7 +104,7 @@ func (d *daemon) serve(ctx context.Context) (stop func(), err error) {
 }
 
 func (d *daemon) serveHTTP(listener net.Listener, handler http.Handler) (stop func()) {
-	const stopPatience = 5 * time.Second
+	const drainTimeout = 5 * time.Second
 	s := &http.Server{
 		ReadHeaderTimeout: 10 * time.Second, IdleTimeout: d.StallTimeout, MaxHeaderBytes: 16 << 10,
 		Handler: handler, ErrorLog: slog.NewLogLogger(d.logger.Handler(), slog.LevelDebug),
@@ -115,7 +115,7 @@ func (d *daemon) serveHTTP(listener net.Listener, handler http.Handler) (stop fu
 		}
 	}()
 	return func() {
-		ctx, cancel := context.WithTimeout(context.Background(), stopPatience)
+		ctx, cancel := context.WithTimeout(context.Background(), drainTimeout)
 		defer cancel()
 		if s.Shutdown(ctx) != nil {
 			_ = s.Close() // cuts off those who are not reading

@@ -19,7 +19,7 @@ import (
 	"github.com/graphd/graphd/internal/testutil/testserver"
 )
 
-const patience = 60 * time.Second
+const waitTimeout = 60 * time.Second
 
 // startBrowser runs headless Chromium until the test ends.
 func startBrowser(t *testing.T) context.Context {
@@ -95,7 +95,7 @@ func (p *tab) tolerates(message string) bool {
 
 func (p *tab) do(steps ...chromedp.Action[chromedp.Void]) {
 	p.t.Helper()
-	ctx, cancel := context.WithTimeout(p.ctx, patience)
+	ctx, cancel := context.WithTimeout(p.ctx, waitTimeout)
 	defer cancel()
 	if err := chromedp.Do(ctx, steps...); err != nil {
 		p.t.Fatal(err)
@@ -137,7 +137,7 @@ func evaluate[T any](p *tab, format string, values ...any) T {
 func (p *tab) await(format string, values ...any) {
 	p.t.Helper()
 	condition := script(format, values...)
-	for deadline := time.Now().Add(patience); ; time.Sleep(20 * time.Millisecond) {
+	for deadline := time.Now().Add(waitTimeout); ; time.Sleep(20 * time.Millisecond) {
 		holds, err := chromedp.Run(p.ctx, chromedp.Evaluate[bool](condition))
 		if holds {
 			return

@@ -18,9 +18,9 @@ import (
 )
 
 const (
-	bearer       = "Bearer " + testserver.Secret
-	commons      = graphsPrefix + "__commons__/"
-	testPatience = 90 * time.Second
+	bearer      = "Bearer " + testserver.Secret
+	commons     = graphsPrefix + "__commons__/"
+	testTimeout = 90 * time.Second
 )
 
 // A site is a real server with an HTTP address.
@@ -35,7 +35,7 @@ func newSite(t *testing.T, flags ...string) *site {
 	host := testserver.FreeAddr(t)
 	s := &site{
 		Server: testserver.New(t, append(flags, "--http-addr", host)...), t: t, host: host, url: "http://" + host,
-		http: &http.Client{Transport: &http.Transport{}, Timeout: testPatience},
+		http: &http.Client{Transport: &http.Transport{}, Timeout: testTimeout},
 	}
 	t.Cleanup(s.http.CloseIdleConnections)
 	return s
@@ -126,7 +126,7 @@ func (s *site) dial(format string, args ...any) net.Conn {
 		s.t.Fatal(err)
 	}
 	s.t.Cleanup(func() { conn.Close() })
-	_ = conn.SetDeadline(time.Now().Add(testPatience))
+	_ = conn.SetDeadline(time.Now().Add(testTimeout))
 	fmt.Fprintf(conn, format, args...)
 	return conn
 }

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	longestSilence = 15 * time.Second
+	maxHeartbeatInterval = 15 * time.Second
 	// stopGrace is how long a stream has to read its last event at a shutdown.
 	stopGrace = time.Second
 )
@@ -27,7 +27,7 @@ type stream struct {
 	durable bool
 
 	after     uint64 // everything up to this version has been sent
-	committed uint64 // as last announced
+	committed uint64 // the version in the last checkpoint event
 	leader    string
 	lastSent  time.Time
 }
@@ -84,7 +84,7 @@ func (x *exchange) newStream() (*stream, error) {
 }
 
 // heartbeat is the longest that a stream stays silent.
-func (s *stream) heartbeat() time.Duration { return min(longestSilence, s.Patience/2) }
+func (s *stream) heartbeat() time.Duration { return min(maxHeartbeatInterval, s.Patience/2) }
 
 func (s *stream) next() (page, error) {
 	if s.stopping.Err() != nil {
@@ -134,11 +134,11 @@ func (s *stream) open(first page) error {
 var eventBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 func (s *stream) deliver(p page) error {
-	const largestKept = 4 << 20
+	const maxPooledBytes = 4 << 20
 	buffer := eventBuffers.Get().(*[]byte)
 	events := appendTransactions((*buffer)[:0], p.transactions)
 	s.after = p.next
-	// Never past what was sent, so that it is always safe to resume from.
+	// A checkpoint never names a version beyond the last one sent, so a client can resume after it.
 	if committed := min(p.committed, s.after); !s.durable && committed > s.committed {
 		events = s.appendCheckpoint(events, committed)
 	}
@@ -148,7 +148,7 @@ func (s *stream) deliver(p page) error {
 	if len(events) > smallSend {
 		err := s.flush(events)
 		*buffer = events
-		if cap(events) <= largestKept {
+		if cap(events) <= maxPooledBytes {
 			eventBuffers.Put(buffer)
 		}
 		return err

@@ -40,12 +40,13 @@ func MergePages(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		before, size := allocated, InUse()
+		before := allocated
+		size := InUse()
 		allocated = read("/gc/heap/allocs:bytes")
 		if time.Since(checked) > recheckPeriod {
 			m = merger{}
 			checked = time.Now()
-		} else if lull := allocated-before < hugePage/2; !lull || size < mergedSize+hugePage {
+		} else if idle := allocated-before < hugePage/2; !idle || size < mergedSize+hugePage {
 			continue
 		}
 		m.merge(ctx)
@@ -53,12 +54,12 @@ func MergePages(ctx context.Context) {
 	}
 }
 
-// A merger holds the addresses that it has asked for.
+// A merger holds the addresses that it has already asked the kernel to merge.
 type merger map[uintptr]bool
 
 func (m merger) merge(ctx context.Context) {
 	pages := make([]byte, hugePage/os.Getpagesize())
-	start, end := mappingOf(uintptr(unsafe.Pointer(heapMark)))
+	start, end := mappingOf(uintptr(unsafe.Pointer(heapAddress)))
 	for at := (start + hugePage - 1) &^ (hugePage - 1); at+hugePage <= end && ctx.Err() == nil; at += hugePage {
 		if !m[at] && nearlyResident(at, pages) {
 			m[at] = true
@@ -67,8 +68,8 @@ func (m merger) merge(ctx context.Context) {
 	}
 }
 
-// heapMark is on the heap, which Go grows as one mapping. A small value might be linked into the binary.
-var heapMark = unsafe.SliceData(make([]byte, os.Getpagesize()))
+// heapAddress is on the heap, which Go grows as one mapping. A small value might be linked into the binary.
+var heapAddress = unsafe.SliceData(make([]byte, os.Getpagesize()))
 
 // mappingOf returns the bounds of the mapping that holds an address, or zeros.
 func mappingOf(address uintptr) (start, end uintptr) {

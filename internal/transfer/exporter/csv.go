@@ -9,11 +9,11 @@ import (
 	"github.com/graphd/graphd/internal/transfer/native"
 )
 
-// Properties beyond these go with the rest, so that a graph whose nodes all have
-// their own keys does not make a table that is square.
+// Properties beyond these limits go in the column native.Rest. Otherwise a graph whose
+// nodes each have their own keys would make a file quadratic in its size.
 const (
-	mostColumns   = 500
-	mostNameBytes = 256
+	maxColumns   = 500
+	maxNameBytes = 256
 )
 
 // A table is CSV with a row for each node and each edge.
@@ -31,7 +31,7 @@ type table struct {
 
 func noNUL(text []byte) bool { return bytes.IndexByte(text, 0) < 0 }
 
-func (t *table) learn(e *element) {
+func (t *table) addToSchema(e *element) {
 	if t.index == nil {
 		t.index = map[string]int{}
 	}
@@ -41,7 +41,7 @@ func (t *table) learn(e *element) {
 		case known && t.types[i] != typ:
 			t.types[i] = asJSON
 		case known:
-		case len(t.names) == mostColumns || len(name) > mostNameBytes || !noNUL(name):
+		case len(t.names) == maxColumns || len(name) > maxNameBytes || !noNUL(name):
 			return false
 		default:
 			t.index[string(name)] = len(t.names)
@@ -50,7 +50,8 @@ func (t *table) learn(e *element) {
 		}
 		return true
 	})
-	t.rest, t.embeddings = t.rest || rest != nil, t.embeddings || e.embedding != nil
+	t.rest = t.rest || rest != nil
+	t.embeddings = t.embeddings || e.embedding != nil
 }
 
 func (t *table) start(b []byte, _ *View) []byte {
@@ -77,7 +78,7 @@ func (t *table) start(b []byte, _ *View) []byte {
 	return append(b, '\n')
 }
 
-// appendCell appends a comma and text. It quotes whatever any spreadsheet parts cells at.
+// appendCell appends a comma and text. It quotes text that holds any spreadsheet's separator.
 func (t *table) appendCell(b, text []byte) []byte {
 	t.guard = native.AppendGuarded(t.guard[:0], text)
 	b = append(b, ',')

@@ -24,7 +24,7 @@ type Options struct {
 	Gzip   bool   `help:"Compress. A name that ends in .gz implies it."`
 }
 
-// Resolve settles what the options leave to the file's name.
+// Resolve decides what the options leave to the file's name.
 func (o *Options) Resolve(name string) error {
 	bare, zipped := strings.CutSuffix(strings.ToLower(name), ".gz")
 	o.Gzip = o.Gzip || zipped
@@ -47,8 +47,8 @@ type format interface {
 	end(b []byte) []byte
 }
 
-// A learner is a format that must see every element before it starts.
-type learner interface{ learn(*element) }
+// A schemaFormat is a format whose header declares every field, so it takes a first pass over the elements.
+type schemaFormat interface{ addToSchema(*element) }
 
 // Write writes a view. The options must be resolved.
 func (v *View) Write(ctx context.Context, w io.Writer, o *Options) error {
@@ -68,9 +68,9 @@ func (v *View) Write(ctx context.Context, w io.Writer, o *Options) error {
 		v.Nodes = 0
 	}
 	f := map[string]format{"jsonl": jsonLines{}, "csv": &table{only: o.Only}, "graphml": &graphML{}, "node-link": &nodeLink{}}[o.Format]
-	if l, ok := f.(learner); ok {
+	if schema, ok := f.(schemaFormat); ok {
 		err := v.each(ctx, func(e *element) error {
-			l.learn(e)
+			schema.addToSchema(e)
 			return nil
 		})
 		if err != nil {

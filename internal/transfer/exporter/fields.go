@@ -10,7 +10,7 @@ import (
 	"github.com/graphd/graphd/internal/transfer/native"
 )
 
-// A splitter parts properties into the fields that a format can name, and the rest.
+// A splitter divides properties into the fields that a format can name, and the rest.
 type splitter struct {
 	whole, pairs, rest []byte
 	distinct           mp.Fields
@@ -34,7 +34,7 @@ func (s *splitter) split(properties []byte, take func(name, value []byte) bool) 
 		name, ok := mp.AsStr(key)
 		if !ok || !utf8.Valid(name) || string(name) == native.Rest || string(name) == native.Embedding || !take(name, value) {
 			s.pairs = append(append(s.pairs, key...), value...)
-			left = left + 1
+			left++
 		}
 	}
 	if left == 0 {

@@ -9,7 +9,7 @@ import (
 	"github.com/graphd/graphd/internal/transfer/native"
 )
 
-const mostKeys = 10_000
+const maxKeys = 10_000
 
 // graphML declares a key for each name and type, as networkx does.
 type graphML struct {
@@ -59,9 +59,11 @@ func (g *graphML) each(e *element, use func(key int, t valueType, text []byte)) 
 	offer := func(name string, t valueType, text func() []byte, always bool) bool {
 		key := graphKey{e.kind(), name, t}
 		i, known := g.index[key]
-		if !known && (always || len(g.keys) < mostKeys) {
-			i, known = len(g.keys), true
-			g.index[key], g.keys = i, append(g.keys, key)
+		if !known && (always || len(g.keys) < maxKeys) {
+			known = true
+			i = len(g.keys)
+			g.index[key] = i
+			g.keys = append(g.keys, key)
 		}
 		if known && use != nil {
 			g.text = text()
@@ -72,7 +74,7 @@ func (g *graphML) each(e *element, use func(key int, t valueType, text []byte)) 
 	rest := g.splitter.split(e.properties, func(name, value []byte) bool {
 		t := typeOf(value, legalInXML)
 		g.edgeIDs = g.edgeIDs || e.edge && string(name) == "key"
-		usable := len(name) > 0 && len(name) <= mostNameBytes && legalInXML(name) && string(name) != "self" && string(name) != "node_for_adding"
+		usable := len(name) > 0 && len(name) <= maxNameBytes && legalInXML(name) && string(name) != "self" && string(name) != "node_for_adding"
 		return usable && offer(string(name), t, func() []byte { return appendValue(g.text[:0], value, t) }, false)
 	})
 	if rest != nil {
@@ -83,7 +85,7 @@ func (g *graphML) each(e *element, use func(key int, t valueType, text []byte)) 
 	}
 }
 
-func (g *graphML) learn(e *element) {
+func (g *graphML) addToSchema(e *element) {
 	if g.index == nil {
 		g.index = map[graphKey]int{}
 	}
@@ -112,7 +114,11 @@ func (g *graphML) element(b []byte, e *element) []byte {
 	b = append(append(b, "    <"...), e.kind()...)
 	if !e.edge {
 		b = appendID(b, "id", e.id)
-	} else if b = appendID(appendID(b, "source", e.id), "target", e.target); g.edgeIDs {
+	} else {
+		b = appendID(b, "source", e.id)
+		b = appendID(b, "target", e.target)
+	}
+	if e.edge && g.edgeIDs {
 		b = fmt.Appendf(b, ` id="e%d"`, g.edges)
 		g.edges++
 	}

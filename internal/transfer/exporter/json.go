@@ -55,7 +55,8 @@ func (n *nodeLink) startEdges(b []byte) []byte {
 	if n.inEdges {
 		return b
 	}
-	n.inEdges, n.listed = true, false
+	n.inEdges = true
+	n.listed = false
 	return append(b, "\n],\"edges\":["...)
 }
 

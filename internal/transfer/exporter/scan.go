@@ -56,7 +56,8 @@ func (v *View) scan(ctx context.Context, method string, want int64, use func(*el
 		return nil
 	}
 	params := map[string]any{"view": v.ID, "limit": pageItems, "embeddings": true}
-	e, got := element{edge: method == "ScanEdges"}, int64(0)
+	e := element{edge: method == "ScanEdges"}
+	got := int64(0)
 	for next := v.graph.Start(method, params); next != nil; {
 		var page client.Value
 		if err := next.Wait(ctx, &page); errors.Is(err, client.ErrNotFound) {
@@ -95,7 +96,11 @@ func (e *element) read(item []byte) bool {
 	if e.edge {
 		e.target, _ = mp.AsStr(second)
 		e.properties = third
-	} else if e.properties, e.embedding = second, third; mp.Absent(third) {
+		return true
+	}
+	e.properties = second
+	e.embedding = third
+	if mp.Absent(third) {
 		e.embedding = nil
 	}
 	return true

@@ -137,7 +137,7 @@ func (im *Import) badRows() (n int64) {
 	return n
 }
 
-// Check fails if there are bad rows and no leave to skip them.
+// Check fails if there are bad rows and --skip-bad was not given.
 func (im *Import) Check() error {
 	if n := im.badRows(); n > 0 && !im.options.SkipBad {
 		return fmt.Errorf("%s, so nothing was imported; --skip-bad loads the rest", plural(n, "bad row"))

@@ -36,13 +36,16 @@ type sender struct {
 }
 
 func (s *sender) send(ctx context.Context) error {
-	p, seen := s.part, int64(0)
+	p := s.part
+	seen := int64(0)
 	next := &batch{from: p.done}
 	var refused error
 	err := p.file.read(ctx, func(r *parse.Record) error {
 		if r.Err != nil || r.Kind != p.kind {
 			return nil
-		} else if seen++; seen <= next.from {
+		}
+		seen++
+		if seen <= next.from {
 			return nil
 		}
 		next.add(r, s.options)
@@ -101,7 +104,8 @@ func (s *sender) finishOldest(ctx context.Context) error {
 		if err := s.reject(b, &answer); err != nil {
 			return err
 		}
-		// The later batches found the counter unmoved. They must have failed before it moves.
+		// Later batches fail while the progress counter stands still. Wait for those failures
+		// before this batch is sent again, or one of them could commit after it unnoticed.
 		for _, later := range s.pending[1:] {
 			var failed outcome
 			if err := later.reply.Wait(ctx, &failed); err != nil {

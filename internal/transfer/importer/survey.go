@@ -75,7 +75,7 @@ func (f *file) survey(ctx context.Context, o *Options, nodeIDs *idFilter) error 
 	}
 	sum := xxh3.New()
 	var pending []byte
-	for again := err == nil; again; again = err == nil && f.parser.Settle() {
+	for again := err == nil; again; again = err == nil && f.parser.Infer() {
 		f.records = [2]int64{}
 		f.bad = problems{}
 		pending = pending[:0]
@@ -103,7 +103,7 @@ func (f *file) survey(ctx context.Context, o *Options, nodeIDs *idFilter) error 
 		return err
 	}
 	f.layout = f.parser.Layout()
-	_, _ = sum.Write(append(pending, f.layout.Settled...))
+	_, _ = sum.Write(append(pending, f.layout.Inferred...))
 	digest := sum.Sum128().Bytes()
 	f.fingerprint = hex.EncodeToString(digest[:])
 	return nil

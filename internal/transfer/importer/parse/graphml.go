@@ -70,7 +70,7 @@ func (r *recorder) mark() {
 	r.kept = append(r.kept[:0], r.kept[max(0, bytes.LastIndexByte(r.kept, '<')):]...)
 }
 
-func (g *graphML) Settle() bool { return false }
+func (g *graphML) Infer() bool { return false }
 
 func (g *graphML) Layout() Layout {
 	l := Layout{Format: "GraphML", Notes: g.notes}

@@ -40,7 +40,7 @@ type column struct {
 	typ      valueType
 	declared bool
 	space    string // what goes before its ids
-	seen     evidence
+	stats    columnStats
 }
 
 // A header is a table's columns, and where the ones with a role are.
@@ -76,12 +76,13 @@ func readHeader(headings []string, o *Options) (*header, error) {
 	annotated := slices.ContainsFunc(headings, func(s string) bool {
 		return strings.Contains(s, ":ID") || strings.Contains(s, ":START_ID") || s == "~id"
 	})
-	var err error
 	for i, heading := range headings {
 		h.columns[i].heading = heading
 		if h.own {
 			h.readOwn(i)
-		} else if err = h.readForeign(i, annotated, o); err != nil {
+			continue
+		}
+		if err := h.readForeign(i, annotated, o); err != nil {
 			return nil, err
 		}
 	}
@@ -217,7 +218,7 @@ func (h *header) assignPlain(names []string, o *Options) {
 	}
 }
 
-// nameProperties settles what each column is stored as.
+// nameProperties decides what each column is stored as.
 func (h *header) nameProperties(o *Options) error {
 	names := h.names()
 	for name, typ := range o.ColumnType {

@@ -30,12 +30,12 @@ type jsonFile struct {
 	networkx   bool // whose attributes are never nested in a wrapper
 	multigraph bool
 	graphology bool // whose attributes are
-	promised   []byte
+	declared   []byte
 
 	// Old networkx and d3 files name a link's ends by position in the list of nodes.
 	positions  positioning
 	ids        []string
-	seen       jsonCensus
+	seen       jsonCounts
 	endsAsNode bool // APOC's relationships repeat their ends, and no node is listed
 
 	out     emitter
@@ -46,14 +46,14 @@ type jsonFile struct {
 type positioning uint8
 
 const (
-	unsettled  positioning = iota
+	undecided  positioning = iota
 	byID                   // ends are ids
 	collecting             // ends are positions, and ids are being gathered
 	byName                 // ends are positions, and ids holds each one's id
 	byNumber               // ends are positions, which are the ids too
 )
 
-type jsonCensus struct {
+type jsonCounts struct {
 	records                         [2]int
 	numberedNodes, listedNodes      int
 	numberedEnds, namedEnds, bodies int
@@ -111,15 +111,15 @@ func (j *jsonFile) Layout() Layout {
 	return l
 }
 
-func (j *jsonFile) Settle() bool {
+func (j *jsonFile) Infer() bool {
 	switch seen := j.seen; j.positions {
-	case unsettled:
+	case undecided:
 		if j.shape == inDocument && !j.own && seen.numberedEnds > 0 && seen.namedEnds == 0 && seen.numberedNodes == 0 && seen.listedNodes > 0 {
 			j.positions = collecting
 			return true
 		}
 		j.positions, j.endsAsNode = byID, seen.records[Node] == 0 && seen.bodies > 0
-		j.checkPromise()
+		j.checkDeclaredCounts()
 		return j.endsAsNode
 	case collecting:
 		j.positions = byName
@@ -132,10 +132,10 @@ func (j *jsonFile) Settle() bool {
 	return false
 }
 
-// checkPromise compares the counts in an export's first line with what followed.
-func (j *jsonFile) checkPromise() {
-	nodes, ok := mp.AsInt(mp.Field(j.promised, "nodes"))
-	edges, _ := mp.AsInt(mp.Field(j.promised, "edges"))
+// checkDeclaredCounts compares the counts in an export's first line with what followed.
+func (j *jsonFile) checkDeclaredCounts() {
+	nodes, ok := mp.AsInt(mp.Field(j.declared, "nodes"))
+	edges, _ := mp.AsInt(mp.Field(j.declared, "edges"))
 	if got := j.seen.records; ok && (int64(got[Node]) < nodes || int64(got[Edge]) < edges) {
 		j.notes.add("it was exported with %d nodes and %d edges, but holds %d and %d: it has been edited or cut short", nodes, edges, got[Node], got[Edge])
 	}
@@ -149,7 +149,7 @@ func (j *jsonFile) Read(r io.Reader, emit func(*Record) error) error {
 	j.graphology = false
 	j.object.idKey = "" // every reading must go the same way
 	j.out = emitter{emit: emit, relation: j.options.Relation}
-	j.seen = jsonCensus{}
+	j.seen = jsonCounts{}
 	j.stopped = nil
 	j.object.typer = typer{chosen: j.options.RelationColumn, notes: &j.notes}
 	if j.shape == inLines {

@@ -101,7 +101,7 @@ func (j *jsonFile) decode(raw []byte) (err error) {
 }
 
 func (j *jsonFile) load(object []byte) {
-	if j.object.load(object) && j.positions == unsettled {
+	if j.object.load(object) && j.positions == undecided {
 		for _, name := range j.object.names {
 			if len(j.names) < 256 && !slices.Contains(j.names, name) {
 				j.names = append(j.names, name)
@@ -127,7 +127,7 @@ func (j *jsonFile) record(raw []byte, line int, section, key string) error {
 	}
 	if string(o.text("type")) == native.Marker && o.get("format") != nil && o.get("id") == nil {
 		j.own = true
-		j.promised = bytes.Clone(o.encoded)
+		j.declared = bytes.Clone(o.encoded)
 		if err := checkFormat(o.get("format")); err != nil {
 			return lineError{line, err}
 		}

@@ -14,14 +14,14 @@ import (
 // nTriples parses N-Triples. A triple whose object is a literal is a property of
 // its subject, named by the predicate; any other is an edge.
 type nTriples struct {
-	options *Options
-	notes   notes
-	blanks  bool
-	settled bool
+	options  *Options
+	notes    notes
+	blanks   bool
+	inferred bool
 }
 
-func (p *nTriples) Settle() bool {
-	p.settled = true
+func (p *nTriples) Infer() bool {
+	p.inferred = true
 	return false
 }
 
@@ -116,7 +116,7 @@ const xsd = "http://www.w3.org/2001/XMLSchema#"
 // cannot hold exactly stays text.
 func (p *nTriples) appendLiteral(b []byte, t *triple) []byte {
 	if len(t.language) > 0 {
-		if !p.settled && len(p.notes) < 4 {
+		if !p.inferred && len(p.notes) < 4 {
 			p.notes.add("a literal with a language is stored under its predicate and that tag, as in PREDICATE@en")
 		}
 		t.predicate = append(append(t.predicate, '@'), bytes.ToLower(t.language)...)
@@ -132,7 +132,7 @@ func (p *nTriples) appendLiteral(b []byte, t *triple) []byte {
 			return out
 		}
 	}
-	if !p.settled && len(name) > 0 && string(name) != "string" && len(p.notes) < 4 {
+	if !p.inferred && len(name) > 0 && string(name) != "string" && len(p.notes) < 4 {
 		p.notes.add("a literal of type <%s> is stored as its text", t.datatype)
 	}
 	return mp.AppendStr(b, t.object)

@@ -2,7 +2,7 @@
 //
 // Detect picks a Parser from a file's first bytes. Some things only the whole
 // file can tell, such as a column's type, so a Parser learns from its first
-// reading: read, call Settle, and read again while it asks. After that every
+// reading: read, call Infer, and read again while it asks. After that every
 // reading gives the same records, which is what lets a load resume by count.
 package parse
 
@@ -91,8 +91,8 @@ type Parser interface {
 	// Read emits each record of UTF-8 text. It stops if emit fails, or at damage
 	// that leaves no next record to go on with.
 	Read(r io.Reader, emit func(*Record) error) error
-	// Settle applies what a whole reading taught, and says if it takes another.
-	Settle() (again bool)
+	// Infer decides what needs a whole reading, and reports whether the file must be read again.
+	Infer() (again bool)
 	Layout() Layout
 }
 
@@ -100,8 +100,9 @@ type Parser interface {
 type Layout struct {
 	Format  string
 	Details []string
-	// Settled is what Settle decided and the last reading did not yet show.
-	Settled []byte
+	// Inferred encodes the decisions that Infer made after the last reading. They change
+	// the records, so they are part of the file's fingerprint.
+	Inferred []byte
 	// Notes tell of what the user may not expect.
 	Notes []string
 	// Header is what a file of rejected rows needs above them, and Separator

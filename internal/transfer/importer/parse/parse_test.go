@@ -47,7 +47,7 @@ func parseAll(t testing.TB, name string, data []byte, o Options) (records []stri
 		return counts, err
 	}
 	var surveyed [3]int
-	for again := true; again; again = p.Settle() {
+	for again := true; again; again = p.Infer() {
 		if surveyed, err = read(); err != nil {
 			return nil, layout, err
 		}

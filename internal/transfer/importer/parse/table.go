@@ -61,18 +61,19 @@ func (t *table) Layout() Layout {
 	l := Layout{Format: t.format, Notes: t.notes, Header: string(t.headline), Separator: t.separator}
 	l.Details = append(l.Details, fmt.Sprintf("separator %q, rows from line %d", t.separator, t.skip+1))
 	if t.options.DecimalComma {
-		l.Settled = append(l.Settled, ',')
+		l.Inferred = append(l.Inferred, ',')
 	}
 	for _, c := range t.columns {
 		l.Details = append(l.Details, c.describe())
 		l.Names = append(l.Names, c.heading, c.name)
-		l.Settled = append(append(l.Settled, c.key...), byte(c.role), byte(c.typ.scalar))
+		l.Inferred = append(append(l.Inferred, c.key...), byte(c.role), byte(c.typ.scalar))
 	}
 	return l
 }
 
 func (t *table) Read(r io.Reader, emit func(*Record) error) error {
-	rows, out := newRows(r, t.dialect), emitter{emit: emit, relation: t.options.Relation}
+	rows := newRows(r, t.dialect)
+	out := emitter{emit: emit, relation: t.options.Relation}
 	for range t.skip {
 		rows.in.NextLine()
 	}
@@ -84,7 +85,8 @@ func (t *table) Read(r io.Reader, emit func(*Record) error) error {
 			}
 			continue
 		}
-		started, out.record = true, Record{Line: rows.line, Raw: rows.raw}
+		started = true
+		out.record = Record{Line: rows.line, Raw: rows.raw}
 		err := rows.err
 		t.dropAbsent(rows.cells)
 		if err == nil {
@@ -92,10 +94,13 @@ func (t *table) Read(r io.Reader, emit func(*Record) error) error {
 		}
 		if err != nil {
 			err = out.bad(rows.line, rows.raw, err)
-		} else if err = out.send(); t.learning && out.record.Err == nil {
-			t.learn(rows.cells, rows.line)
-			if isTotal(out.record.ID) {
-				total = rows.line
+		} else {
+			err = out.send()
+			if t.learning && out.record.Err == nil {
+				t.learn(rows.cells, rows.line)
+				if isTotal(out.record.ID) {
+					total = rows.line
+				}
 			}
 		}
 		if err != nil {
@@ -152,7 +157,9 @@ func (t *table) fill(r *Record, cells [][]byte) (err error) {
 		rest, err = ownJSON(&t.aside, cell(setAside))
 		if err != nil {
 			return fmt.Errorf("column %s: %w", native.Rest, err)
-		} else if r.Embedding, err = ownJSON(&t.vector, cell(embedding)); err != nil {
+		}
+		r.Embedding, err = ownJSON(&t.vector, cell(embedding))
+		if err != nil {
 			return fmt.Errorf("column %s: %w", native.Embedding, err)
 		}
 	} else if last := len(t.columns) - 1; t.most > 0 && len(cells) > last {
@@ -267,7 +274,7 @@ func appendLabels(b []byte, count int, cell, separator []byte) ([]byte, int) {
 		label = bytes.TrimSpace(label)
 		if len(label) > 0 {
 			b = mp.AppendStr(b, label)
-			count = count + 1
+			count++
 		}
 	}
 	return b, count

@@ -215,7 +215,10 @@ func (t *triple) readLiteral() (err error) {
 		if i := strings.IndexByte(letters, t.rest[1]); i >= 0 {
 			t.object = append(t.object, meanings[i])
 			t.rest = t.rest[2:]
-		} else if t.object, err = t.codePoint(t.object); err != nil {
+			continue
+		}
+		t.object, err = t.codePoint(t.object)
+		if err != nil {
 			return err
 		}
 	}

@@ -27,7 +27,7 @@ var (
 	}
 )
 
-func (s *Source) chooseEncoding(head []byte, seen *census, given string) error {
+func (s *Source) chooseEncoding(head []byte, seen *byteStats, given string) error {
 	for _, mark := range marks {
 		if bytes.HasPrefix(head, []byte(mark.bytes)) {
 			s.mark = len(mark.bytes)
@@ -152,9 +152,9 @@ func (d utf16Decoder) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, er
 	return nDst, nSrc, nil
 }
 
-// A census counts what tells UTF-8, Western text and other code pages apart.
+// A byteStats counts what tells UTF-8, Western text and other code pages apart.
 // Western text has its high bytes in ones and twos; other scripts have runs.
-type census struct {
+type byteStats struct {
 	valid, invalid int // sequences of UTF-8 beyond ASCII, and bytes that are in none
 	high, foreign  int // bytes over 127, and those unlikely in Windows-1252
 	undefined      int // bytes that Windows-1252 lacks
@@ -164,7 +164,7 @@ type census struct {
 	pending        []byte // the start of a sequence that the next write may finish
 }
 
-func (c *census) Write(b []byte) (int, error) {
+func (c *byteStats) Write(b []byte) (int, error) {
 	rest := b
 	if len(c.pending) > 0 {
 		rest = append(c.pending, b...)
@@ -173,9 +173,9 @@ func (c *census) Write(b []byte) (int, error) {
 	return len(b), nil
 }
 
-func (c *census) finish() { c.count(c.pending, true) }
+func (c *byteStats) finish() { c.count(c.pending, true) }
 
-func (c *census) count(b []byte, last bool) (unfinished []byte) {
+func (c *byteStats) count(b []byte, last bool) (unfinished []byte) {
 	for len(b) > 0 {
 		ascii := 0
 		for ascii+8 <= len(b) && binary.LittleEndian.Uint64(b[ascii:])&0x8080808080808080 == 0 {
@@ -195,8 +195,11 @@ func (c *census) count(b []byte, last bool) (unfinished []byte) {
 		_, size := utf8.DecodeRune(b)
 		if size > 1 {
 			c.valid++
-		} else if c.invalid++; c.invalid == 1 {
-			c.firstInvalid = c.lines
+		} else {
+			if c.invalid == 0 {
+				c.firstInvalid = c.lines
+			}
+			c.invalid++
 		}
 		for _, high := range b[:size] {
 			c.countHigh(high)
@@ -206,7 +209,7 @@ func (c *census) count(b []byte, last bool) (unfinished []byte) {
 	return nil
 }
 
-func (c *census) countHigh(high byte) {
+func (c *byteStats) countHigh(high byte) {
 	c.high++
 	c.run++
 	switch {

@@ -147,11 +147,11 @@ func (s *Source) uncompressed(ctx context.Context, use func(*bufio.Reader) error
 	return use(bufio.NewReaderSize(inner, chunk))
 }
 
-// Probe reads the whole source, to settle its encoding.
+// Probe reads the whole source, to detect its encoding.
 // encoding is the user's word on that, or "".
 func (s *Source) Probe(ctx context.Context, encoding string) error {
 	return s.uncompressed(ctx, func(r *bufio.Reader) error {
-		var seen census
+		var seen byteStats
 		var head []byte
 		if _, err := io.Copy(io.MultiWriter(&seen, headWriter{&head}), r); err != nil {
 			if s.Compression != "" && ctx.Err() == nil {

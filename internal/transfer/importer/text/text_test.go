@@ -142,7 +142,7 @@ func FuzzSource(f *testing.F) {
 		if err == nil && s.Compression == "" && s.Encoding == "utf-8" && !bytes.Equal(got, bytes.TrimPrefix(data, []byte("\ufeff"))) {
 			t.Errorf("UTF-8 %q became %q", data, got)
 		}
-		var whole, split census
+		var whole, split byteStats
 		_, _ = whole.Write(data)
 		for i := range data {
 			_, _ = split.Write(data[i : i+1])
