@@ -8,15 +8,16 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 )
 
-// A scale is bucket bounds in some whole unit, and the size of that unit.
+// A scale is bucket bounds in some whole unit, and how many of those make the
+// exported unit. Dividing by a whole number keeps the bounds round, as 1e-9 would not.
 type scale struct {
-	bounds []int64
-	unit   float64
+	bounds  []int64
+	divisor float64
 }
 
 var (
-	durations = &scale{unit: 1e-9, bounds: []int64{25e3, 1e5, 25e4, 5e5, 1e6, 25e5, 5e6, 1e7, 25e6, 5e7, 1e8, 25e7, 1e9, 5e9, 3e10}}
-	counts    = &scale{unit: 1, bounds: []int64{1, 4, 16, 64, 256, 1024, 4096, 16384, 65536}}
+	durations = &scale{divisor: 1e9, bounds: []int64{25e3, 1e5, 25e4, 5e5, 1e6, 25e5, 5e6, 1e7, 25e6, 5e7, 1e8, 25e7, 1e9, 5e9, 3e10}}
+	counts    = &scale{divisor: 1, bounds: []int64{1, 4, 16, 64, 256, 1024, 4096, 16384, 65536}}
 )
 
 // A Histogram takes many equal observations at the price of one, which
@@ -45,13 +46,14 @@ func (h *Histogram) Count() (n uint64) {
 }
 
 // Sum returns the total observed; for durations, in seconds.
-func (h *Histogram) Sum() float64 { return float64(h.sum.Load()) * h.scale.unit }
+func (h *Histogram) Sum() float64 { return float64(h.sum.Load()) / h.scale.divisor }
 
 func (h *Histogram) metric(desc *prometheus.Desc, labels ...string) prometheus.Metric {
-	cumulative, total := map[float64]uint64{}, uint64(0)
+	cumulative := map[float64]uint64{}
+	total := uint64(0)
 	for i, bound := range h.scale.bounds {
 		total += h.buckets[i].Load()
-		cumulative[float64(bound)/(1/h.scale.unit)] = total
+		cumulative[float64(bound)/h.scale.divisor] = total
 	}
 	return prometheus.MustNewConstHistogram(desc, total+h.buckets[len(h.scale.bounds)].Load(), h.Sum(), cumulative, labels...)
 }
