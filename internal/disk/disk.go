@@ -107,14 +107,20 @@ func MakeDir(path string) error {
 			return err
 		}
 	}
-	// The parent is synced even if path exists: its maker may have been killed.
-	if err := os.Mkdir(path, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
+	err := os.Mkdir(path, 0o700)
+	existed := errors.Is(err, fs.ErrExist)
+	if err != nil && !existed {
 		return err
 	}
-	if err := Sync(parent); !errors.Is(err, fs.ErrPermission) {
-		return err
+	// The parent is synced even if path existed: its maker may have been killed.
+	err = Sync(parent)
+	switch {
+	case errors.Is(err, fs.ErrPermission): // a parent we may not read is not one we changed
+		return nil
+	case existed && (errors.Is(err, syscall.EINVAL) || errors.Is(err, syscall.EROFS) || errors.Is(err, errors.ErrUnsupported)):
+		return nil // the parent is unchanged, and its file system does not sync directories
 	}
-	return nil // a parent we may not read is not one we changed
+	return err
 }
 
 // TempSuffix ends the name of a file that Replace has not finished.
