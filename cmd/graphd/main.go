@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"syscall"
@@ -39,12 +40,22 @@ type env struct {
 // A usageError is a mistake in the command line. It exits with status 2.
 type usageError struct{ error }
 
+// errReported is a failure that the command has already printed.
+var errReported = errors.New("already reported")
+
 func main() {
+	// Go's own status after a panic or fatal error is 2, which here means a usage
+	// error, and tells a supervisor not to restart. This makes it SIGABRT.
+	if os.Getenv("GOTRACEBACK") == "" {
+		debug.SetTraceback("crash")
+	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	unsetEmptyVariables()
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 	if err := run(&env{ctx, os.Stdin, os.Stdout, os.Stderr}, os.Args[1:]); err != nil {
-		fmt.Fprintln(os.Stderr, "graphd:", err)
+		if !errors.Is(err, errReported) {
+			fmt.Fprintln(os.Stderr, "graphd:", err)
+		}
 		if _, ok := errors.AsType[usageError](err); ok {
 			os.Exit(2)
 		}

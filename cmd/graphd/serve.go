@@ -1,7 +1,9 @@
 package main
 
 import (
-	"log/slog"
+	"errors"
+	"os"
+	"os/signal"
 	"syscall"
 
 	"github.com/graphd/graphd/internal/daemon"
@@ -19,9 +21,23 @@ type serveCommand struct {
 }
 
 func (c *serveCommand) Run(e *env) error {
+	reload := make(chan os.Signal, 1)
+	signal.Notify(reload, syscall.SIGHUP) // never undone, or a late one would end the last checkpoint
+	err := c.LoadSecretFile()
+	if errors.Is(err, daemon.ErrTwoSecretFlags) {
+		return usageError{err}
+	} else if err != nil {
+		return err // not a usage error, which systemd would not retry: the file may yet appear
+	}
 	if err := c.Check(); err != nil {
 		return usageError{err}
 	}
 	syscall.Umask(0o077) // also covers the files that libraries make
-	return daemon.Run(e.ctx, &c.Config, slog.New(slog.NewTextHandler(e.stderr, nil)))
+	logger := c.NewLogger(e.stderr)
+	err = daemon.Run(e.ctx, &c.Config, logger, reload)
+	if err != nil && c.LogFormat == "json" {
+		logger.Error("exiting", "error", err)
+		return errReported
+	}
+	return err
 }

@@ -15,13 +15,13 @@ import (
 
 // ClusterConfig is the flags of a Raft node.
 type ClusterConfig struct {
-	NodeID          string        `name:"node-id" placeholder:"ID" help:"This node's name in a Raft cluster."`
-	RaftAddr        string        `placeholder:"HOST:PORT" help:"Listen here for the other nodes."`
-	Peers           []string      `placeholder:"ID=HOST:PORT" help:"Each node, and where the others reach its Raft port. A new cluster's nodes all take the same list."`
-	AdvertiseAddr   string        `placeholder:"HOST:PORT" help:"Where clients reach this node. Default: --tcp-addr."`
-	SeedFrom        string        `placeholder:"DIR" help:"Found the cluster with the data of this stopped server, or of a lost cluster's last node. For one node only."`
-	ElectionTimeout time.Duration `default:"500ms" help:"Silence after which a leader is replaced. Requests wait ten times this for a leader or a quorum."`
-	RaftEntryOps    int           `default:"50000" help:"Most writes in one Raft entry."`
+	NodeID          string        `env:"GRAPHD_NODE_ID" name:"node-id" placeholder:"ID" help:"This node's name in a Raft cluster."`
+	RaftAddr        string        `env:"GRAPHD_RAFT_ADDR" placeholder:"HOST:PORT" help:"Listen here for the other nodes."`
+	Peers           []string      `env:"GRAPHD_PEERS" placeholder:"ID=HOST:PORT" help:"Each node, and where the others reach its Raft port. A new cluster's nodes all take the same list."`
+	AdvertiseAddr   string        `env:"GRAPHD_ADVERTISE_ADDR" placeholder:"HOST:PORT" help:"Where clients reach this node. Default: --tcp-addr."`
+	SeedFrom        string        `env:"GRAPHD_SEED_FROM" placeholder:"DIR" help:"Found the cluster with the data of this stopped server, or of a lost cluster's last node. For one node only."`
+	ElectionTimeout time.Duration `env:"GRAPHD_ELECTION_TIMEOUT" default:"500ms" help:"Silence after which a leader is replaced. Requests wait ten times this for a leader or a quorum."`
+	RaftEntryOps    int           `env:"GRAPHD_RAFT_ENTRY_OPS" default:"50000" help:"Most writes in one Raft entry."`
 }
 
 func (c *ClusterConfig) enabled() bool {

@@ -14,16 +14,17 @@ import (
 // Config is the server's command line.
 type Config struct {
 	SocketPath  string `group:"Listening" env:"GRAPH_SERVICE_SOCKET" placeholder:"PATH" help:"Unix socket. Default: epistemic-graph.sock in $$XDG_RUNTIME_DIR, or else in /tmp."`
-	TCPAddr     string `group:"Listening" name:"tcp-addr" placeholder:"HOST:PORT" help:"Serve the MessagePack protocol over TCP."`
-	HTTPAddr    string `group:"Listening" name:"http-addr" placeholder:"HOST:PORT" help:"Serve the JSON API and the console."`
-	MetricsAddr string `group:"Listening" env:"GRAPH_SERVICE_METRICS_ADDR" placeholder:"HOST:PORT" help:"Serve Prometheus metrics at /metrics."`
+	TCPAddr     string `group:"Listening" name:"tcp-addr" env:"GRAPHD_TCP_ADDR" placeholder:"HOST:PORT" help:"Serve the MessagePack protocol over TCP."`
+	HTTPAddr    string `group:"Listening" name:"http-addr" env:"GRAPHD_HTTP_ADDR" placeholder:"HOST:PORT" help:"Serve the JSON API and the console."`
+	MetricsAddr string `group:"Listening" env:"GRAPH_SERVICE_METRICS_ADDR" placeholder:"HOST:PORT" help:"Serve Prometheus metrics at /metrics, and /healthz and /readyz."`
 	Pprof       bool   `group:"Listening" help:"Also serve Go profiles at /debug/pprof/ on the metrics address."`
 
 	AuthSecret       string `group:"Security" env:"GRAPH_SERVICE_AUTH_SECRET" placeholder:"SECRET" help:"Shared secret. Default: one that is made and kept in the persist directory."`
+	AuthSecretFile   string `group:"Security" placeholder:"FILE" help:"Read the shared secret from this file ($$GRAPH_SERVICE_AUTH_SECRET_FILE)."`
 	AuthSecretSecond string `group:"Security" env:"GRAPH_SERVICE_AUTH_SECRET_SECOND" placeholder:"SECRET" help:"Another secret to accept, while the shared one is being changed."`
 	AllowInsecure    bool   `group:"Security" env:"EPISTEMIC_GRAPH_ALLOW_INSECURE" help:"Run without authentication if no secret is given."`
-	TLSCert          string `group:"Security" name:"tls-cert" placeholder:"FILE" help:"PEM certificate for TCP, HTTP and Raft."`
-	TLSKey           string `group:"Security" name:"tls-key" placeholder:"FILE" help:"PEM key of that certificate."`
+	TLSCert          string `group:"Security" name:"tls-cert" env:"GRAPHD_TLS_CERT" placeholder:"FILE" help:"PEM certificate for TCP, HTTP and Raft. SIGHUP reloads it."`
+	TLSKey           string `group:"Security" name:"tls-key" env:"GRAPHD_TLS_KEY" placeholder:"FILE" help:"PEM key of that certificate."`
 
 	PersistDir         string  `group:"Storage" env:"GRAPH_SERVICE_PERSIST_DIR" placeholder:"DIR" help:"Where data is kept. Without it, data is in memory only."`
 	CheckpointInterval Seconds `group:"Storage" default:"300" help:"Seconds between checkpoints; 0 for none by time."`
@@ -38,11 +39,15 @@ type Config struct {
 	MaxInflightPerGraph int           `group:"Limits" env:"EPISTEMIC_GRAPH_MAX_INFLIGHT_PER_GRAPH" placeholder:"N" help:"The same for one graph. Default: a quarter."`
 	QueryTimeout        time.Duration `group:"Limits" default:"5m" help:"Time limit of a whole-graph query."`
 	StallTimeout        time.Duration `group:"Limits" default:"60s" help:"Close a connection whose half-sent frame or unread reply makes no progress for this long."`
+	HTTPIdleTimeout     time.Duration `group:"Limits" name:"http-idle-timeout" default:"2m" help:"Close an HTTP connection after this long between requests. Keep it above a load balancer's own idle timeout."`
 	IdleShutdownSecs    Seconds       `group:"Limits" env:"EPISTEMIC_GRAPH_IDLE_SHUTDOWN_SECS" placeholder:"SECONDS" help:"Exit after this long with no connection."`
 
 	DecayInterval Seconds `group:"Ageing" env:"GRAPH_SERVICE_DECAY_INTERVAL" placeholder:"SECONDS" help:"Run DecaySweep on every graph this often."`
 	DecayHalfLife Seconds `group:"Ageing" env:"GRAPH_SERVICE_DECAY_HALF_LIFE" default:"604800" help:"Seconds in which confidence halves."`
 	DecayFloor    float64 `group:"Ageing" env:"GRAPH_SERVICE_DECAY_FLOOR" placeholder:"CONFIDENCE" help:"Remove what falls below this; 0 removes nothing."`
+
+	LogLevel  string `group:"Logging" env:"GRAPHD_LOG_LEVEL" enum:"debug,info,warn,error" default:"info" help:"The least level to log: debug, info, warn or error."`
+	LogFormat string `group:"Logging" env:"GRAPHD_LOG_FORMAT" enum:"text,json" default:"text" help:"The form of each line: text or json."`
 
 	Cluster ClusterConfig `embed:"" group:"Cluster"`
 	S3      S3Config      `embed:"" group:"S3"`
@@ -100,7 +105,7 @@ func (c *Config) Check() error {
 	}
 	period := func(s Seconds) bool { return s == 0 || s >= 0.001 && s <= 1e9 }
 	require(c.AuthSecret != "" || c.PersistDir != "" || c.AllowInsecure,
-		"refusing to start without a secret: give --auth-secret (GRAPH_SERVICE_AUTH_SECRET), or --persist-dir to have one made, or set EPISTEMIC_GRAPH_ALLOW_INSECURE=1")
+		"refusing to start without a secret: give --auth-secret (GRAPH_SERVICE_AUTH_SECRET) or --auth-secret-file, or --persist-dir to have one made, or set EPISTEMIC_GRAPH_ALLOW_INSECURE=1")
 	require(c.AuthSecretSecond == "" || c.AuthSecret != "" || !c.AllowInsecure, "--auth-secret-second needs a first secret: give --auth-secret, or drop --allow-insecure")
 	require((c.TLSCert == "") == (c.TLSKey == ""), "--tls-cert and --tls-key go together")
 	require(!c.Pprof || c.MetricsAddr != "", "--pprof needs --metrics-addr")
@@ -117,6 +122,7 @@ func (c *Config) Check() error {
 	require(c.MaxInflightPerGraph >= 0, "--max-inflight-per-graph (EPISTEMIC_GRAPH_MAX_INFLIGHT_PER_GRAPH) must not be negative")
 	require(c.QueryTimeout > 0, "--query-timeout must be above 0")
 	require(c.StallTimeout > 0, "--stall-timeout must be above 0")
+	require(c.HTTPIdleTimeout > 0, "--http-idle-timeout must be above 0")
 	require(!c.Cluster.enabled() || !c.S3.enabled(), "--s3-url cannot be combined with a Raft cluster (--node-id, --raft-addr, --peers): choose one place for the log")
 	problems = append(problems, checkListenAddr("--tcp-addr", c.TCPAddr), checkListenAddr("--http-addr", c.HTTPAddr),
 		checkListenAddr("--metrics-addr", c.MetricsAddr), checkListenAddr("--raft-addr", c.Cluster.RaftAddr))

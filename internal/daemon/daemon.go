@@ -11,6 +11,7 @@ import (
 	"net"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -40,10 +41,12 @@ type daemon struct {
 
 	tcp, http, scrape net.Listener // nil where not asked for
 	httpActivity      activity
+	certificate       atomic.Pointer[tls.Certificate] // what new TLS connections get
 }
 
 // Run serves until ctx ends or a client asks for a shutdown. config must pass Check.
-func Run(ctx context.Context, config *Config, logger *slog.Logger) error {
+// Each signal on reload makes it read its certificate again.
+func Run(ctx context.Context, config *Config, logger *slog.Logger, reload <-chan os.Signal) error {
 	ctx, shutDown := context.WithCancel(ctx)
 	var background sync.WaitGroup
 	defer background.Wait()
@@ -61,49 +64,39 @@ func Run(ctx context.Context, config *Config, logger *slog.Logger) error {
 	}
 	// Ports are taken first, so that a mistake shows before a long recovery.
 	defer d.closeListeners()
-	if err := errors.Join(d.findSecret(), d.listen()); err != nil {
+	if err := errors.Join(d.findSecret(), d.setUpTLS(), d.listen()); err != nil {
 		return err
 	}
 	d.assemble(shutDown)
 	background.Go(func() { memory.Govern(ctx, d.memoryLimit(), d.dispatcher.SetMemoryFull) })
 	background.Go(func() { memory.MergePages(ctx) })
+	background.Go(func() { d.reloadOnSignal(ctx, reload) })
 
+	recovered := make(chan struct{})
+	stopHTTP := sync.OnceFunc(d.startHTTP(ctx, recovered))
+	defer stopHTTP()
+	defer shutDown() // first, to answer the calls that wait for a recovery that has failed
 	started := time.Now()
 	host, err := d.startHost(ctx)
 	if err != nil {
 		return err
 	}
-	stopServing, err := d.serve(ctx)
+	close(recovered) // before the socket appears, which tells that the server is ready
+	var periodic sync.WaitGroup
+	err = d.serveProtocol()
 	if err == nil {
 		logger.Info("ready", append(d.addresses(), "version", buildinfo.Version, "recovery", time.Since(started).Round(time.Millisecond))...)
-		var periodic sync.WaitGroup
 		periodic.Go(func() { d.sweepPeriodically(ctx) })
 		periodic.Go(func() { d.stopWhenIdle(ctx, shutDown) })
 		<-ctx.Done()
 		logger.Info("shutting down")
-		// The stages drain in order: sequence and resolve, release, and at last the checkpoint.
-		d.dispatcher.Stop()
-		stopServing()
-		periodic.Wait()
 	}
+	// The stages drain in order: sequence and resolve, release, and at last the checkpoint.
+	shutDown()
+	d.dispatcher.Stop()
+	runAll(d.server.Close, stopHTTP)
+	periodic.Wait()
 	return errors.Join(err, host.Close())
-}
-
-func (d *daemon) findSecret() (err error) {
-	d.secondSecret = d.AuthSecretSecond
-	switch {
-	case d.AuthSecret != "":
-		d.secret = d.AuthSecret
-	case d.AllowInsecure:
-		d.logger.Warn("running WITHOUT authentication: anyone who can connect can read, write and stop this server")
-	default:
-		var file string
-		d.secret, file, err = d.dir.Secret()
-		if err == nil {
-			d.logger.Info("using the secret kept in the persist directory", "file", file)
-		}
-	}
-	return err
 }
 
 func (d *daemon) memoryLimit() uint64 {

@@ -1,33 +1,15 @@
 package daemon
 
 import (
-	"context"
 	"crypto/tls"
-	"errors"
 	"fmt"
-	"log/slog"
 	"net"
-	"net/http"
-	"net/http/pprof"
 	"sync"
-	"time"
-
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/collectors"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
-	"golang.org/x/net/netutil"
 
 	"github.com/graphd/graphd/server"
 )
 
 func (d *daemon) listen() error {
-	if d.TLSCert != "" {
-		certificate, err := tls.LoadX509KeyPair(d.TLSCert, d.TLSKey)
-		if err != nil {
-			return fmt.Errorf("--tls-cert and --tls-key: %w", err)
-		}
-		d.tls = &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
-	}
 	for _, port := range []struct {
 		flag, addr string
 		listener   *net.Listener
@@ -74,68 +56,29 @@ func (d *daemon) secure(listener net.Listener) net.Listener {
 	if d.tls == nil {
 		return listener
 	}
-	return tls.NewListener(listener, d.tls)
+	config := d.tls.Clone()
+	config.Certificates = nil // or a client that names no host would get these, not GetCertificate's
+	return tls.NewListener(listener, config)
 }
 
-// serve starts answering on every listener. stop returns when all have been answered.
-func (d *daemon) serve(ctx context.Context) (stop func(), err error) {
+// serveProtocol starts answering on the socket and on --tcp-addr.
+func (d *daemon) serveProtocol() error {
 	socket, err := server.ListenSocket(d.SocketPath)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	d.server.Serve(socket)
 	if d.tcp != nil {
 		d.server.Serve(d.secure(d.tcp))
 	}
-	stops := []func(){d.server.Close}
-	if d.http != nil {
-		stops = append(stops, d.serveHTTP(d.secure(netutil.LimitListener(d.http, d.MaxConnections)), d.httpActivity.track(d.httpHandler(ctx))))
-	}
-	if d.scrape != nil {
-		stops = append(stops, d.serveHTTP(netutil.LimitListener(d.scrape, d.MaxConnections), d.metricsHandler()))
-	}
-	return func() {
-		var all sync.WaitGroup
-		for _, stop := range stops {
-			all.Go(stop)
-		}
-		all.Wait()
-	}, nil
+	return nil
 }
 
-func (d *daemon) serveHTTP(listener net.Listener, handler http.Handler) (stop func()) {
-	const drainTimeout = 5 * time.Second
-	s := &http.Server{
-		ReadHeaderTimeout: 10 * time.Second, IdleTimeout: d.StallTimeout, MaxHeaderBytes: 16 << 10,
-		Handler: handler, ErrorLog: slog.NewLogLogger(d.logger.Handler(), slog.LevelDebug),
+// runAll runs functions side by side, and waits for them.
+func runAll(functions ...func()) {
+	var running sync.WaitGroup
+	for _, f := range functions {
+		running.Go(f)
 	}
-	go func() {
-		if err := s.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-			d.logger.Error("the HTTP listener has stopped", "addr", listener.Addr(), "error", err)
-		}
-	}()
-	return func() {
-		ctx, cancel := context.WithTimeout(context.Background(), drainTimeout)
-		defer cancel()
-		if s.Shutdown(ctx) != nil {
-			_ = s.Close() // cuts off those who are not reading
-		}
-	}
-}
-
-func newRegistry(own prometheus.Collector) *prometheus.Registry {
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(own, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	return registry
-}
-
-func (d *daemon) metricsHandler() http.Handler {
-	mux := http.NewServeMux()
-	mux.Handle("GET /", promhttp.HandlerFor(d.registry, promhttp.HandlerOpts{MaxRequestsInFlight: 8}))
-	if d.Pprof { // not its cmdline page, which could show the secret
-		mux.HandleFunc("GET /debug/pprof/", pprof.Index)
-		mux.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
-		mux.HandleFunc("GET /debug/pprof/trace", pprof.Trace)
-	}
-	return mux
+	running.Wait()
 }

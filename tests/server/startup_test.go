@@ -67,7 +67,7 @@ func TestAMadeSecretIsKeptAndEverythingIsPrivate(t *testing.T) {
 }
 
 func TestBadFlagsAreNamed(t *testing.T) {
-	for _, flag := range []string{"--checkpoint-interval=-1", "--max-frame-bytes=lots", "--max-inflight=0", "--tls-cert=x", "--decay-floor=2", "--max-memory=1", "--nonsense"} {
+	for _, flag := range []string{"--checkpoint-interval=-1", "--max-frame-bytes=lots", "--max-inflight=0", "--tls-cert=x", "--decay-floor=2", "--max-memory=1", "--log-level=loud", "--log-format=xml", "--http-idle-timeout=0s", "--auth-secret-file=x", "--nonsense"} {
 		name, _, _ := strings.Cut(flag, "=")
 		wantRefusal(t, testserver.New(t, flag), "status 2", name)
 	}

@@ -80,31 +80,3 @@ func (x *exchange) commitStatus() error {
 }
 
 func (x *exchange) version() error { return x.answer(newRequest("Version", nil)) }
-
-func (x *exchange) alive() error {
-	auth := "bearer"
-	if x.Secret == "" {
-		auth = "none"
-	}
-	x.reply(http.StatusOK, []byte(`{"status":"ok","auth":"`+auth+`"}`))
-	return nil
-}
-
-func (x *exchange) ready() error {
-	status, json := http.StatusOK, []byte(`{"status":"ready"`)
-	if err := x.Dispatcher.Ready(); err != nil {
-		status, json = http.StatusServiceUnavailable, appendError(nil, err)
-		json = append(json[:len(json)-1], `,"status":"not_ready"`...)
-	}
-	cluster, err := x.call(newRequest("ClusterStatus", nil))
-	if err != nil {
-		return err
-	}
-	if enabled, _ := mp.AsBool(mp.Field(cluster, "enabled")); enabled {
-		for _, name := range []string{"role", "term", "lag"} {
-			json = jsonpack.AppendJSON(append(appendText(append(json, ','), name), ':'), mp.Field(cluster, name))
-		}
-	}
-	x.reply(status, append(json, '}'))
-	return nil
-}

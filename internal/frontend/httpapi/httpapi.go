@@ -12,6 +12,7 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"io/fs"
+	"log/slog"
 	"net/http"
 	"strings"
 	"time"
@@ -28,15 +29,17 @@ type Dispatcher interface {
 	Ready() error
 }
 
-// Options configures the handler. Every field but the secrets is required.
+// Options configures the handler. The secrets, Recovered and Logger are optional.
 type Options struct {
 	Dispatcher   Dispatcher
-	Secret       string // "" lets everyone in
-	SecondSecret string // also accepted, unless it is ""
+	Recovered    <-chan struct{} // Dispatcher is not used until this is closed
+	Secret       string          // "" lets everyone in
+	SecondSecret string          // also accepted, unless it is ""
 	MaxBody      int
 	Patience     time.Duration // with a body or a reply that makes no progress
 	Console      fs.FS         // its index.html is served at /, and the rest under /console/
 	Metrics      *metrics.Metrics
+	Logger       *slog.Logger
 }
 
 type api struct {
@@ -135,6 +138,11 @@ func (x *exchange) route() error {
 		x.w.Header().Set("Allow", found.verb)
 		return withStatus{http.StatusMethodNotAllowed, wire.Errorf(wire.Invalid, "Invalid request: this route takes %s, not %.20s", found.verb, verb)}
 	}
+	if private {
+		if err := x.awaitRecovery(); err != nil {
+			return err
+		}
+	}
 	return found.serve(x)
 }
 
@@ -169,10 +177,13 @@ func (x *exchange) authenticate() error {
 	return errUnauthenticated
 }
 
+// hashSecrets includes each secret without white space around it, which HTTP strips from a header.
 func hashSecrets(secrets ...string) (hashes [][sha256.Size]byte) {
 	for _, secret := range secrets {
-		if secret != "" {
-			hashes = append(hashes, sha256.Sum256([]byte(secret)))
+		for _, form := range []string{secret, strings.TrimSpace(secret)} {
+			if form != "" {
+				hashes = append(hashes, sha256.Sum256([]byte(form)))
+			}
 		}
 	}
 	return hashes

@@ -185,7 +185,7 @@ paths:
             application/json:
               schema: {$ref: "#/components/schemas/Readiness"}
         "503":
-          description: It is stopping, has no leader, or its storage has failed.
+          description: It is recovering or stopping, has no leader, is at its memory limit, or its storage has failed.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Readiness"}
