@@ -26,7 +26,7 @@ search:
 			if err != nil {
 				continue search
 			}
-			must(t, listener.Close())
+			testserver.Must(t, listener.Close())
 		}
 		return base
 	}
@@ -38,7 +38,7 @@ func TestTheClusterScript(t *testing.T) {
 	t.Parallel()
 	base, home := fmt.Sprint(freeBasePort(t)), t.TempDir()
 	path, err := filepath.Abs(root + "scripts/cluster.sh")
-	must(t, err)
+	testserver.Must(t, err)
 	script := func(ctx context.Context) *exec.Cmd {
 		cmd := exec.CommandContext(ctx, path, testserver.Binary(t), "nodes", base)
 		cmd.Dir = home
@@ -48,9 +48,9 @@ func TestTheClusterScript(t *testing.T) {
 	}
 	first := script(t.Context())
 	output, err := first.StdoutPipe()
-	must(t, err)
+	testserver.Must(t, err)
 	first.Stderr = first.Stdout
-	must(t, first.Start())
+	testserver.Must(t, first.Start())
 	t.Cleanup(func() { _ = first.Wait() }) // the end of the context stops it
 	lines := bufio.NewScanner(output)
 	for !strings.Contains(lines.Text(), "graphd cluster status") {

@@ -37,24 +37,17 @@ func paste(t *testing.T, dir, script string, env ...string) string {
 	return string(out)
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // fillLog writes five nodes and kills the server. Each of the first four fills
 // half a segment, and a checkpoint follows as many as checkpointAfter says.
 func fillLog(t *testing.T, checkpointAfter int) (s *testserver.Server, segments []string) {
 	s = testserver.Start(t)
 	c, err := client.Connect(t.Context(), s.Addr, client.WithSecret(testserver.Secret))
-	must(t, err)
+	testserver.Must(t, err)
 	defer c.Close()
 	for i, size := range []int{1 << 20, 1 << 20, 1 << 20, 1 << 20, 1 << 10} {
-		must(t, c.Graph("").AddNode(t.Context(), fmt.Sprint(i), strings.Repeat("x", size)))
+		testserver.Must(t, c.Graph("").AddNode(t.Context(), fmt.Sprint(i), strings.Repeat("x", size)))
 		if i+1 == checkpointAfter {
-			must(t, c.Call(t.Context(), "Checkpoint", nil, nil))
+			testserver.Must(t, c.Call(t.Context(), "Checkpoint", nil, nil))
 		}
 	}
 	s.Kill()
@@ -83,11 +76,11 @@ func TestTheCutsForADamagedLog(t *testing.T) {
 			t.Parallel()
 			s, segments := fillLog(t, c.checkpointAfter)
 			if path := segments[c.segment]; c.at == missing {
-				must(t, os.Remove(path))
+				testserver.Must(t, os.Remove(path))
 			} else {
 				log := []byte(read(t, path))
 				log[c.at] ^= 1
-				must(t, os.WriteFile(path, log, 0o600))
+				testserver.Must(t, os.WriteFile(path, log, 0o600))
 			}
 			refusal := fmt.Sprint(s.TryStart())
 			place := regexp.MustCompile(`wal/(\d{20}), offset (\d+)`).FindStringSubmatch(refusal)
@@ -98,7 +91,7 @@ func TestTheCutsForADamagedLog(t *testing.T) {
 
 			s.Start()
 			_, _, err := s.Run("call", "AddNode", `{"node_id": "new", "properties": {}}`)
-			must(t, err)
+			testserver.Must(t, err)
 			s.Kill()
 			if out := paste(t, s.Dir, "graphd verify --persist-dir ."); !strings.Contains(out, fmt.Sprintf("%d nodes and 0 edges, at version %[1]d.", c.left+1)) {
 				t.Errorf("%d nodes should be left, and one added: %s", c.left, out)
@@ -112,9 +105,9 @@ func TestAnotherModuleRunsTheGoSample(t *testing.T) {
 	t.Parallel()
 	s, home := testserver.Start(t), t.TempDir()
 	checkout, err := filepath.Abs(root)
-	must(t, err)
+	testserver.Must(t, err)
 	program := strings.ReplaceAll(sample(t, "go-sdk.md", "package main"), "127.0.0.1:9100", s.Addr)
-	must(t, os.WriteFile(filepath.Join(home, "main.go"), []byte(program), 0o600))
+	testserver.Must(t, os.WriteFile(filepath.Join(home, "main.go"), []byte(program), 0o600))
 	script := strings.NewReplacer("go mod tidy", `cp "$checkout/go.sum" .`, `$(cat "$checkout/data/secret")`, testserver.Secret).Replace(sample(t, "go-sdk.md", "go mod init"))
 	if out := paste(t, home, script, "checkout="+checkout, "GOFLAGS=-mod=mod", "GOPROXY=off"); !strings.HasSuffix(out, "\n1815\n") {
 		t.Errorf("it printed %s", out)

@@ -38,15 +38,20 @@ func run(t *testing.T, systemPackage string, stdin string, command ...string) {
 	}
 }
 
+func scrape(t *testing.T, s *testserver.Server, path string) []byte {
+	t.Helper()
+	response, err := http.Get("http://" + s.MetricsAddr + path)
+	testserver.Must(t, err)
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	testserver.Must(t, err)
+	return body
+}
+
 func TestAlertRulesAreValidAndNameRealMetrics(t *testing.T) {
 	raft := testserver.FreeAddr(t)
 	s := testserver.Start(t, "--node-id", "a", "--raft-addr", raft, "--peers", "a="+raft)
-	response, err := http.Get("http://" + s.MetricsAddr + "/metrics")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer response.Body.Close()
-	scraped, _ := io.ReadAll(response.Body)
+	scraped := scrape(t, s, "/metrics")
 	for _, name := range regexp.MustCompile(`epistemic_graph_\w+`).FindAllString(read(t, root+"deploy/alerts.yml"), -1) {
 		if !regexp.MustCompile(`\n` + name + `[ {]`).Match(scraped) {
 			t.Errorf("the server has no metric %s", name)
