@@ -24,8 +24,8 @@ func init() {
 
 type benchCommand struct {
 	loadgen.Config `embed:""`
-	Graph          string `short:"g" placeholder:"NAME" help:"An existing graph to load, which keeps what is written. Default: a scratch graph, deleted afterwards."`
-	JSON           bool   `name:"json" help:"Print one JSON object."`
+	Graph          graphName `short:"g" placeholder:"NAME" help:"An existing graph to load, which keeps what is written. Default: a scratch graph, deleted afterwards."`
+	JSON           bool      `name:"json" help:"Print one JSON object."`
 	connectFlags   `embed:""`
 }
 
@@ -61,7 +61,7 @@ func (c *benchCommand) Run(e *env) (err error) {
 		return err
 	}
 	defer db.Close()
-	graph := cmp.Or(c.Graph, "bench:"+rand.Text())
+	graph := cmp.Or(string(c.Graph), "bench:"+rand.Text())
 	target, err := c.target(graph)
 	if err != nil {
 		return err
@@ -88,18 +88,18 @@ func (c *benchCommand) Run(e *env) (err error) {
 }
 
 func (c *benchCommand) target(graph string) (loadgen.Target, error) {
-	secret, err := c.secret()
+	var err error
 	first, _, _ := strings.Cut(cmp.Or(c.Addr, c.SocketPath, os.Getenv("GRAPHD_ADDR"), wire.DefaultSocketPath()), ",")
 	first = strings.TrimSpace(first)
 	dial := func() (net.Conn, error) { return net.Dial("tcp", first) }
 	if strings.Contains(first, "/") || !strings.Contains(first, ":") {
 		dial = func() (net.Conn, error) { return net.Dial("unix", first) }
-	} else if err == nil && (c.TLS || c.TLSCA != "") {
+	} else if c.TLS || c.TLSCA != "" {
 		var config *tls.Config
 		config, err = c.tlsConfig()
 		dial = func() (net.Conn, error) { return tls.Dial("tcp", first, config) }
 	}
-	return loadgen.Target{Dial: dial, Dialect: loadgen.Graphd{Signer: wire.NewSigner(secret)}, Graphs: []string{graph}}, err
+	return loadgen.Target{Dial: dial, Dialect: loadgen.Graphd{Signer: wire.NewSigner(c.secret)}, Graphs: []string{graph}}, err
 }
 
 // seed gives a scratch graph the nodes that edges need, and the edges that reads do.

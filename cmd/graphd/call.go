@@ -7,8 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/graphd/graphd/client"
@@ -21,7 +19,7 @@ func init() {
 }
 
 type callCommand struct {
-	Method     string        `arg:"" help:"A method of the protocol, such as AddNode. 'graphd call Health' lists them."`
+	Method     string        `arg:"" help:"A method of the protocol, such as AddNode. 'graphd help methods' lists them."`
 	Params     string        `arg:"" optional:"" name:"json" help:"Its parameters as a JSON object, or - to read them from standard input."`
 	Pretty     bool          `help:"Indent the result."`
 	Stale      bool          `help:"Let a cluster follower answer a read from its own copy."`
@@ -30,7 +28,7 @@ type callCommand struct {
 }
 
 func (*callCommand) Help() string {
-	return `Give properties as plain JSON, under "properties". Integers are exact to 64 bits, and binary is written {"$bin": "BASE64"}. A transaction that does not commit prints its conflicts and exits with status 1.
+	return `Give properties as plain JSON, under "properties". Integers are exact to 64 bits, and binary is written {"$bin": "BASE64"}. A transaction that does not commit, or a BatchUpdate with an operation that fails, prints its result and exits with status 1. 'graphd help METHOD' shows a method's parameters.
 
 Examples:
 
@@ -77,24 +75,43 @@ func (c *callCommand) Run(e *env) error {
 		return err
 	}
 	defer server.Close()
-	g := server.Graph(c.Graph)
+	g := server.Graph(string(c.Graph))
 	if c.Stale {
 		g = g.Stale()
 	}
 	var result client.Value
 	if err := g.Call(ctx, c.Method, params, &result); errors.Is(err, client.ErrUnknownMethod) {
-		return fmt.Errorf("%w; %s", err, suggestMethod(ctx, server, c.Method))
+		health, _ := server.Health(ctx) // without it there is merely no suggestion
+		return fmt.Errorf("%w; %s", err, suggest(c.Method, health.Methods))
 	} else if err != nil {
 		return err
 	}
 	if err := c.print(e.stdout, result); err != nil {
 		return err
 	}
-	if c.Method == "Transact" && result.Get("status") != "committed" {
-		return errors.New("the transaction did not commit")
+	return failureIn(c.Method, result)
+}
+
+// failureIn returns the failure that a method reports in its result, not as an error.
+func failureIn(method string, result client.Value) error {
+	switch method {
+	case "Transact":
+		if result.Get("status") != "committed" {
+			return errNotCommitted
+		}
+	case "Commit":
+		if committed, _ := mp.AsBool(result); !committed {
+			return errNotCommitted
+		}
+	case "BatchUpdate":
+		if failed, _, _ := mp.AsArray(mp.Field(result, "errors")); failed > 0 {
+			return errors.New("not every operation was applied: see 'errors' in the result")
+		}
 	}
 	return nil
 }
+
+var errNotCommitted = errors.New("the transaction did not commit")
 
 func (c *callCommand) print(out io.Writer, result client.Value) error {
 	text := append(jsonpack.AppendJSON(nil, result), '\n')
@@ -103,14 +120,4 @@ func (c *callCommand) print(out io.Writer, result client.Value) error {
 	}
 	_, err := out.Write(text)
 	return err
-}
-
-func suggestMethod(ctx context.Context, server *client.Client, wrong string) string {
-	health, _ := server.Health(ctx) // without it there is merely no suggestion
-	wanted := strings.ToLower(strings.NewReplacer("_", "", "-", "").Replace(wrong))
-	similar := slices.DeleteFunc(health.Methods, func(name string) bool { return !strings.Contains(strings.ToLower(name), wanted) })
-	if len(similar) == 0 || len(similar) > 5 {
-		return "'graphd call Health' lists the methods"
-	}
-	return "did you mean " + strings.Join(similar, " or ") + "?"
 }

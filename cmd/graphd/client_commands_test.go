@@ -20,6 +20,7 @@ type terminal struct {
 	*testing.T
 	server *testserver.Server
 	stdin  string
+	stderr strings.Builder // of the last command that prints ran
 }
 
 func newTerminal(t *testing.T) *terminal {
@@ -27,15 +28,16 @@ func newTerminal(t *testing.T) *terminal {
 	return &terminal{T: t, server: testserver.Start(t)}
 }
 
-func (t *terminal) stream(ctx context.Context, stdout io.Writer, args ...string) error {
-	return run(&env{ctx, strings.NewReader(t.stdin), stdout, io.Discard}, append(args, "--addr", t.server.Addr, "--auth-secret", testserver.Secret))
+func (t *terminal) stream(ctx context.Context, stdout, stderr io.Writer, args ...string) error {
+	return run(&env{ctx, strings.NewReader(t.stdin), stdout, stderr}, append(args, "--addr", t.server.Addr, "--auth-secret", testserver.Secret))
 }
 
 // prints ignores the width of white space.
 func (t *terminal) prints(want string, args ...string) string {
 	t.Helper()
 	var out strings.Builder
-	if err := t.stream(t.Context(), &out, args...); err != nil || !strings.Contains(strings.Join(strings.Fields(out.String()), " "), want) {
+	t.stderr.Reset()
+	if err := t.stream(t.Context(), &out, &t.stderr, args...); err != nil || !strings.Contains(strings.Join(strings.Fields(out.String()), " "), want) {
 		t.Errorf("%v printed %q and gave %v; want %q", args, &out, err, want)
 	}
 	return out.String()
@@ -43,7 +45,7 @@ func (t *terminal) prints(want string, args ...string) string {
 
 func (t *terminal) fails(usage bool, want string, args ...string) {
 	t.Helper()
-	err := t.stream(t.Context(), io.Discard, args...)
+	err := t.stream(t.Context(), io.Discard, io.Discard, args...)
 	if _, isUsage := errors.AsType[usageError](err); err == nil || isUsage != usage || !strings.Contains(err.Error(), want) {
 		t.Errorf("%v gave %#v; want %q", args, err, want)
 	}
@@ -64,7 +66,44 @@ func TestCallCommand(test *testing.T) {
 	t.fails(false, "'node_id'", "call", "AddNode")
 	t.fails(false, "did you mean MergeEdge?", "call", "merge_edge")
 	t.fails(false, "did not commit", "call", "Transact", `{"operations": [{"op": "add_edge", "source": "x", "target": "y"}]}`)
+	t.fails(false, "did you mean AddNode?", "call", "AdNode")
+	t.prints(`"errors":[]`, "call", "BatchUpdate", `{"operations": [{"op": "add_node", "id": "n"}]}`)
+	t.fails(false, "not every operation", "call", "BatchUpdate", `{"operations": [{"op": "add_node", "id": "m"}, {"op": "add_edge", "source": "x", "target": "y"}]}`)
+	for value, commits := range map[int]bool{1: true, 2: false} {
+		t.prints("ok", "call", "AddNode", `{"node_id": "n", "properties": {"v": 1}}`)
+		id := t.prints("", "call", "BeginTxn")
+		t.prints("", "call", "TxnCas", fmt.Sprintf(`{"txn_id": %s, "node_id": "n", "conditions": {"v": %d}, "updates": {"v": 3}}`, id, value))
+		if commit := []string{"call", "Commit", `{"txn_id": ` + id + `}`}; commits {
+			t.prints("true", commit...)
+		} else {
+			t.fails(false, "did not commit", commit...)
+		}
+	}
 	t.fails(false, "deadline", "call", "Changes", `{"timeout_ms": 60000}`, "--timeout", "50ms")
+}
+
+func TestAnEmptyGraphNameIsRefused(test *testing.T) {
+	t := newTerminal(test)
+	t.prints("ok", "call", "AddNode", `{"node_id": "a", "properties": {}}`)
+	t.stdin = "id\nb\n"
+	for _, command := range []string{"call ClearGraph", "import -", "export -", "watch --after 0 --limit 1", "bench --n 1"} {
+		t.fails(true, "name is empty", append(strings.Fields(command), "-g", "")...)
+		t.fails(true, "name is empty", append(strings.Fields(command), "--graph=")...)
+	}
+	t.prints(`["a"]`, "call", "NodeIds")
+}
+
+func TestAPolicyThatMissesItsGraphIsWarnedOf(test *testing.T) {
+	t := newTerminal(test)
+	t.prints("created", "call", "CreateGraph", `{"graph_name": "kb"}`)
+	t.prints("created", "call", "CreateGraph", `{"graph_name": "bulk:1"}`)
+	for namespace, want := range map[string]string{"kb": `does not cover the graph "kb", which is in the namespace _root`, "new": "covers no graph yet", "bulk": "", "_root": ""} {
+		t.prints(namespace+" 1000ms", "policy", "set", namespace, "--window", "1s")
+		if got := t.stderr.String(); !strings.Contains(got, want) || want == "" && got != "" {
+			t.Errorf("%s: the warning is %q, want %q", namespace, got, want)
+		}
+		t.prints("", "policy", "reset", namespace)
+	}
 }
 
 func TestStatusCommand(test *testing.T) {
@@ -107,7 +146,7 @@ func TestWatchCommand(test *testing.T) {
 	t := newTerminal(test)
 	ctx, interrupt := context.WithCancel(t.Context())
 	output, input := io.Pipe()
-	go func() { _ = input.CloseWithError(t.stream(ctx, input, "watch", "--after", "0")) }()
+	go func() { _ = input.CloseWithError(t.stream(ctx, input, io.Discard, "watch", "--after", "0")) }()
 	lines := bufio.NewScanner(output)
 	for version := 1; version <= 2; version++ {
 		t.prints("ok", "call", "AddNode", fmt.Sprintf(`{"node_id": "n", "properties": %d}`, version))
@@ -130,7 +169,7 @@ func TestWatchCommand(test *testing.T) {
 func TestBenchMeasuresNothingOnAnAbsentGraph(test *testing.T) {
 	t := newTerminal(test)
 	var out strings.Builder
-	if err := t.stream(t.Context(), &out, "bench", "--graph", "new"); fmt.Sprint(err) != "Graph 'new' not found" || out.Len() > 0 {
+	if err := t.stream(t.Context(), &out, io.Discard, "bench", "--graph", "new"); fmt.Sprint(err) != "Graph 'new' not found" || out.Len() > 0 {
 		t.Errorf("it printed %q and gave %v", &out, err)
 	}
 	t.prints("created", "call", "CreateGraph", `{"graph_name": "new"}`)
@@ -159,6 +198,11 @@ func TestConnectionFlags(t *testing.T) {
 		{testserver.Secret, "<nil>", connectFlags{SocketPath: s.Socket, PersistDir: s.Dir}},
 		{"wrong", "<nil>", connectFlags{PersistDir: keeper}},
 		{"wrong", "<nil>", connectFlags{AuthSecret: testserver.Secret}},
+		{"wrong", "<nil>", connectFlags{AuthSecretFile: filepath.Join(keeper, "secret")}},
+		{"", "no such file", connectFlags{AuthSecretFile: filepath.Join(keeper, "absent")}},
+		{"", "not both", connectFlags{AuthSecret: "a", AuthSecretFile: "b"}},
+		{testserver.Secret + "\n", "<nil>", connectFlags{}},
+		{"wrong\n", "white space", connectFlags{}},
 		{"wrong", "not the server's", connectFlags{}},
 		{"", "wants a secret", connectFlags{}},
 		{"", "no secret in", connectFlags{PersistDir: s.Dir}},
@@ -176,4 +220,14 @@ func TestConnectionFlags(t *testing.T) {
 			_ = server.Close()
 		}
 	}
+}
+
+func TestTheSecretFileVariable(t *testing.T) {
+	s := testserver.Start(t)
+	file := filepath.Join(t.TempDir(), "secret")
+	testserver.Must(t, os.WriteFile(file, []byte(testserver.Secret+"\r\n"), 0o600))
+	t.Setenv("GRAPH_SERVICE_AUTH_SECRET", "")
+	t.Setenv("GRAPH_SERVICE_AUTH_SECRET_FILE", file)
+	// bench signs its own requests, so it shows that the secret is passed on too.
+	testserver.Must(t, run(&env{t.Context(), nil, io.Discard, io.Discard}, []string{"bench", "--n", "5", "--conns", "1", "--addr", s.Addr}))
 }

@@ -32,7 +32,7 @@ func (c *exportCommand) Run(e *env) error {
 		return err
 	}
 	defer server.Close()
-	view, err := exporter.Open(e.ctx, server.Graph(c.Graph))
+	view, err := exporter.Open(e.ctx, server.Graph(string(c.Graph)))
 	if err != nil {
 		return err
 	}

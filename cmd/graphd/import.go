@@ -60,7 +60,7 @@ func (c *importCommand) Run(e *env) error {
 		return err
 	}
 	defer files.Close()
-	summary, err := files.Load(e.ctx, server.Graph(c.Graph))
+	summary, err := files.Load(e.ctx, server.Graph(string(c.Graph)))
 	if err == nil {
 		summary.Print(e.stdout, time.Since(start))
 	}

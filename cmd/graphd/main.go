@@ -95,14 +95,19 @@ func helpFor(err error, named bool) string {
 }
 
 func run(e *env, args []string) error {
+	if topic, ok := helpTopic(args); ok {
+		return explain(e.stdout, topic, commandNames())
+	}
 	args = normalizeArgs(args)
 	named := len(args) > 0 && !strings.HasPrefix(args[0], "-")
 	options := []kong.Option{
 		kong.Name("graphd"),
 		kong.Description("A durable knowledge-graph server for many concurrent writers.\n\n" +
-			"With flags and no command it runs the server; see 'graphd serve --help'."),
+			"With flags and no command it runs the server; see 'graphd serve --help'. " +
+			"'graphd help methods' lists what 'graphd call' can do."),
 		kong.Writers(e.stdout, e.stderr),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+		kong.Help(printHelp),
 	}
 	byGroup := func(a, b command) int { return strings.Compare(b.group, a.group) }
 	for _, c := range slices.SortedStableFunc(slices.Values(commands), byGroup) {
@@ -116,7 +121,9 @@ func run(e *env, args []string) error {
 		return err
 	}
 	chosen, err := parser.Parse(args)
-	if err != nil {
+	if mistake, ok := errors.AsType[usageError](err); ok { // from printHelp
+		return mistake
+	} else if err != nil {
 		return usageError{fmt.Errorf("%w (see '%s')", err, helpFor(err, named))}
 	}
 	return chosen.Run(e)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/graphd/graphd/client"
 	"github.com/graphd/graphd/internal/codec/jsonpack"
+	"github.com/graphd/graphd/internal/state"
 )
 
 func init() {
@@ -79,10 +80,6 @@ func (c *policyCommand) call(e *env, method string, params map[string]any) error
 	if err := server.Call(e.ctx, method, params, &result); err != nil {
 		return err
 	}
-	if c.JSON {
-		_, err = fmt.Fprintf(e.stdout, "%s\n", jsonpack.AppendJSON(nil, result))
-		return err
-	}
 	var policies map[string]struct {
 		Millis     float64 `json:"window_ms"`
 		Durability string  `json:"durability"`
@@ -90,10 +87,17 @@ func (c *policyCommand) call(e *env, method string, params map[string]any) error
 	if err := result.Decode(&policies); err != nil {
 		return err
 	}
+	namespaces := slices.Sorted(maps.Keys(policies))
+	warnOfIdlePolicies(e, server, namespaces)
+	if c.JSON {
+		_, err = fmt.Fprintf(e.stdout, "%s\n", jsonpack.AppendJSON(nil, result))
+		return err
+	}
 	w := tabwriter.NewWriter(e.stdout, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(w, "NAMESPACE\tWINDOW\tDURABILITY")
-	for _, namespace := range slices.Sorted(maps.Keys(policies)) {
-		policy, window := policies[namespace], "adaptive"
+	for _, namespace := range namespaces {
+		policy := policies[namespace]
+		window := "adaptive"
 		if policy.Millis > 0 {
 			window = fmt.Sprint(policy.Millis, "ms")
 		}
@@ -101,4 +105,27 @@ func (c *policyCommand) call(e *env, method string, params map[string]any) error
 	}
 	fmt.Fprintln(w, "(default)\tadaptive\tquorum")
 	return w.Flush()
+}
+
+// warnOfIdlePolicies tells of each namespace that looks like a graph's name, or holds no graph.
+func warnOfIdlePolicies(e *env, server *client.Client, namespaces []string) {
+	var graphs []struct {
+		Name string `json:"name"`
+	}
+	if len(namespaces) == 0 || server.Call(e.ctx, "ListGraphs", nil, &graphs) != nil {
+		return // the command has done its work either way
+	}
+	names := map[string]bool{}
+	inUse := map[string]bool{}
+	for _, g := range graphs {
+		names[g.Name] = true
+		inUse[state.Namespace(g.Name)] = true
+	}
+	for _, namespace := range namespaces {
+		if actual := state.Namespace(namespace); names[namespace] && actual != namespace {
+			fmt.Fprintf(e.stderr, "graphd: warning: the policy %[1]q does not cover the graph %[1]q, which is in the namespace %[2]s; it covers names that start with %[3]q\n", namespace, actual, namespace+":")
+		} else if !inUse[namespace] {
+			fmt.Fprintf(e.stderr, "graphd: note: the policy %q covers no graph yet; it covers names that start with %q\n", namespace, namespace+":")
+		}
+	}
 }

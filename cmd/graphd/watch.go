@@ -19,9 +19,9 @@ func init() {
 }
 
 type watchCommand struct {
-	Graph        string  `short:"g" placeholder:"NAME" help:"Only this graph's changes. Default: those of all graphs."`
-	After        *uint64 `placeholder:"VERSION" help:"Start after this version; 0 is the beginning. Default: now."`
-	Limit        uint64  `placeholder:"N" help:"Exit after this many lines."`
+	Graph        graphName `short:"g" placeholder:"NAME" help:"Only this graph's changes. Default: those of all graphs."`
+	After        *uint64   `placeholder:"VERSION" help:"Start after this version; 0 is the beginning. Default: now."`
+	Limit        uint64    `placeholder:"N" help:"Exit after this many lines."`
 	connectFlags `embed:""`
 }
 
@@ -50,8 +50,8 @@ func (c *watchCommand) Run(e *env) error {
 	}
 	subscribe := server.Subscribe
 	if c.Graph != "" {
-		subscribe = server.Graph(c.Graph).Subscribe
-		if _, err := server.Graph(c.Graph).NodeCount(e.ctx); errors.Is(err, client.ErrNotFound) {
+		subscribe = server.Graph(string(c.Graph)).Subscribe
+		if _, err := server.Graph(string(c.Graph)).NodeCount(e.ctx); errors.Is(err, client.ErrNotFound) {
 			fmt.Fprintf(e.stderr, "graphd: there is no graph %q at present\n", c.Graph)
 		}
 	}
