@@ -31,13 +31,15 @@ func (x *exchange) answer(request *wire.Request) error {
 
 func (x *exchange) method() error {
 	path := strings.TrimPrefix(x.request.URL.Path, graphsPrefix)
-	q := x.query()
+	q := x.query(graphKey, "stale")
 	slash := strings.LastIndexByte(path, '/')
 	request := newRequest(path[slash+1:], nil)
 	// Browsers and proxies rewrite some names in a path, such as "..".
-	request.Graph = []byte(cmp.Or(q.Get("graph"), path[:slash]))
+	request.Graph = []byte(cmp.Or(q.Get(graphKey), path[:slash]))
 	request.Stale = q.flag("stale", false)
-	if q.err != nil {
+	if len(request.Graph) == 0 {
+		return errEmptyGraph
+	} else if q.err != nil {
 		return q.err
 	}
 	var err error
@@ -45,27 +47,47 @@ func (x *exchange) method() error {
 	if err != nil {
 		return err
 	}
-	return x.answer(request)
+	return x.answerChecked(request, q)
 }
 
 func (x *exchange) commit() error {
+	q := x.query(graphKey)
+	if q.err != nil {
+		return q.err
+	}
 	params, err := x.params()
 	if err != nil {
 		return err
 	}
+	graph, given, err := graphInBody(params)
+	if err != nil {
+		return err
+	}
+	// An empty query value counts as none only if the body says where to commit.
+	graph = cmp.Or(q.Get(graphKey), graph)
 	request := newRequest("Transact", params)
-	if graph := mp.Field(params, "graph"); !mp.Absent(graph) {
-		var ok bool
-		request.Graph, ok = mp.AsStr(graph)
-		if !ok {
-			return invalid("'graph' must be a string, not %v", mp.KindOf(graph))
-		}
+	switch {
+	case graph != "":
+		request.Graph = []byte(graph)
+	case given || q.Has(graphKey):
+		return errEmptyGraph
+	}
+	return x.answerChecked(request, q)
+}
+
+// answerChecked answers a request whose URL and body agree.
+func (x *exchange) answerChecked(request *wire.Request, q *query) error {
+	if err := q.checkAgainstBody(request); err != nil {
+		return err
+	}
+	if err := reconcileGraph(request, q); err != nil {
+		return err
 	}
 	return x.answer(request)
 }
 
 func (x *exchange) commitStatus() error {
-	q := x.query()
+	q := x.query("request_id", "min_version")
 	from, _ := q.version("min_version")
 	switch {
 	case q.err != nil:

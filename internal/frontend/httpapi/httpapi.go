@@ -8,6 +8,7 @@
 package httpapi
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"crypto/subtle"
@@ -15,6 +16,7 @@ import (
 	"log/slog"
 	"net/http"
 	"strings"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -49,11 +51,14 @@ type api struct {
 	files        map[string]file
 	bodies       *semaphore.Weighted // bytes
 	backlog      *backlog
+
+	unknownKeyWarning sync.Once
 }
 
 // New returns the handler of every route. Streams end when stopping does;
 // other requests are still answered.
 func New(stopping context.Context, options Options) http.Handler {
+	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
 	budget := max(4*options.MaxBody, 32<<20)
 	return &api{
 		Options: options, stopping: stopping, secretHashes: hashSecrets(options.Secret, options.SecondSecret), files: loadFiles(options.Console),

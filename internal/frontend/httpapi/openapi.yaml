@@ -14,6 +14,11 @@ paths:
     post:
       operationId: commit
       summary: Apply operations to one graph, all or none.
+      parameters:
+        - name: graph
+          in: query
+          description: The graph, which the body may name instead. If both do, they must agree.
+          schema: {type: string}
       requestBody:
         required: true
         content:

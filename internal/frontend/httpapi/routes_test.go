@@ -72,6 +72,49 @@ func TestCommitAndStatus(t *testing.T) {
 	s.expect("POST /v1/commit", `{"request_id":"lost","operations":[{"op":"add_node","id":"b"}]}`, 200, `"not_committed"`)
 }
 
+func TestEveryRouteWritesToTheGraphThatIsNamed(t *testing.T) {
+	s := start(t)
+	s.expect("POST "+commons+"CreateGraph", `{"graph_name":"t"}`, 200, "created")
+	const operations = `"operations":[{"op":"add_node","id":"%d"}]`
+	for i, c := range [][2]string{
+		{"/v1/commit?graph=t", `{` + operations + `}`},
+		{"/v1/commit?graph=t&graph=t&_=1", `{"graph":"t",` + operations + `}`},
+		{"/v1/commit?graph=&request_id=r", `{"request_id":"r",` + operations + `,"graph":"t"}`},
+		{"/v1/graphs/t/Transact?graph=", `{"graph":"t",` + operations + `}`},
+	} {
+		s.expect("POST "+c[0], fmt.Sprintf(c[1], i), 200, `"committed"`)
+	}
+	s.expect("POST /v1/graphs/t/NodeIds", "", 200, `["0","1","2","3"]`)
+	s.expect("POST "+commons+"NodeIds", "", 200, `[]`)
+	s.expect("POST "+commons+"CdcRead", `{"graph":"t","from_seq":0}`, 200, `"3"`) // its own parameter beats the path
+	if n := strings.Count(s.Log(), "query string has an unknown key"); n != 1 {
+		t.Errorf("%d warnings of an unknown key", n)
+	}
+}
+
+func TestDeleteField(t *testing.T) {
+	for _, others := range []int{0, 1, 15, 16} { // around the size at which a map's header shrinks
+		for at := range others + 1 {
+			with := mp.AppendMap(nil, others+1)
+			without := mp.AppendMap(nil, others)
+			for i := range others + 1 {
+				if i == at {
+					with = mp.AppendStr(mp.AppendStr(with, "graph"), "g")
+					continue
+				}
+				pair := mp.AppendInt(mp.AppendStr(nil, fmt.Sprint("key", i)), i)
+				with = append(with, pair...)
+				without = append(without, pair...)
+			}
+			if got := deleteField(with, "graph"); !bytes.Equal(got, without) {
+				t.Errorf("field %d of %d: got %x, want %x", at, others+1, got, without)
+			}
+		}
+	}
+}
+
+const addA = `"operations":[{"op":"add_node","id":"a"}]}`
+
 var badRequests = []struct {
 	line, body string
 	status     int
@@ -84,6 +127,22 @@ var badRequests = []struct {
 	{"POST /v1/commit", `{"operations":[{"op":"add_node","id":"a"},{"op":"x"}]}`, 400, "operations[1]: unknown operation 'x'"},
 	{"POST /v1/commit", `{"graph":7}`, 400, "'graph' must be a string"},
 	{"POST /v1/commit", `{"graph":"no","operations":[{"op":"add_node","id":"a"}]}`, 404, "Graph 'no' not found"},
+	{"POST /v1/commit?graph=no", `{` + addA, 404, "Graph 'no' not found"},
+	{"POST /v1/commit?graph=no", `{"graph":"__commons__",` + addA, 400, "the body names the graph '__commons__', but the URL names 'no'"},
+	{"POST /v1/commit?graph=", `{` + addA, 400, "name is empty"},
+	{"POST /v1/commit", `{"graph":"",` + addA, 400, "name is empty"},
+	{"POST /v1/commit?graph=__commons__&graph=no", `{` + addA, 400, "more than one value"},
+	{"POST /v1/commit?graph_name=no", `{` + addA, 400, "use 'graph'"},
+	{"POST /v1/commit?Grpah=no", `{` + addA, 400, "use 'graph'"},
+	{"POST /v1/commit?request_id=r", `{` + addA, 400, "'request_id' belongs in the JSON body"},
+	{"POST /v1/commit?request_id=r", `{"request_id":"s",` + addA, 400, "disagree on 'request_id'"},
+	{"POST " + commons + "Transact", `{"graph":"no",` + addA, 400, "the body names the graph 'no'"},
+	{"POST " + commons + "BeginTxn?graph=__commons__", `{"graph":"no"}`, 400, "the body names the graph 'no'"},
+	{"POST " + commons + "ClearGraph?graph_name=no", "", 400, "use 'graph'"},
+	{"POST " + commons + "DecaySweep?half_life_secs=1", "", 400, "belongs in the JSON body"},
+	{"POST /v1/graphs//ClearGraph?graph=", "", 400, "name is empty"},
+	{"GET /v1/subscribe?from_seq=0", "", 400, "use 'after'"},
+	{"GET /v1/status?request_id=a&minversion=1", "", 400, "use 'min_version'"},
 	{"POST /v1/commit", strings.Repeat("[", 10000), 400, "nested more than 80"},
 	{"POST " + commons + "AddNode", `{"node_id":"a"}`, 400, "'properties' is missing"},
 	{"POST " + commons + "AddNode", `{"node_id":"a","properties":{"n":99999999999999999999}}`, 400, "properties.n: the integer"},
@@ -207,6 +266,19 @@ func (s script) Ready() error                                            { retur
 
 func (s script) handler() http.Handler {
 	return New(context.Background(), Options{Dispatcher: s, MaxBody: 1 << 16, Patience: time.Minute, Console: fstest.MapFS{}, Metrics: metrics.New()})
+}
+
+// full is a dispatcher at its memory limit.
+type full struct{ script }
+
+func (full) Ready() error { return wire.Errorf(wire.MemoryLimit, "memory is full") }
+
+func TestNotReadyAtTheMemoryLimit(t *testing.T) {
+	dispatcher := full{func(*wire.Request) ([]byte, error) { return mp.AppendMap(nil, 0), nil }}
+	handler := New(t.Context(), Options{Dispatcher: dispatcher, Patience: time.Minute, Console: fstest.MapFS{}})
+	w := httptest.NewRecorder()
+	handler.ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/readyz", nil))
+	expectReply(t, w.Result(), 503, `"code":"memory_limit","status":"not_ready"`)
 }
 
 // FuzzRequest checks that the dispatcher gets only what it may trust, and that every reply is JSON.

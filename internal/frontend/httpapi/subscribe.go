@@ -66,7 +66,7 @@ func (x *exchange) subscribe() error {
 }
 
 func (x *exchange) newStream() (*stream, error) {
-	q := x.query()
+	q := x.query("after", "durable", graphKey)
 	cursor := "after"
 	if id := x.request.Header.Get("Last-Event-ID"); id != "" {
 		cursor = "Last-Event-ID"
