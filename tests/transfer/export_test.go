@@ -13,6 +13,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/graphd/graphd/client"
 	"github.com/graphd/graphd/internal/transfer/exporter"
 	"github.com/graphd/graphd/internal/transfer/importer"
 )
@@ -106,6 +107,36 @@ func TestExportCommand(t *testing.T) {
 	before := b.read("g.json")
 	if b.run(1, "export -g absent g.json", "not found"); b.read("g.json") != before {
 		t.Error("a failed export changed the file")
+	}
+}
+
+func TestTimestampsAreReadableInCSVAndComeBack(t *testing.T) {
+	b := start(t)
+	const stored = `{"$ext":[-1,"XgvhAA=="]}`
+	b.run(0, "import -g g "+b.write("in", `{"type":"node","id":"a","properties":{"at":`+stored+`,"log":[`+stored+`]}}`))
+	b.run(0, "export -g g -", `"at":`+stored)
+	b.run(0, "export -g g g.csv")
+	const want = "\ufeffgraphd_record,id,source,target,at:timestamp,log:json\n" +
+		`node,a,,,2020-01-01T00:00:00Z,"[{""$ext"":[-1,""2020-01-01T00:00:00Z""]}]"` + "\n"
+	if got := b.read("g.csv"); got != want {
+		t.Errorf("got\n%s\nwant\n%s", got, want)
+	}
+	b.run(1, "import -g bad "+b.write("bad.csv", "graphd_record,id,at:timestamp\nnode,a,1/1/2020\n"), "not an RFC 3339 time")
+
+	for i, value := range timestamps { // each in a column of its own, and in a list
+		b.call("g", "AddNode", map[string]any{"node_id": fmt.Sprint(i), "properties": map[string]any{
+			fmt.Sprint("t", i): client.Value(value), "log": []any{client.Value(value)},
+		}})
+	}
+	b.run(0, "export -g g g.csv")
+	b.run(0, "import -g copy g.csv")
+	if difference := differ(b.scan("g"), b.scan("copy"), false); difference != "" {
+		t.Error(difference)
+	}
+	for _, text := range []string{",2020-01-01T00:00:00.000000001Z,", ",1969-12-31T23:59:59Z,", ",0001-01-01T00:00:00Z,"} {
+		if !strings.Contains(b.read("g.csv"), text) {
+			t.Errorf("no %s in\n%s", text, b.read("g.csv"))
+		}
 	}
 }
 

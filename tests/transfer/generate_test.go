@@ -16,7 +16,7 @@ import (
 // Text that means something to one of the formats, to a spreadsheet, or to the importer's guesses.
 var awkward = []string{
 	"", " ", "\t", "\n", "\r", "\r\n", ",", ";", "|", `"`, "'", `\`, "=1+1", "+", "-", "@", "＝", "#", "# ", "%", "<a>", "&amp;", "]]>", "{", "\x00", "\x1b", "\ufeff", "\uffff",
-	"\u0085", "\u2028", "é", "😀", "007", "1", "1.0", "1e5", "true", "null", "NaN", "sep=;", ":int", ":ID", "id", "source", "target", "key", "type", "Type", "relation", "label",
+	"\u0085", "\u2028", "é", "😀", "007", "1", "1.0", "1e5", "true", "null", "NaN", "sep=;", ":int", ":timestamp", "2020-01-01T00:00:00Z", ":ID", "id", "source", "target", "key", "type", "Type", "relation", "label",
 	"Weight", "undirected", "node", "edge", "data", "properties", "self", "$bin", "$map", "graphd", "format", "graphd_record", "graphd_properties", "graphd_embedding",
 }
 
@@ -25,6 +25,17 @@ var texts = rapid.OneOf(
 	rapid.Map(rapid.SliceOfN(rapid.SampledFrom(awkward), 2, 3), func(parts []string) string { return strings.Join(parts, "") }),
 	rapid.StringN(0, 6, -1),
 )
+
+var timestamps = [][]byte{
+	{0xd6, 0xff, 0x5e, 0x0b, 0xe1, 0},                                            // 2020
+	{0xd7, 0xff, 0, 0, 0, 4, 0x5e, 0x0b, 0xe1, 0},                                // and a nanosecond
+	{0xc7, 12, 0xff, 0, 0, 0, 0, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff}, // 1969
+	{0xc7, 12, 0xff, 0, 0, 0, 0, 0xff, 0xff, 0xff, 0xf1, 0x88, 0x6e, 0x09, 0},    // Go's zero time
+	{0xd7, 0xff, 0, 0, 0, 0, 0x5e, 0x0b, 0xe1, 0},                                // longer than need be
+	{0xd7, 0xff, 0xff, 0xff, 0xff, 0xfc, 0, 0, 0, 0},                             // too many nanoseconds
+	{0xc7, 12, 0xff, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0},                         // after 9999
+	{0xd4, 0xff, 1}, // no such length
+}
 
 func drawValue(t *rapid.T, depth int) []byte {
 	switch rapid.IntRange(0, 13-2*(depth/2)).Draw(t, "kind") {
@@ -42,6 +53,8 @@ func drawValue(t *rapid.T, depth int) []byte {
 		return rapid.SampledFrom([][]byte{{0xc0}, {0xa1, 0xff}, {0xd4, 5, 1}, {0xca, 0x3d, 0xcc, 0xcc, 0xcd}}).Draw(t, "nil, bad text, extension or float32")
 	case 6:
 		return mp.AppendBin(nil, []byte(texts.Draw(t, "binary")))
+	case 7:
+		return rapid.SampledFrom(timestamps).Draw(t, "timestamp")
 	case 12:
 		n := rapid.IntRange(0, 3).Draw(t, "length")
 		list := mp.AppendArray(nil, n)

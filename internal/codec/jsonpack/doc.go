@@ -12,7 +12,10 @@
 //	{"$float": "NaN"}          also "Infinity", "-Infinity" and "NaN:" with the bits in hex
 //	{"$map": [[1, "one"]]}     a map with a key that is not text, or one that looks like a tag
 //
-// AppendJSON writes this form and Parse reads it. ParsePlain is for JSON from
+// The data of a timestamp, extension -1, may also be RFC 3339 text, which is
+// never valid base64: {"$ext": [-1, "2020-01-01T00:00:00Z"]}. AppendReadableJSON writes it so.
+//
+// AppendJSON writes tags and Parse reads them. ParsePlain is for JSON from
 // other tools, in which a "$bin" key means nothing special.
 package jsonpack
 

@@ -35,7 +35,7 @@ func (p *parser) untag(at, offset int) *Error {
 		wants = "a base64 string"
 	case tagExt:
 		value, ok = appendExt(value, content)
-		wants = "a type from -128 to 127 and a base64 string, in a list"
+		wants = "a type from -128 to 127 and a base64 string, in a list (type -1, a timestamp, also takes RFC 3339 text)"
 	case tagFloat:
 		var f float64
 		f, ok = namedFloat(content)
@@ -83,6 +83,9 @@ func appendExt(dst, list []byte) ([]byte, bool) {
 	first, second := mp.Next(body)
 	typ, isInt := mp.AsInt(first)
 	data, isData := fromBase64(second)
+	if text, _ := mp.AsStr(second); typ == timestampType && !isData {
+		return ParseTimestamp(dst, text)
+	}
 	switch size := len(data); {
 	case size <= 16 && bits.OnesCount(uint(size)) == 1:
 		dst = append(dst, 0xd4+byte(bits.TrailingZeros(uint(size))))

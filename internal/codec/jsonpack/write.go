@@ -11,11 +11,17 @@ import (
 
 // AppendJSON appends a MessagePack value as JSON on one line. The value must
 // be well-formed, as mp.Check tells; an empty one is null.
-func AppendJSON(dst, value []byte) []byte {
+func AppendJSON(dst, value []byte) []byte { return writer{}.document(dst, value) }
+
+// AppendReadableJSON is AppendJSON, but with each timestamp's data as RFC 3339 text.
+func AppendReadableJSON(dst, value []byte) []byte {
+	return writer{textTimestamps: true}.document(dst, value)
+}
+
+func (w writer) document(dst, value []byte) []byte {
 	if len(value) == 0 {
 		return append(dst, "null"...)
 	}
-	var w writer
 	dst, _ = w.value(dst, value)
 	return dst
 }
@@ -32,6 +38,8 @@ type writer struct {
 	// Maps are written as objects until a key forbids it. From then on their
 	// keys are checked first, or nested maps would be redone exponentially often.
 	checkKeys bool
+
+	textTimestamps bool
 }
 
 // value appends the first value of b and returns what follows it.
@@ -55,6 +63,11 @@ func (w *writer) value(dst, b []byte) (out, rest []byte) {
 		return w.pairs(dst, b)
 	}
 	value, rest := mp.Next(b)
+	if kind == mp.Ext && w.textTimestamps {
+		if out, ok := AppendTimestampText(append(openTag(dst, tagExt), `[-1,"`...), value); ok {
+			return append(out, `"]}`...), rest
+		}
+	}
 	return appendScalar(dst, kind, value), rest
 }
 

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/input"
@@ -32,6 +33,7 @@ func TestConsole(t *testing.T) {
 		{"Explore", explores, nil},
 		{"Keyboard", worksByKeyboard, nil},
 		{"Paths", findsPaths, nil},
+		{"Timestamps", showsTimestamps, nil},
 		{"Markup", showsMarkupAsText, nil},
 		{"Firehose", keepsUpWithAFirehose, nil},
 		{"Restart", outlivesARestart, nil},
@@ -120,6 +122,24 @@ func explores(p *tab) {
 	p.tolerate("status of 404")
 	p.visit("explore", "graph", "absent")
 	p.see("#stage-empty", "Graph 'absent' not found")
+}
+
+func showsTimestamps(p *tab) {
+	const seconds, nanoseconds, before1970 = "2020-01-01T00:00:10Z", "2020-01-01T00:00:00.00000012Z", "1815-12-10T00:00:00.5Z"
+	parse := func(text string) time.Time {
+		moment, err := time.Parse(time.RFC3339, text)
+		testserver.Must(p.t, err)
+		return moment
+	}
+	p.load("times", node("a", object{"at": parse(seconds), "log": []any{parse(nanoseconds), parse(before1970)}}), node("far", object{"at": time.Unix(1<<40, 0)}))
+	p.signIn()
+	p.visit("explore", "graph", "times", "node", "a")
+	for _, text := range []string{seconds, nanoseconds, before1970} {
+		p.see("#inspector dd", text)
+	}
+	p.visit("changes", "graph", "times")
+	p.see("#tail code", seconds)
+	p.see("#tail code", `{"$ext":[-1,`)
 }
 
 func (p *tab) pansAndZooms() {

@@ -31,13 +31,33 @@ type table struct {
 
 func noNUL(text []byte) bool { return bytes.IndexByte(text, 0) < 0 }
 
+func cellType(value []byte) valueType {
+	if _, ok := jsonpack.AppendTimestampText(nil, value); ok {
+		return asTimestamp
+	}
+	return typeOf(value, noNUL)
+}
+
+// appendCellText is appendValue with timestamps that a person can read.
+func appendCellText(b, value []byte, t valueType) []byte {
+	switch t {
+	case asTimestamp:
+		b, _ = jsonpack.AppendTimestampText(b, value) // cellType has tried it
+		return b
+	case asJSON:
+		return jsonpack.AppendReadableJSON(b, value)
+	default:
+		return appendValue(b, value, t)
+	}
+}
+
 func (t *table) addToSchema(e *element) {
 	if t.index == nil {
 		t.index = map[string]int{}
 	}
 	rest := t.splitter.split(e.properties, func(name, value []byte) bool {
 		i, known := t.index[string(name)]
-		switch typ := typeOf(value, noNUL); {
+		switch typ := cellType(value); {
 		case known && t.types[i] != typ:
 			t.types[i] = asJSON
 		case known:
@@ -64,7 +84,7 @@ func (t *table) start(b []byte, _ *View) []byte {
 	}
 	for i, name := range t.names {
 		if t.types[i] != asText || strings.Contains(name, ":") || slices.Contains([]string{"", "id", "source", "target", native.Record}, name) {
-			name += ":" + [...]string{asText: "string", asInt: "int", asFloat: "float", asBool: "boolean", asJSON: "json"}[t.types[i]]
+			name += ":" + [...]string{asText: "string", asInt: "int", asFloat: "float", asBool: "boolean", asJSON: "json", asTimestamp: native.TimestampType}[t.types[i]]
 		}
 		b = t.appendCell(b, []byte(name))
 	}
@@ -121,11 +141,11 @@ func (t *table) element(b []byte, e *element) []byte {
 		} else if t.types[i] == asInt || t.types[i] == asFloat { // -5 is no formula
 			b = appendValue(append(b, ','), value, t.types[i])
 		} else {
-			t.text = appendValue(t.text[:0], value, t.types[i])
+			t.text = appendCellText(t.text[:0], value, t.types[i])
 			b = t.appendCell(b, t.text)
 		}
 	}
-	b = t.appendOptional(b, t.rest, rest, jsonpack.AppendJSON)
+	b = t.appendOptional(b, t.rest, rest, jsonpack.AppendReadableJSON)
 	return append(t.appendOptional(b, t.embeddings, e.embedding, appendVector), '\n')
 }
 

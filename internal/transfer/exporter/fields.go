@@ -53,6 +53,7 @@ const (
 	asFloat
 	asBool
 	asJSON
+	asTimestamp // only in CSV
 )
 
 // typeOf says how a value can be written with nothing lost. writable says which text can.

@@ -23,6 +23,8 @@ const (
 	Rest = "graphd_properties"
 	// Embedding holds a node's vector.
 	Embedding = "graphd_embedding"
+	// TimestampType ends the heading of a CSV column of timestamps, written as RFC 3339 text.
+	TimestampType = "timestamp"
 )
 
 const guard = '\''

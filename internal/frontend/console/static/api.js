@@ -1,5 +1,7 @@
 // The console's side of the HTTP API. Addresses are relative, so it works under a proxy's prefix.
 
+import { timestampText } from "./timestamp.js";
+
 const storageKey = "graphd-secret";
 let secret = sessionStorage.getItem(storageKey);
 
@@ -32,10 +34,13 @@ async function send(address, options, key = secret) {
   throw failure(reply.error, reply.code);
 }
 
-/** Parses JSON so that stringify gives each number back as it was: all 64 bits, and 3.0 apart from 3. */
+/**
+ * Parses JSON for showing. stringify gives each number back as it was: all 64 bits, and 3.0 apart from 3.
+ * A timestamp becomes RFC 3339 text.
+ */
 export const parseExactly = (text) =>
   JSON.parse(text, (_, value, context) =>
-    typeof value === "number" && context && context.source !== String(value) ? JSON.rawJSON(context.source) : value,
+    typeof value === "number" && context && context.source !== String(value) ? JSON.rawJSON(context.source) : (timestampText(value) ?? value),
   );
 
 export const get = async (address, signal) => (await send(address, { signal })).json();

@@ -114,10 +114,19 @@ func (h *header) readOwn(i int) {
 		h.assign(i, r)
 		c.name = ""
 	} else if colon := strings.LastIndexByte(c.name, ':'); colon >= 0 {
-		if t, ok := parseType(c.name[colon+1:]); ok {
-			c.name, c.typ = c.name[:colon], t
+		if t, ok := parseOwnType(c.name[colon+1:]); ok {
+			c.name = c.name[:colon]
+			c.typ = t
 		}
 	}
+}
+
+// parseOwnType also knows timestamps. In another tool's header, "event:timestamp" is a name.
+func parseOwnType(name string) (valueType, bool) {
+	if name == native.TimestampType {
+		return valueType{scalar: asTimestamp}, true
+	}
+	return parseType(name)
 }
 
 func (h *header) readForeign(i int, annotated bool, o *Options) error {

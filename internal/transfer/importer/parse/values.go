@@ -22,6 +22,7 @@ const (
 	asBool
 	asJSON
 	asNothing
+	asTimestamp // only in our own CSV; last, since the numbers are part of a file's fingerprint
 )
 
 // A valueType is the type of a column or of a GraphML key.
@@ -31,7 +32,7 @@ type valueType struct {
 }
 
 func (t valueType) String() string {
-	name := [...]string{"string", "int", "float", "boolean", "json", "ignore"}[t.scalar]
+	name := [...]string{"string", "int", "float", "boolean", "json", "ignore", "timestamp"}[t.scalar]
 	if t.list {
 		return name + "[]"
 	}
@@ -100,6 +101,11 @@ func (c *converter) appendScalar(b, cell []byte, s scalar) ([]byte, error) {
 			return mp.AppendBool(b, false), nil
 		}
 		return b, fmt.Errorf("%s is not true or false", excerpt(cell))
+	case asTimestamp:
+		if out, ok := jsonpack.ParseTimestamp(b, bytes.TrimSpace(cell)); ok {
+			return out, nil
+		}
+		return b, fmt.Errorf("%s is not an RFC 3339 time, such as 2020-01-31T12:00:00Z", excerpt(cell))
 	case asJSON:
 		parse := jsonpack.ParsePlain
 		if c.tags {
