@@ -1,6 +1,8 @@
 # Needs Go, and for the tests also Python 3 and a C compiler. All else is installed under .cache.
 GOLANGCI_VERSION := v2.15.0
 GOLANGCI := .cache/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
+APIDIFF_VERSION := v0.0.0-20261121134650-e1094eeca1b5
+APIDIFF := .cache/apidiff-$(APIDIFF_VERSION)/apidiff
 VENV := .cache/venv
 BENCH_VENV := .cache/bench/venv
 PLATFORMS := linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
@@ -8,7 +10,7 @@ FUZZTIME := 30s
 # Compiling is most of a first run, and goes quicker with fewer collections. Tests must not inherit this.
 GO_TOOL := GOGC=400 go
 
-.PHONY: build run demo cluster test test-go test-unraced test-scale test-python test-long fuzz lint lint-go lint-python bench profile dist
+.PHONY: build run demo cluster test test-go test-unraced test-scale test-python test-long fuzz lint lint-go lint-python api api-renew bench profile dist
 
 build:
 	go build -o bin/graphd ./cmd/graphd
@@ -54,7 +56,7 @@ test-long:
 fuzz:
 	scripts/fuzz.sh $(FUZZTIME)
 
-lint: lint-go lint-python
+lint: lint-go lint-python api
 
 lint-go: $(GOLANGCI)
 	$(GO_TOOL) vet ./...
@@ -65,6 +67,14 @@ lint-python: $(VENV)/ready
 	$(VENV)/bin/ruff format --check .
 	cd sdk/python && ../../$(VENV)/bin/mypy
 	$(VENV)/bin/mypy --strict --ignore-missing-imports bench
+
+# Fails if the exported Go API has changed incompatibly since the last release.
+api: $(APIDIFF)
+	scripts/api.sh check $(APIDIFF)
+
+# At a release, makes its API the one to keep. RELEASE=DIR takes it from another checkout.
+api-renew: $(APIDIFF)
+	scripts/api.sh renew $(APIDIFF) $(RELEASE)
 
 # make bench ONLY="race pipeline" runs some of them.
 bench: $(BENCH_VENV)/ready
@@ -85,6 +95,9 @@ dist:
 $(GOLANGCI):
 	GOBIN=$(CURDIR)/$(@D) $(GO_TOOL) install -gcflags='github.com/...=-N -l -dwarf=false' -ldflags='-s -w' \
 		github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
+
+$(APIDIFF):
+	GOBIN=$(CURDIR)/$(@D) $(GO_TOOL) install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
 
 $(VENV)/ready: sdk/python/requirements-dev.txt tests/s3/requirements.txt sdk/python/pyproject.toml
 $(BENCH_VENV)/ready: bench/requirements.txt
