@@ -31,7 +31,8 @@ func startHeld(t *testing.T) (p *process, lease *os.File, started <-chan error) 
 	}()
 	t.Cleanup(func() {
 		_ = lease.Close()
-		<-result
+		for range result { // until TryStart has returned
+		}
 	})
 	testserver.Eventually(t, "the server opens its checkpoint", func() bool {
 		held, _ := unix.FcntlInt(lease.Fd(), unix.F_GETLEASE, 0)

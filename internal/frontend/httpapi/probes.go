@@ -46,7 +46,7 @@ func (x *exchange) alive() error {
 
 func (x *exchange) ready() error {
 	var cluster []byte
-	var reason error = errRecovering
+	reason := errRecovering
 	if !x.recovering() {
 		var err error
 		cluster, err = x.call(newRequest("ClusterStatus", nil))
