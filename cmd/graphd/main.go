@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"syscall"
@@ -39,12 +40,22 @@ type env struct {
 // A usageError is a mistake in the command line. It exits with status 2.
 type usageError struct{ error }
 
+// errReported is a failure that the command has already printed.
+var errReported = errors.New("already reported")
+
 func main() {
+	// Go's own status after a panic or fatal error is 2, which here means a usage
+	// error, and tells a supervisor not to restart. This makes it SIGABRT.
+	if os.Getenv("GOTRACEBACK") == "" {
+		debug.SetTraceback("crash")
+	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	unsetEmptyVariables()
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 	if err := run(&env{ctx, os.Stdin, os.Stdout, os.Stderr}, os.Args[1:]); err != nil {
-		fmt.Fprintln(os.Stderr, "graphd:", err)
+		if !errors.Is(err, errReported) {
+			fmt.Fprintln(os.Stderr, "graphd:", err)
+		}
 		if _, ok := errors.AsType[usageError](err); ok {
 			os.Exit(2)
 		}
@@ -61,8 +72,8 @@ func unsetEmptyVariables() {
 	}
 }
 
-// customary turns the usual ways to ask for help or the version into ours.
-func customary(args []string) []string {
+// normalizeArgs turns the usual ways to ask for help or the version into ours.
+func normalizeArgs(args []string) []string {
 	switch {
 	case slices.Equal(args, []string{"--version"}):
 		return []string{"version"}
@@ -84,14 +95,19 @@ func helpFor(err error, named bool) string {
 }
 
 func run(e *env, args []string) error {
-	args = customary(args)
+	if topic, ok := helpTopic(args); ok {
+		return explain(e.stdout, topic, commandNames())
+	}
+	args = normalizeArgs(args)
 	named := len(args) > 0 && !strings.HasPrefix(args[0], "-")
 	options := []kong.Option{
 		kong.Name("graphd"),
 		kong.Description("A durable knowledge-graph server for many concurrent writers.\n\n" +
-			"With flags and no command it runs the server; see 'graphd serve --help'."),
+			"With flags and no command it runs the server; see 'graphd serve --help'. " +
+			"'graphd help methods' lists what 'graphd call' can do."),
 		kong.Writers(e.stdout, e.stderr),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+		kong.Help(printHelp),
 	}
 	byGroup := func(a, b command) int { return strings.Compare(b.group, a.group) }
 	for _, c := range slices.SortedStableFunc(slices.Values(commands), byGroup) {
@@ -105,7 +121,9 @@ func run(e *env, args []string) error {
 		return err
 	}
 	chosen, err := parser.Parse(args)
-	if err != nil {
+	if mistake, ok := errors.AsType[usageError](err); ok { // from printHelp
+		return mistake
+	} else if err != nil {
 		return usageError{fmt.Errorf("%w (see '%s')", err, helpFor(err, named))}
 	}
 	return chosen.Run(e)

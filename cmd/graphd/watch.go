@@ -19,9 +19,9 @@ func init() {
 }
 
 type watchCommand struct {
-	Graph        string  `short:"g" placeholder:"NAME" help:"Only this graph's changes. Default: those of all graphs."`
-	After        *uint64 `placeholder:"VERSION" help:"Start after this version; 0 is the beginning. Default: now."`
-	Limit        uint64  `placeholder:"N" help:"Exit after this many lines."`
+	Graph        graphName `short:"g" placeholder:"NAME" help:"Only this graph's changes. Default: those of all graphs."`
+	After        *uint64   `placeholder:"VERSION" help:"Start after this version; 0 is the beginning. Default: now."`
+	Limit        uint64    `placeholder:"N" help:"Exit after this many lines."`
 	connectFlags `embed:""`
 }
 
@@ -50,13 +50,13 @@ func (c *watchCommand) Run(e *env) error {
 	}
 	subscribe := server.Subscribe
 	if c.Graph != "" {
-		subscribe = server.Graph(c.Graph).Subscribe
-		if _, err := server.Graph(c.Graph).NodeCount(e.ctx); errors.Is(err, client.ErrNotFound) {
+		subscribe = server.Graph(string(c.Graph)).Subscribe
+		if _, err := server.Graph(string(c.Graph)).NodeCount(e.ctx); errors.Is(err, client.ErrNotFound) {
 			fmt.Fprintf(e.stderr, "graphd: there is no graph %q at present\n", c.Graph)
 		}
 	}
 	fmt.Fprintf(e.stderr, "graphd: watching after version %d\n", *c.After)
-	out := &promptWriter{w: bufio.NewWriterSize(e.stdout, 64<<10)}
+	out := &autoFlushWriter{w: bufio.NewWriterSize(e.stdout, 64<<10)}
 	return errors.Join(c.follow(subscribe(e.ctx, *c.After), out, e.stderr), out.flush())
 }
 
@@ -85,25 +85,25 @@ func (c *watchCommand) follow(changes iter.Seq2[client.Change, error], out, stde
 	return nil
 }
 
-// A promptWriter buffers a firehose, but holds no line for more than a moment.
-type promptWriter struct {
+// An autoFlushWriter buffers a firehose, but holds no line for more than a moment.
+type autoFlushWriter struct {
 	mu sync.Mutex
 	w  *bufio.Writer
 }
 
-func (p *promptWriter) Write(line []byte) (int, error) {
+func (p *autoFlushWriter) Write(line []byte) (int, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if len(line) > p.w.Available() { // so that a kill leaves no half line
 		_ = p.w.Flush() // Write returns the same error
 	}
 	if p.w.Buffered() == 0 {
-		time.AfterFunc(2*time.Millisecond, func() { _ = p.flush() }) // likewise
+		time.AfterFunc(2*time.Millisecond, func() { _ = p.flush() }) // the next Write or flush returns its error
 	}
 	return p.w.Write(line)
 }
 
-func (p *promptWriter) flush() error {
+func (p *autoFlushWriter) flush() error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return p.w.Flush()

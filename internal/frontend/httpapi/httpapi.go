@@ -8,12 +8,15 @@
 package httpapi
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"crypto/subtle"
 	"io/fs"
+	"log/slog"
 	"net/http"
 	"strings"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -28,15 +31,17 @@ type Dispatcher interface {
 	Ready() error
 }
 
-// Options configures the handler. Every field but the secrets is required.
+// Options configures the handler. The secrets, Recovered and Logger are optional.
 type Options struct {
 	Dispatcher   Dispatcher
-	Secret       string // "" lets everyone in
-	SecondSecret string // also accepted, unless it is ""
+	Recovered    <-chan struct{} // Dispatcher is not used until this is closed
+	Secret       string          // "" lets everyone in
+	SecondSecret string          // also accepted, unless it is ""
 	MaxBody      int
 	Patience     time.Duration // with a body or a reply that makes no progress
 	Console      fs.FS         // its index.html is served at /, and the rest under /console/
 	Metrics      *metrics.Metrics
+	Logger       *slog.Logger
 }
 
 type api struct {
@@ -46,11 +51,14 @@ type api struct {
 	files        map[string]file
 	bodies       *semaphore.Weighted // bytes
 	backlog      *backlog
+
+	unknownKeyWarning sync.Once
 }
 
 // New returns the handler of every route. Streams end when stopping does;
 // other requests are still answered.
 func New(stopping context.Context, options Options) http.Handler {
+	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
 	budget := max(4*options.MaxBody, 32<<20)
 	return &api{
 		Options: options, stopping: stopping, secretHashes: hashSecrets(options.Secret, options.SecondSecret), files: loadFiles(options.Console),
@@ -135,6 +143,11 @@ func (x *exchange) route() error {
 		x.w.Header().Set("Allow", found.verb)
 		return withStatus{http.StatusMethodNotAllowed, wire.Errorf(wire.Invalid, "Invalid request: this route takes %s, not %.20s", found.verb, verb)}
 	}
+	if private {
+		if err := x.awaitRecovery(); err != nil {
+			return err
+		}
+	}
 	return found.serve(x)
 }
 
@@ -169,10 +182,13 @@ func (x *exchange) authenticate() error {
 	return errUnauthenticated
 }
 
+// hashSecrets includes each secret without white space around it, which HTTP strips from a header.
 func hashSecrets(secrets ...string) (hashes [][sha256.Size]byte) {
 	for _, secret := range secrets {
-		if secret != "" {
-			hashes = append(hashes, sha256.Sum256([]byte(secret)))
+		for _, form := range []string{secret, strings.TrimSpace(secret)} {
+			if form != "" {
+				hashes = append(hashes, sha256.Sum256([]byte(form)))
+			}
 		}
 	}
 	return hashes

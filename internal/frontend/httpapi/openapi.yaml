@@ -14,6 +14,11 @@ paths:
     post:
       operationId: commit
       summary: Apply operations to one graph, all or none.
+      parameters:
+        - name: graph
+          in: query
+          description: The graph, which the body may name instead. If both do, they must agree.
+          schema: {type: string}
       requestBody:
         required: true
         content:
@@ -185,7 +190,7 @@ paths:
             application/json:
               schema: {$ref: "#/components/schemas/Readiness"}
         "503":
-          description: It is stopping, has no leader, or its storage has failed.
+          description: It is recovering or stopping, has no leader, is at its memory limit, or its storage has failed.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Readiness"}

@@ -40,7 +40,7 @@ type column struct {
 	typ      valueType
 	declared bool
 	space    string // what goes before its ids
-	seen     evidence
+	stats    columnStats
 }
 
 // A header is a table's columns, and where the ones with a role are.
@@ -76,12 +76,13 @@ func readHeader(headings []string, o *Options) (*header, error) {
 	annotated := slices.ContainsFunc(headings, func(s string) bool {
 		return strings.Contains(s, ":ID") || strings.Contains(s, ":START_ID") || s == "~id"
 	})
-	var err error
 	for i, heading := range headings {
 		h.columns[i].heading = heading
 		if h.own {
 			h.readOwn(i)
-		} else if err = h.readForeign(i, annotated, o); err != nil {
+			continue
+		}
+		if err := h.readForeign(i, annotated, o); err != nil {
 			return nil, err
 		}
 	}
@@ -113,10 +114,19 @@ func (h *header) readOwn(i int) {
 		h.assign(i, r)
 		c.name = ""
 	} else if colon := strings.LastIndexByte(c.name, ':'); colon >= 0 {
-		if t, ok := parseType(c.name[colon+1:]); ok {
-			c.name, c.typ = c.name[:colon], t
+		if t, ok := parseOwnType(c.name[colon+1:]); ok {
+			c.name = c.name[:colon]
+			c.typ = t
 		}
 	}
+}
+
+// parseOwnType also knows timestamps. In another tool's header, "event:timestamp" is a name.
+func parseOwnType(name string) (valueType, bool) {
+	if name == native.TimestampType {
+		return valueType{scalar: asTimestamp}, true
+	}
+	return parseType(name)
 }
 
 func (h *header) readForeign(i int, annotated bool, o *Options) error {
@@ -217,7 +227,7 @@ func (h *header) assignPlain(names []string, o *Options) {
 	}
 }
 
-// nameProperties settles what each column is stored as.
+// nameProperties decides what each column is stored as.
 func (h *header) nameProperties(o *Options) error {
 	names := h.names()
 	for name, typ := range o.ColumnType {
