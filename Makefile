@@ -41,7 +41,7 @@ test-unraced: test-scale
 	$(MAKE) test-python
 
 test-scale:
-	go test -vet=off -count=1 -p 1 -run '$(HEAVY)' ./tests/server ./tests/faults
+	go test -vet=off -count=1 -p 1 -run '$(HEAVY)' ./tests/server ./tests/faults ./tests/cluster ./tests/s3
 
 test-python: $(VENV)/ready
 	go build -pgo=off -o .cache/python/graphd ./cmd/graphd

@@ -7,7 +7,6 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
-	"syscall"
 
 	"github.com/graphd/graphd/internal/disk"
 )
@@ -84,14 +83,11 @@ type pacedWriter struct {
 	unsynced int
 }
 
-const (
-	syncEvery  = 2 << 20
-	logReserve = 8 << 20
-)
+const syncEvery = 2 << 20
 
 func (w *pacedWriter) Write(b []byte) (int, error) {
-	if free, known := disk.FreeBytes(w.f); known && free < uint64(len(b))+logReserve {
-		return 0, fmt.Errorf("%w: the last %d MiB are left to the log", syscall.ENOSPC, logReserve>>20)
+	if err := disk.KeepLogReserve(w.f, len(b)); err != nil {
+		return 0, err
 	}
 	n, err := w.f.Write(b)
 	w.unsynced += n

@@ -44,14 +44,16 @@ func (d *Dispatcher) fitLog(room int64) (size int64) {
 	return 0
 }
 
-// reclaim frees what a full server can do without.
-func (d *Dispatcher) reclaim() (reusable int64) {
+// reclaim frees what a server that is full, or nearly, can do without.
+func (d *Dispatcher) reclaim(full bool) (reusable int64) {
 	r := d.role.Load()
 	if r == nil {
 		return 0
 	}
-	r.EndAbandoned()
-	r.resolver.TrimRecent()
+	if full {
+		r.EndAbandoned()
+		r.resolver.TrimRecent()
+	}
 
 	// Removals go on while memory is full, and under a view they copy what they touch.
 	live := d.limit.Live()

@@ -56,6 +56,7 @@ func (d *Dispatcher) begin(db *methods.Database, blank bool) {
 		Database: db, blank: blank, resolver: txn.NewResolver(db.State, d.limit),
 		handles: xsync.NewMapOf[string, *graphHandle](), writers: coalescer.New[*methods.Write](d.options.Coalescer),
 	}
+	d.limit.SetReplacing(blank)
 	db.State.SetMemoryShort(d.mayGrow() != nil)
 	if old := d.role.Swap(r); old != nil {
 		old.end()

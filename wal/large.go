@@ -107,9 +107,9 @@ func (l *Log) send(g *group) (wait func() error) {
 // writeStream writes an entry straight to the segment, since tidwall/wal would
 // keep two copies of it. The library is then opened again, to learn of the entry.
 func (d *Disk) writeStream(g Group, records stream) error {
-	stored := records
+	stored, expands := records, false
 	if d.format >= disk.Format2 {
-		stored = withoutZeroRuns(records)
+		stored, expands = withoutZeroRuns(records)
 	}
 	written := d.newest()
 	entry := headerSize + stored.size + trailerSize
@@ -137,7 +137,9 @@ func (d *Disk) writeStream(g Group, records stream) error {
 		return err
 	}
 	d.index++
-	written.noteRecords(records.size, d.format)
+	if expands {
+		written.expanded = max(written.expanded, records.size)
+	}
 	d.replaceNewest(written)
 	if written.size >= segmentBytes {
 		next := segment{index: d.index, first: g.Last() + 1}
@@ -151,13 +153,16 @@ func (d *Disk) writeStream(g Group, records stream) error {
 	return d.reopenWriter()
 }
 
-// withoutZeroRuns goes through records once, to learn the size of their stored form.
-func withoutZeroRuns(records stream) (stored stream) {
+// withoutZeroRuns goes through records once, to learn the size of their stored
+// form. It also reports whether reading that back will need a copy.
+func withoutZeroRuns(records stream) (stored stream, expands bool) {
 	var buffer []byte
 	stored.pieces = func(yield func([]byte) bool) {
 		for piece := range records.pieces {
 			for part := range streamOf(piece).pieces {
 				buffer = appendWithoutZeroRuns(buffer[:0], part)
+				// Parts that are short and all zeros could join up to a run.
+				expands = expands || len(buffer) < len(part) || len(part) < zeroBlock && allZero(part)
 				if !yield(buffer) {
 					return
 				}
@@ -167,5 +172,18 @@ func withoutZeroRuns(records stream) (stored stream) {
 	for piece := range stored.pieces {
 		stored.size += len(piece)
 	}
-	return stored
+	if expands {
+		return stored, true
+	}
+	length := binary.AppendUvarint(nil, uint64(records.size))
+	return stream{len(length) + records.size + 1, func(yield func([]byte) bool) {
+		more := yield(length)
+		for piece := range records.pieces {
+			more = more && yield(piece)
+			if !more {
+				return
+			}
+		}
+		yield([]byte{0})
+	}}, false
 }

@@ -110,7 +110,9 @@ func (r Recovery) checkSegment(report *Report, path string, data []byte, newest 
 		s.size = s.size + int64(size)
 		length, _ := binary.Uvarint(rest)
 		report.lastLength = int(length)
-		s.noteRecords(len(g.Records), binary.LittleEndian.Uint32(rest[size-int(length):]))
+		if len(g.Records) > size {
+			s.expanded = max(s.expanded, len(g.Records))
+		}
 	}
 	report.segments = append(report.segments, s)
 	return nil

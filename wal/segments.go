@@ -18,14 +18,8 @@ type segment struct {
 	index uint64 // of its first entry; also its name
 	first uint64 // the version it starts with
 	size  int64
-	// expanded is the most that one of its entries takes once its zeros are restored.
+	// expanded is about the most that one of its entries takes once its zeros are restored.
 	expanded int
-}
-
-func (s *segment) noteRecords(size int, format uint32) {
-	if format >= disk.Format2 {
-		s.expanded = max(s.expanded, size)
-	}
 }
 
 func segmentName(index uint64) string { return fmt.Sprintf("%020d", index) }

@@ -17,7 +17,6 @@ func (d *daemon) setUpTLS() error {
 	}
 	d.tls = &tls.Config{
 		MinVersion:     tls.VersionTLS12,
-		Certificates:   []tls.Certificate{*d.certificate.Load()}, // the Raft port copies these
 		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return d.certificate.Load(), nil },
 	}
 	return nil

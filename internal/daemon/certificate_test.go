@@ -61,7 +61,7 @@ func TestSIGHUPReloadsTheCertificate(t *testing.T) {
 	testserver.Must(t, os.WriteFile(file, []byte(selfSigned(t, "new")), 0o600))
 	p.Signal(syscall.SIGHUP)
 	p.awaitLog("reloaded the certificate")
-	expectCertificate(t, "new", p.Addr, p.httpAddr)
+	expectCertificate(t, "new", p.Addr, p.httpAddr, raftAddr)
 	expect(t, "https://"+p.httpAddr+"/v1/version", testserver.Secret, 200, "version")
 	p.Stop()
 }

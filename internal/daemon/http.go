@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"math"
 	"net"
 	"net/http"
 	"net/http/pprof"
@@ -26,16 +27,18 @@ import (
 func (d *daemon) startHTTP(ctx context.Context, recovered <-chan struct{}) (stop func()) {
 	api := httpapi.New(ctx, httpapi.Options{
 		Dispatcher: d.dispatcher, Recovered: recovered, Secret: d.secret, SecondSecret: d.secondSecret,
-		MaxBody: int(d.MaxFrameBytes), Patience: d.StallTimeout,
+		MaxBody: int(d.MaxFrameBytes), StallTimeout: d.StallTimeout, Memory: d.limit,
 		Console: console.Files(), Metrics: d.metrics, Logger: d.logger,
 	})
+	const connectionBytes, fewest = 64 << 10, 128 // two stacks, buffers and a small request
+	connections := min(d.MaxConnections, max(d.limit.Share(4*connectionBytes, math.MaxInt), fewest))
 	var stops []func()
 	if d.http != nil {
-		listener := d.secure(netutil.LimitListener(d.http, d.MaxConnections))
+		listener := d.secure(netutil.LimitListener(d.http, connections))
 		stops = append(stops, d.serveHTTP(listener, d.httpActivity.track(api)))
 	}
 	if d.scrape != nil {
-		listener := netutil.LimitListener(d.scrape, d.MaxConnections)
+		listener := netutil.LimitListener(d.scrape, connections)
 		stops = append(stops, d.serveHTTP(listener, d.metricsHandler(api, recovered)))
 	}
 	return func() { runAll(stops...) }

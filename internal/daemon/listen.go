@@ -56,9 +56,7 @@ func (d *daemon) secure(listener net.Listener) net.Listener {
 	if d.tls == nil {
 		return listener
 	}
-	config := d.tls.Clone()
-	config.Certificates = nil // or a client that names no host would get these, not GetCertificate's
-	return tls.NewListener(listener, config)
+	return tls.NewListener(listener, d.tls)
 }
 
 // serveProtocol starts answering on the socket and on --tcp-addr.

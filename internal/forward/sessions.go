@@ -75,6 +75,9 @@ type sessionConn struct {
 	drained    chan struct{} // closed once none of its requests can be applied any more
 }
 
+// NetConn lets the server see when the peer hangs up.
+func (c *sessionConn) NetConn() net.Conn { return c.Conn }
+
 func (c *sessionConn) Close() error {
 	c.markClosed()
 	return c.Conn.Close()

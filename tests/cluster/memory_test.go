@@ -3,27 +3,11 @@ package cluster_test
 import (
 	"errors"
 	"fmt"
-	"os"
-	"regexp"
-	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/graphd/graphd/client"
 )
-
-func (n *node) wantPeakUnder(limit int, when string) {
-	n.t.Helper()
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", n.Pid()))
-	if err != nil {
-		n.t.Skip("needs /proc:", err)
-	}
-	kib, _ := strconv.Atoi(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1]))
-	n.t.Logf("%s peaked at %d MiB %s", n.id, kib>>10, when)
-	if kib<<10 > limit {
-		n.t.Errorf("that is over %d MiB", limit>>20)
-	}
-}
 
 // Each step would hold the data twice if the old state, or the log, stayed in memory.
 func TestAtScaleMemoryLimitHoldsThroughRebuilds(t *testing.T) {
@@ -56,7 +40,7 @@ func TestAtScaleMemoryLimitHoldsThroughRebuilds(t *testing.T) {
 
 	kill(restarted)()
 	awaitOwnCopy(restarted, count)
-	restarted.wantPeakUnder(limit*3/2, "replaying its log")
+	restarted.WantPeakUnder(limit*3/2, "replaying its log")
 
 	c.isolate(behind)
 	const removed = 40 // which is more than the log keeps
@@ -68,9 +52,9 @@ func TestAtScaleMemoryLimitHoldsThroughRebuilds(t *testing.T) {
 	}
 	c.network.heal()
 	awaitOwnCopy(behind, count-removed)
-	behind.wantPeakUnder(limit*3/2, "installing a snapshot")
+	behind.WantPeakUnder(limit*3/2, "installing a snapshot")
 
 	leader.must("ClusterTransfer", object{"node_id": restarted.id}, nil)
 	leader.must("Checkpoint", nil, nil) // which waits for its rebuild
-	leader.wantPeakUnder(limit*3/2, "leading, and then rebuilding")
+	leader.WantPeakUnder(limit*3/2, "leading, and then rebuilding")
 }

@@ -232,12 +232,12 @@ func TestDamageIsRefusedByName(t *testing.T) {
 			return []string{s.identity, "format or mode"}
 		},
 		"a newer identity": func(s specimen) []string {
-			s.edit(s.identity, func([]byte) []byte { return fmt.Appendf(nil, `{"store": [1], "format": %d}`, disk.Format1+1) })
+			s.edit(s.identity, func([]byte) []byte { return fmt.Appendf(nil, `{"store": [1], "format": %d}`, disk.NewestFormat+1) })
 			return []string{s.identity, "run a newer graphd"}
 		},
 		"a newer checkpoint": func(s specimen) []string {
 			s.edit(s.checkpoints[1], func(b []byte) []byte {
-				b[8]++
+				b[8] = disk.NewestFormat + 1
 				reseal(b[:32])
 				return b
 			})

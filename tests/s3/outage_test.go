@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
-	"os"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -273,18 +272,7 @@ func TestAtScaleCheckpointsAndRecoveriesKeepTheMemoryLimit(t *testing.T) {
 	const limit = 128 << 20
 	bucket := newBucket(t)
 	flags := []string{"--max-memory", fmt.Sprint(limit)}
-	wantWithinLimit := func(s *server, what string) {
-		status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.Pid()))
-		if err != nil {
-			t.Skip("this needs /proc")
-		}
-		var peakKiB int
-		_, rest, _ := strings.Cut(string(status), "VmHWM:")
-		_, err = fmt.Sscan(rest, &peakKiB)
-		must(t, err)
-		t.Logf("the peak after %s is %d MiB", what, peakKiB>>10)
-		want(t, "within the limit", peakKiB<<10 < limit*3/2, true)
-	}
+	wantWithinLimit := func(s *server, what string) { s.WantPeakUnder(limit*3/2, "after "+what) }
 	s := start(t, bucket, flags...)
 	noise := make([]byte, 100_000)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)

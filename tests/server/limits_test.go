@@ -225,13 +225,7 @@ func TestAtScaleAFailedLogIsReloadedWithinTheMemoryLimit(t *testing.T) {
 		}
 		return err == nil
 	})
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.Pid()))
-	must(t, err)
-	var peakKiB int
-	_, rest, _ := strings.Cut(string(status), "VmHWM:")
-	if _, err := fmt.Sscan(rest, &peakKiB); err != nil || peakKiB<<10 > limit+32<<20 { // the program itself is resident too
-		t.Errorf("the peak was %d MiB: %v", peakKiB>>10, err)
-	}
+	s.WantPeakUnder(limit+32<<20, "with the program itself")
 }
 
 // liveBytes returns heap and stacks after a collection. The server needs --pprof.

@@ -40,10 +40,17 @@ type writer struct {
 	checkKeys bool
 
 	textTimestamps bool
+
+	send   func(piece []byte) bool // nil to keep everything
+	failed bool
 }
 
 // value appends the first value of b and returns what follows it.
 func (w *writer) value(dst, b []byte) (out, rest []byte) {
+	if w.failed {
+		return dst[:0], b[mp.Size(b):]
+	}
+	dst = w.drain(dst)
 	kind := mp.KindOf(b)
 	switch kind {
 	case mp.Array:
@@ -63,6 +70,9 @@ func (w *writer) value(dst, b []byte) (out, rest []byte) {
 		return w.pairs(dst, b)
 	}
 	value, rest := mp.Next(b)
+	if w.send != nil && len(value) > pieceBytes {
+		return w.long(dst, value), rest
+	}
 	if kind == mp.Ext && w.textTimestamps {
 		if out, ok := AppendTimestampText(append(openTag(dst, tagExt), `[-1,"`...), value); ok {
 			return append(out, `"]}`...), rest
@@ -79,8 +89,9 @@ func separate(dst []byte, i int) []byte {
 }
 
 func keysAreText(m []byte) bool {
+	n, _, _ := mp.AsMap(m)
 	for key := range mp.Pairs(m) {
-		if text, ok := mp.AsStr(key); !ok || !utf8.Valid(text) {
+		if text, ok := mp.AsStr(key); !ok || !utf8.Valid(text) || n == 1 && isTag(text) {
 			return false
 		}
 	}
@@ -186,8 +197,12 @@ var verbatim = func() (table [256]bool) {
 
 // appendQuoted appends a JSON string. It fails if text is not UTF-8.
 func appendQuoted(dst, text []byte) (out []byte, ok bool) {
+	out, ok = appendEscaped(append(dst, '"'), text)
+	return append(out, '"'), ok
+}
+
+func appendEscaped(dst, text []byte) (out []byte, ok bool) {
 	const hex = "0123456789abcdef"
-	dst = append(dst, '"')
 	copied := 0
 	for i := 0; i < len(text); i++ {
 		c := text[i]
@@ -217,5 +232,5 @@ func appendQuoted(dst, text []byte) (out []byte, ok bool) {
 			dst = append(dst, '\\', 'u', '0', '0', hex[c>>4], hex[c&0xf])
 		}
 	}
-	return append(append(dst, text[copied:]...), '"'), true
+	return append(dst, text[copied:]...), true
 }

@@ -16,6 +16,9 @@ import (
 const (
 	// A body's buffer starts at this size at most, and grows only as bytes arrive.
 	firstBuffer = 16 << 10
+	// bodyCopies is the memory that a body takes, by its size: as JSON, as MessagePack,
+	// which may be twice as long, in its batch and in the graph.
+	bodyCopies = 5
 	// lingerTime is how long net/http may wait for the rest of an unwanted body.
 	lingerTime = time.Second
 )
@@ -68,6 +71,12 @@ func (x *exchange) readBody() ([]byte, error) {
 	case declared < 0:
 		declared = int64(x.MaxBody)
 	}
+	if declared > firstBuffer {
+		if err := x.reserve(int(x.request.ContentLength)); err != nil {
+			return nil, err
+		}
+		defer x.cutOffIfStalled()()
+	}
 	var body []byte
 	for {
 		if len(body) == cap(body) {
@@ -77,20 +86,29 @@ func (x *exchange) readBody() ([]byte, error) {
 			}
 			body = append(make([]byte, 0, size), body...)
 		}
-		_ = x.control.SetReadDeadline(time.Now().Add(x.Patience)) // net/http lifts it at the body's end
+		x.renewReadDeadline()
 		n, err := x.request.Body.Read(body[len(body):cap(body)])
 		body = body[:len(body)+n]
+		x.noteProgress(n)
 		switch {
 		case len(body) > x.MaxBody:
 			return nil, x.tooLarge("the body")
 		case errors.Is(err, io.EOF):
 			return body, nil
 		case errors.Is(err, os.ErrDeadlineExceeded):
-			return nil, withStatus{http.StatusRequestTimeout, invalid("the body is cut short after %d bytes: nothing more came for %v", len(body), x.Patience)}
+			return nil, withStatus{http.StatusRequestTimeout, invalid("the body is cut short after %d bytes: nothing more came for %v", len(body), x.StallTimeout)}
 		case err != nil:
 			return nil, invalid("the body is cut short after %d bytes: %v", len(body), err)
 		}
 	}
+}
+
+// reserve waits for the memory of a body whose size is known.
+func (x *exchange) reserve(size int) (err error) {
+	if size > 0 {
+		x.bodyGrant, err = x.Memory.Requests.Wait(x.request.Context(), bodyCopies*size)
+	}
+	return err
 }
 
 // borrow raises this request's share of the budget to size. Small bodies need
@@ -100,6 +118,14 @@ func (x *exchange) borrow(size int) error {
 	if size <= firstBuffer || more <= 0 {
 		return nil
 	}
+	if x.request.ContentLength < 0 { // it holds a part already, so it must not wait
+		grant, ok := x.Memory.Requests.Try(bodyCopies * size)
+		if !ok {
+			return errBodiesBusy
+		}
+		x.bodyGrant.Release()
+		x.bodyGrant = grant
+	}
 	if !x.bodies.TryAcquire(more) {
 		return errBodiesBusy
 	}
@@ -108,6 +134,7 @@ func (x *exchange) borrow(size int) error {
 }
 
 func (x *exchange) releaseBody() {
+	x.bodyGrant.Release()
 	if x.borrowed > 0 {
 		x.bodies.Release(x.borrowed)
 		x.borrowed = 0

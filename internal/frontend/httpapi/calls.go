@@ -14,19 +14,32 @@ func newRequest(method string, params []byte) *wire.Request {
 	return &wire.Request{Graph: []byte(wire.DefaultGraph), Method: []byte(method), Params: params, Plain: true}
 }
 
-func (x *exchange) call(request *wire.Request) ([]byte, error) {
-	return x.Dispatcher.Call(x.request.Context(), request)
+// call gives use a request's result, which lasts until it returns.
+func (x *exchange) call(request *wire.Request, use func(result []byte)) (err error) {
+	x.Dispatcher.CallWith(x.request.Context(), request, func(reply wire.Reply) {
+		// A slow reader must not keep the body in memory.
+		request.Params, request.Graph = nil, nil
+		x.releaseBody()
+		err = reply.Err
+		if err == nil {
+			use(reply.Result)
+		}
+	})
+	return err
 }
 
 // answer runs a request and sends its result.
 func (x *exchange) answer(request *wire.Request) error {
-	result, err := x.call(request)
-	request.Params, request.Graph = nil, nil // or a slow reader would keep the body in memory
-	x.releaseBody()
-	if err == nil {
-		x.reply(http.StatusOK, jsonpack.AppendJSON(make([]byte, 0, len(result)*5/4+16), result))
-	}
-	return err
+	return x.call(request, func(result []byte) {
+		if len(result) <= smallResult {
+			x.reply(http.StatusOK, jsonpack.AppendJSON(make([]byte, 0, len(result)*5/4+16), result))
+			return
+		}
+		x.w.Header().Set("Content-Type", "application/json")
+		defer x.cutOffIfStalled()()
+		json := jsonpack.StreamJSON(nil, result, x.sendPiece)
+		_ = x.send(append(json, '\n')) // there is nobody to tell
+	})
 }
 
 func (x *exchange) method() error {

@@ -2,9 +2,8 @@
 // feed as server-sent events. It knows no method's meaning: a body becomes
 // MessagePack parameters, and the result becomes JSON again.
 //
-// No body is read before the secret is checked. Bodies being received and
-// replies being sent each share a budget, so slow clients cost bounded memory,
-// and every read and write has a deadline.
+// No body is read before the secret is checked. Large bodies and replies reserve
+// their memory, JSON is written as it is sent, and every read and write has a deadline.
 package httpapi
 
 import (
@@ -19,6 +18,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/graphd/graphd/internal/sys/memory"
+
 	"golang.org/x/sync/semaphore"
 
 	"github.com/graphd/graphd/internal/wire"
@@ -27,19 +28,21 @@ import (
 
 // A Dispatcher runs requests. It is called concurrently.
 type Dispatcher interface {
-	Call(ctx context.Context, request *wire.Request) (encoded []byte, err error)
+	// CallWith gives use the reply, whose bytes and reserved memory last until that returns.
+	CallWith(ctx context.Context, request *wire.Request, use func(wire.Reply))
 	Ready() error
 }
 
-// Options configures the handler. The secrets, Recovered and Logger are optional.
+// Options configures the handler. The secrets, Recovered, Memory and Logger are optional.
 type Options struct {
 	Dispatcher   Dispatcher
 	Recovered    <-chan struct{} // Dispatcher is not used until this is closed
 	Secret       string          // "" lets everyone in
 	SecondSecret string          // also accepted, unless it is ""
 	MaxBody      int
-	Patience     time.Duration // with a body or a reply that makes no progress
+	StallTimeout time.Duration // with a body or a reply that makes no progress
 	Console      fs.FS         // its index.html is served at /, and the rest under /console/
+	Memory       *memory.Limit
 	Metrics      *metrics.Metrics
 	Logger       *slog.Logger
 }
@@ -50,7 +53,6 @@ type api struct {
 	secretHashes [][sha256.Size]byte
 	files        map[string]file
 	bodies       *semaphore.Weighted // bytes
-	backlog      *backlog
 
 	unknownKeyWarning sync.Once
 }
@@ -59,10 +61,11 @@ type api struct {
 // other requests are still answered.
 func New(stopping context.Context, options Options) http.Handler {
 	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
+	options.Memory = cmp.Or(options.Memory, memory.NewLimit(0))
 	budget := max(4*options.MaxBody, 32<<20)
 	return &api{
 		Options: options, stopping: stopping, secretHashes: hashSecrets(options.Secret, options.SecondSecret), files: loadFiles(options.Console),
-		bodies: semaphore.NewWeighted(int64(budget)), backlog: newBacklog(budget),
+		bodies: semaphore.NewWeighted(int64(budget)),
 	}
 }
 
@@ -71,7 +74,8 @@ type exchange struct {
 	*api
 	request *http.Request
 	sender
-	borrowed int64 // of the budget for bodies
+	borrowed  int64 // of the budget for bodies
+	bodyGrant memory.Grant
 }
 
 // A route's serve function returns an error only if it has sent nothing.
@@ -112,7 +116,7 @@ func findRoute(path string) (route, bool) {
 }
 
 func (a *api) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	x := &exchange{api: a, request: r, sender: sender{w: w, control: http.NewResponseController(w), patience: a.Patience, shared: a.backlog}}
+	x := &exchange{api: a, request: r, sender: sender{w: w, control: http.NewResponseController(w), stallTimeout: a.StallTimeout, limit: a.Memory}}
 	defer x.finish()
 	defer x.releaseBody()
 	header := w.Header()

@@ -105,7 +105,8 @@ func TestBodiesShareABudget(t *testing.T) {
 const fillerNodes, fillerSize = 14, 1 << 20
 
 func TestUnreadRepliesAreCutOffToMakeRoom(t *testing.T) {
-	s := start(t, "--max-frame-bytes=8MiB", "--stall-timeout=1h") // a budget of 32 MiB, for three replies
+	t.Parallel()
+	s := start(t, "--max-frame-bytes=8MiB", "--max-memory=80MiB", "--stall-timeout=1h") // room for three replies
 	s.fill(fillerNodes/2, fillerSize)
 	var replies []*http.Response
 	for range 4 {

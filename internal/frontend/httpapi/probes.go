@@ -1,6 +1,7 @@
 package httpapi
 
 import (
+	"bytes"
 	"net/http"
 
 	"github.com/graphd/graphd/internal/codec/jsonpack"
@@ -48,8 +49,7 @@ func (x *exchange) ready() error {
 	var cluster []byte
 	reason := errRecovering
 	if !x.recovering() {
-		var err error
-		cluster, err = x.call(newRequest("ClusterStatus", nil))
+		err := x.call(newRequest("ClusterStatus", nil), func(result []byte) { cluster = bytes.Clone(result) })
 		if err != nil {
 			return err
 		}

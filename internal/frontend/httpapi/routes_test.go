@@ -261,11 +261,14 @@ func TestStopEndsStreamsAndAnswersRequests(t *testing.T) {
 // A script stands in for the dispatcher.
 type script func(*wire.Request) ([]byte, error)
 
-func (s script) Call(_ context.Context, r *wire.Request) ([]byte, error) { return s(r) }
-func (s script) Ready() error                                            { return nil }
+func (s script) CallWith(_ context.Context, r *wire.Request, use func(wire.Reply)) {
+	result, err := s(r)
+	use(wire.Reply{Result: result, Err: err})
+}
+func (s script) Ready() error { return nil }
 
 func (s script) handler() http.Handler {
-	return New(context.Background(), Options{Dispatcher: s, MaxBody: 1 << 16, Patience: time.Minute, Console: fstest.MapFS{}, Metrics: metrics.New()})
+	return New(context.Background(), Options{Dispatcher: s, MaxBody: 1 << 16, StallTimeout: time.Minute, Console: fstest.MapFS{}, Metrics: metrics.New()})
 }
 
 // full is a dispatcher at its memory limit.
@@ -275,7 +278,7 @@ func (full) Ready() error { return wire.Errorf(wire.MemoryLimit, "memory is full
 
 func TestNotReadyAtTheMemoryLimit(t *testing.T) {
 	dispatcher := full{func(*wire.Request) ([]byte, error) { return mp.AppendMap(nil, 0), nil }}
-	handler := New(t.Context(), Options{Dispatcher: dispatcher, Patience: time.Minute, Console: fstest.MapFS{}})
+	handler := New(t.Context(), Options{Dispatcher: dispatcher, StallTimeout: time.Minute, Console: fstest.MapFS{}})
 	w := httptest.NewRecorder()
 	handler.ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/readyz", nil))
 	expectReply(t, w.Result(), 503, `"code":"memory_limit","status":"not_ready"`)

@@ -5,23 +5,29 @@ import (
 	"strconv"
 	"sync"
 	"time"
+
+	"github.com/graphd/graphd/internal/sys/memory"
 )
 
 const (
-	// Each chunk of a reply gets the full patience.
-	chunkSize = 256 << 10
-	// Sends up to this size stay outside the backlog's budget.
-	smallSend = 16 << 10
+	// A result up to this size is sent whole, with its length. A larger one is sent as it is converted.
+	smallResult = 8 << 10
+	// While others wait for memory, a client that holds some must move progressBytes
+	// within contendedStall, or it is cut off.
+	progressBytes  = 256 << 10
+	contendedStall = 5 * time.Second
 )
 
 // A sender writes one reply, and gives up on a client that does not read it.
 type sender struct {
-	w        http.ResponseWriter
-	control  *http.ResponseController
-	patience time.Duration
-	shared   *backlog
+	w            http.ResponseWriter
+	control      *http.ResponseController
+	stallTimeout time.Duration
+	limit        *memory.Limit
+	failure      error // of a write
 
-	mu         sync.Mutex // taken after the backlog's
+	mu         sync.Mutex
+	moved      int // bytes since progressed
 	progressed time.Time
 	cutOff     time.Time // if set, no deadline is later
 	finished   bool      // the connection may be serving another request
@@ -37,27 +43,35 @@ func (s *sender) reply(status int, json []byte) {
 }
 
 func (s *sender) send(data []byte) error {
-	s.renewDeadline()
-	if len(data) > smallSend {
-		s.shared.add(s, cap(data))
-		defer s.shared.remove(s)
+	if s.failure != nil {
+		return s.failure
 	}
-	for {
-		n, err := s.w.Write(data[:min(len(data), chunkSize)])
-		data = data[n:]
-		if err != nil || len(data) == 0 {
-			return err
-		}
-		s.renewDeadline()
+	s.renewDeadline()
+	s.limit.Buffer(cap(data))
+	_, s.failure = s.w.Write(data)
+	s.limit.Buffer(-cap(data))
+	s.noteProgress(len(data))
+	return s.failure
+}
+
+// sendPiece is send for jsonpack.StreamJSON.
+func (s *sender) sendPiece(data []byte) bool { return s.send(data) == nil }
+
+func (s *sender) noteProgress(bytes int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.moved += bytes
+	if s.moved >= progressBytes {
+		s.moved = 0
+		s.progressed = time.Now()
 	}
 }
 
 func (s *sender) renewDeadline() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.progressed = time.Now()
 	if s.cutOff.IsZero() {
-		_ = s.control.SetWriteDeadline(s.progressed.Add(s.patience)) // if it fails, so will the write
+		_ = s.control.SetWriteDeadline(time.Now().Add(s.stallTimeout)) // if it fails, so will the write
 	}
 }
 
@@ -71,60 +85,46 @@ func (s *sender) cutOffIn(grace time.Duration) {
 	}
 }
 
-func (s *sender) lastProgress() time.Time {
+// cutOffIfStalled is for a client that holds reserved memory. It ends the reads and
+// writes of one that stalls while others want that, until stop is called.
+func (s *sender) cutOffIfStalled() (stop func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.progressed
+	s.progressed = time.Now()
+	stopped := false
+	var timer *time.Timer
+	timer = time.AfterFunc(contendedStall, func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		switch {
+		case stopped:
+		case time.Since(s.progressed) >= contendedStall && s.limit.Contended():
+			s.cutOff = time.Now()
+			_ = s.control.SetReadDeadline(s.cutOff) // these fail only once the client has gone
+			_ = s.control.SetWriteDeadline(s.cutOff)
+		default:
+			timer.Reset(contendedStall / 10)
+		}
+	})
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		stopped = true
+		timer.Stop()
+	}
+}
+
+// renewReadDeadline is renewDeadline for the body. net/http lifts it at the body's end.
+func (s *sender) renewReadDeadline() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.cutOff.IsZero() {
+		_ = s.control.SetReadDeadline(time.Now().Add(s.stallTimeout)) // if it fails, so will the read
+	}
 }
 
 func (s *sender) finish() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.finished = true
-}
-
-// A backlog bounds the memory of replies that are waiting to be read. It makes
-// room by cutting off whoever has gone longest without reading. Refusing the
-// newcomer would punish the healthy, and could hide a write's outcome.
-type backlog struct {
-	budget int
-
-	mu    sync.Mutex
-	sizes map[*sender]int
-	total int
-}
-
-func newBacklog(budget int) *backlog { return &backlog{budget: budget, sizes: map[*sender]int{}} }
-
-func (b *backlog) add(s *sender, size int) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	size = min(size, b.budget/2) // one huge reply leaves room for others
-	for b.total+size > b.budget {
-		slowest := b.slowest()
-		slowest.cutOffIn(0)
-		b.forget(slowest)
-	}
-	b.sizes[s], b.total = size, b.total+size
-}
-
-func (b *backlog) slowest() (slowest *sender) {
-	var oldest time.Time
-	for s := range b.sizes {
-		if at := s.lastProgress(); slowest == nil || at.Before(oldest) {
-			slowest, oldest = s, at
-		}
-	}
-	return slowest
-}
-
-func (b *backlog) remove(s *sender) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.forget(s)
-}
-
-func (b *backlog) forget(s *sender) {
-	b.total -= b.sizes[s]
-	delete(b.sizes, s)
 }

@@ -1,9 +1,9 @@
 package httpapi
 
 import (
+	"cmp"
 	"context"
 	"strconv"
-	"sync"
 	"time"
 
 	"github.com/graphd/graphd/internal/codec/jsonpack"
@@ -44,24 +44,18 @@ func (x *exchange) subscribe() error {
 	if err != nil {
 		return err
 	}
+	defer context.AfterFunc(x.stopping, func() { x.cutOffIn(stopGrace) })()
 	// The first page is fetched before the headers go, so that a bad cursor gets a status.
-	p, err := s.fetch(0)
-	if err != nil {
+	if err := s.relay(0); err != nil {
 		return err
 	}
-	defer context.AfterFunc(x.stopping, func() { x.cutOffIn(stopGrace) })()
-	x.w.Header().Set("Content-Type", "text/event-stream")
-	x.w.Header().Set("X-Accel-Buffering", "no") // or nginx holds events back
-	if s.open(p) != nil {
-		return nil
-	}
 	for err == nil {
-		if s.deliver(p) != nil || x.request.Context().Err() != nil {
+		if x.failure != nil || x.request.Context().Err() != nil {
 			return nil
 		}
-		p, err = s.next()
+		err = s.next()
 	}
-	_ = s.flush(append(appendError([]byte("event: error\ndata: "), err), "\n\n"...)) // the stream ends either way
+	s.flush(append(appendError([]byte("event: error\ndata: "), err), "\n\n"...))
 	return nil
 }
 
@@ -78,33 +72,42 @@ func (x *exchange) newStream() (*stream, error) {
 	if given || q.err != nil {
 		return s, q.err
 	}
-	now, err := x.call(newRequest("Version", nil))
-	s.after, _ = mp.AsUint(mp.Field(now, "version"))
-	return s, err
+	return s, x.call(newRequest("Version", nil), func(now []byte) { s.after, _ = mp.AsUint(mp.Field(now, "version")) })
 }
 
 // heartbeat is the longest that a stream stays silent.
-func (s *stream) heartbeat() time.Duration { return min(maxHeartbeatInterval, s.Patience/2) }
+func (s *stream) heartbeat() time.Duration { return min(maxHeartbeatInterval, s.StallTimeout/2) }
 
-func (s *stream) next() (page, error) {
+func (s *stream) next() error {
 	if s.stopping.Err() != nil {
-		return page{}, errStopping
+		return errStopping
 	}
-	p, err := s.fetch(max(s.heartbeat()-time.Since(s.lastSent), 0) + time.Millisecond)
-	if err == nil && !s.durable && p.leader != s.leader {
-		err = wire.Errorf(wire.Unavailable, "the leader has changed, so what came after version %d may be lost: drop it, and subscribe again after that version", s.committed)
-	}
-	return p, err
+	return s.relay(max(s.heartbeat()-time.Since(s.lastSent), 0) + time.Millisecond)
 }
 
-func (s *stream) fetch(wait time.Duration) (p page, err error) {
+// relay fetches a page and sends it. A failure to send is left in the sender.
+func (s *stream) relay(wait time.Duration) (err error) {
 	params := mp.AppendMap(make([]byte, 0, 96), 5)
 	params = mp.AppendUint(mp.AppendStr(params, "after"), s.after)
 	params = mp.AppendStr(mp.AppendStr(params, "graph"), s.graph)
 	params = mp.AppendBool(mp.AppendStr(params, "durable"), s.durable)
 	params = mp.AppendUint(mp.AppendStr(params, "committed"), s.committed)
 	params = mp.AppendInt(mp.AppendStr(params, "timeout_ms"), wait.Milliseconds())
-	result, err := s.call(newRequest("Changes", params))
+	failure := s.call(newRequest("Changes", params), func(result []byte) {
+		p := parsePage(result)
+		if s.lastSent.IsZero() {
+			s.open(p)
+		}
+		if !s.durable && p.leader != s.leader {
+			err = wire.Errorf(wire.Unavailable, "the leader has changed, so what came after version %d may be lost: drop it, and subscribe again after that version", s.committed)
+			return
+		}
+		s.deliver(p)
+	})
+	return cmp.Or(failure, err)
+}
+
+func parsePage(result []byte) (p page) {
 	for key, value := range mp.Pairs(result) {
 		switch name, _ := mp.AsStr(key); string(name) {
 		case "transactions":
@@ -118,25 +121,31 @@ func (s *stream) fetch(wait time.Duration) (p page, err error) {
 			p.leader = string(leader)
 		}
 	}
-	return p, err
+	return p
 }
 
 // open tells the client where it stands, before any transaction.
-func (s *stream) open(first page) error {
+func (s *stream) open(first page) {
+	s.w.Header().Set("Content-Type", "text/event-stream")
+	s.w.Header().Set("X-Accel-Buffering", "no") // or nginx holds events back
 	events := s.appendHeartbeat(nil)
 	s.leader = first.leader
 	if !s.durable {
 		events = s.appendCheckpoint(events, min(first.committed, s.after))
 	}
-	return s.flush(events)
+	s.flush(events)
 }
 
-var eventBuffers = sync.Pool{New: func() any { return new([]byte) }}
-
-func (s *stream) deliver(p page) error {
-	const maxPooledBytes = 4 << 20
-	buffer := eventBuffers.Get().(*[]byte)
-	events := appendTransactions((*buffer)[:0], p.transactions)
+func (s *stream) deliver(p page) {
+	if len(p.transactions) > smallResult {
+		defer s.cutOffIfStalled()()
+	}
+	var events []byte
+	for _, transaction := range mp.Elements(p.transactions) {
+		events = strconv.AppendUint(append(events, "event: transaction\nid: "...), versionOf(transaction), 10)
+		events = jsonpack.StreamJSON(append(events, "\ndata: "...), transaction, s.sendPiece)
+		events = append(events, "\n\n"...)
+	}
 	s.after = p.next
 	// A checkpoint never names a version beyond the last one sent, so a client can resume after it.
 	if committed := min(p.committed, s.after); !s.durable && committed > s.committed {
@@ -145,39 +154,14 @@ func (s *stream) deliver(p page) error {
 	if len(events) == 0 && time.Since(s.lastSent) >= s.heartbeat() {
 		events = s.appendHeartbeat(events)
 	}
-	if len(events) > smallSend {
-		err := s.flush(events)
-		*buffer = events
-		if cap(events) <= maxPooledBytes {
-			eventBuffers.Put(buffer)
-		}
-		return err
-	}
-	// The backlog does not count a small send, so it must not pin a large buffer.
-	small := append([]byte(nil), events...)
-	*buffer = events
-	eventBuffers.Put(buffer)
-	return s.flush(small)
+	s.flush(events)
 }
 
-func (s *stream) flush(events []byte) error {
-	if len(events) == 0 {
-		return nil
+func (s *stream) flush(events []byte) {
+	if len(events) > 0 && s.send(events) == nil {
+		s.lastSent = time.Now()
+		s.failure = s.control.Flush()
 	}
-	if err := s.send(events); err != nil {
-		return err
-	}
-	s.lastSent = time.Now()
-	return s.control.Flush()
-}
-
-func appendTransactions(events, list []byte) []byte {
-	for _, transaction := range mp.Elements(list) {
-		events = strconv.AppendUint(append(events, "event: transaction\nid: "...), versionOf(transaction), 10)
-		events = jsonpack.AppendJSON(append(events, "\ndata: "...), transaction)
-		events = append(events, "\n\n"...)
-	}
-	return events
 }
 
 // versionOf stops at the first match, which mp.Field would not.

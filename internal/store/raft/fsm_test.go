@@ -135,7 +135,7 @@ func TestSnapshotBeginsWhileAGraphIsLocked(t *testing.T) {
 	r := newRig(t)
 	r.commit(2, entry{})
 	g := r.state.Graphs()[0]
-	g.Lock()
+	w := g.Lock()
 	begun := make(chan raft.FSMSnapshot, 1)
 	go func() {
 		s, _ := r.Snapshot()
@@ -143,10 +143,10 @@ func TestSnapshotBeginsWhileAGraphIsLocked(t *testing.T) {
 	}()
 	select {
 	case s := <-begun:
-		g.Unlock()
+		w.Unlock()
 		check(t, r.persist(s, r.last, 2))
 	case <-time.After(10 * time.Second):
-		g.Unlock()
+		w.Unlock()
 		t.Fatal("the fsm's goroutine waits for a graph's lock")
 	}
 }

@@ -28,7 +28,7 @@ func (n *Node) startHandshake(ctx context.Context, conn net.Conn, calling bool) 
 	if n.TLS == nil {
 		return conn.(Conn), h, nil
 	}
-	config := &tls.Config{Certificates: n.TLS.Certificates, MinVersion: tls.VersionTLS13, InsecureSkipVerify: true, SessionTicketsDisabled: true}
+	config := &tls.Config{GetCertificate: n.TLS.GetCertificate, MinVersion: tls.VersionTLS13, InsecureSkipVerify: true, SessionTicketsDisabled: true}
 	secured := tls.Server(conn, config)
 	if calling {
 		secured = tls.Client(conn, config)

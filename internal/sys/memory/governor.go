@@ -23,9 +23,9 @@ const (
 type Holder struct {
 	// SetFull is told why writes that grow the data must fail, or nil. It must not block.
 	SetFull func(error)
-	// Reclaim is called while memory is full. It frees what it can, and returns
+	// Reclaim is called while memory is full, or nearly. It frees what it can, and returns
 	// how much of what stays could take new data.
-	Reclaim func() (reusable int64)
+	Reclaim func(full bool) (reusable int64)
 	// FitCache, if not nil, makes a cache keep within room, and returns its size.
 	FitCache func(room int64) (size int64)
 }
@@ -36,6 +36,8 @@ type measurement struct {
 	collections uint64
 	collectedAt time.Time // of the last that was forced
 	collecting  atomic.Bool
+	reclaimedAt time.Time
+	full        bool
 	gcPercent   int
 	softLimit   int64
 
@@ -57,8 +59,8 @@ func (l *Limit) Govern(ctx context.Context, holder Holder) {
 	defer ticker.Stop()
 	for {
 		l.measure(false)
-		if l.full.Load() && l.stale() {
-			l.reclaim()
+		if full, due := l.reclaimDue(); due {
+			l.reclaim(full)
 		}
 		select {
 		case <-ticker.C:
@@ -68,9 +70,18 @@ func (l *Limit) Govern(ctx context.Context, holder Holder) {
 	}
 }
 
-func (l *Limit) reclaim() {
-	reusable := l.holder.Reclaim()
+// reclaimDue is true often while memory is full, and now and then when it nearly is.
+func (l *Limit) reclaimDue() (full, due bool) {
 	l.mu.Lock()
+	defer l.mu.Unlock()
+	since := time.Since(l.reclaimedAt)
+	return l.full, l.full && since >= collectPeriod || l.leastData >= l.dataMax/8*7 && since >= 2*collectPeriod
+}
+
+func (l *Limit) reclaim(full bool) {
+	reusable := l.holder.Reclaim(full)
+	l.mu.Lock()
+	l.reclaimedAt = time.Now()
 	l.reusable = reusable
 	l.mu.Unlock()
 	l.collect()
@@ -148,10 +159,15 @@ func (l *Limit) takeIn(live int64) {
 		l.data -= before - after
 	}
 	// Reusable memory serves only the graph that has it, so it is trusted only so far.
-	full := l.leastData-min(l.reusable, (l.heapMax-l.dataMax)/2) >= l.dataMax || live > l.loneMax+l.bytes/16
-	if full == l.full.Swap(full) {
+	data := l.leastData - min(l.reusable, (l.heapMax-l.dataMax)/2)
+	if l.full {
+		data += l.dataMax / 100 // so that it does not flap
+	}
+	full := data >= l.dataMax || live > l.loneMax+l.bytes/16
+	if full == l.full {
 		return
 	}
+	l.full = full
 	if full {
 		l.holder.SetFull(l.fullError("this write was not applied; reads and removals still work"))
 	} else {

@@ -44,7 +44,7 @@ type Limit struct {
 	maxBuffered int64
 	written     atomic.Int64 // bytes of writes since the data was last measured
 	live        atomic.Int64
-	full        atomic.Bool
+	replacing   atomic.Bool
 	waiters     atomic.Int32
 
 	mu sync.Mutex // guards the pools, and what follows
@@ -96,7 +96,13 @@ func (l *Limit) Buffer(bytes int) { l.buffered.Add(int64(bytes)) }
 func (l *Limit) Backlogged() bool { return l.buffered.Load() > l.maxBuffered }
 
 // Contended reports whether memory that a stalled client holds is wanted by others.
-func (l *Limit) Contended() bool { return l.waiters.Load() > 0 || l.Backlogged() }
+func (l *Limit) Contended() bool {
+	return l.waiters.Load() > 0 || l.Backlogged() || l.replacing.Load() && 2*l.Live() > l.heapMax
+}
+
+// SetReplacing says whether the data is being loaded again. Requests that wait on a
+// stalled client keep the old copy in memory meanwhile.
+func (l *Limit) SetReplacing(replacing bool) { l.replacing.Store(replacing) }
 
 func (l *Limit) fullError(consequence string) error {
 	return fmt.Errorf("%w (--max-memory %d MiB), so %s", ErrFull, l.bytes>>20, consequence)
