@@ -92,7 +92,7 @@ func (g *Graph) Subscribe(ctx context.Context, after uint64) iter.Seq2[Change, e
 
 func (c *Client) subscribe(ctx context.Context, graph string, after uint64) iter.Seq2[Change, error] {
 	return func(yield func(Change, error) bool) {
-		own := c.Graph("").aside()
+		own := c.Graph("").dedicatedConn()
 		defer own.client.Close()
 		query := ChangesQuery{After: after, Graph: graph, Wait: pollTime}
 		for next := own.Start("Changes", query.params()); ; {

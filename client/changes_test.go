@@ -91,7 +91,7 @@ func TestPagesOfChanges(t *testing.T) {
 	var events []client.Event
 	var next uint64
 	waiting := background(func() (err error) {
-		events, next, err = g.WatchEvents(ctx, 0, "Late", patience)
+		events, next, err = g.WatchEvents(ctx, 0, "Late", longTimeout)
 		return err
 	})
 	ok(t, g.AddNode(ctx, "a", fields{"n": 1})) // not held up by that wait

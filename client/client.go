@@ -14,12 +14,12 @@ import (
 // requests share one pipelined connection.
 type Client struct {
 	dialer
-	receipts receipts
-	quiet    time.Duration   // how long a healthy server may take to answer
-	ctx      context.Context // ends at Close
-	cancel   context.CancelFunc
-	stopped  chan struct{}
-	wake     chan struct{} // the queue is no longer empty
+	requestIDs   requestIDs
+	replyTimeout time.Duration   // how long a healthy server may take to answer
+	ctx          context.Context // ends at Close
+	cancel       context.CancelFunc
+	stopped      chan struct{}
+	wake         chan struct{} // the queue is no longer empty
 
 	mu     sync.Mutex
 	queue  []*request // not yet sent
@@ -41,26 +41,26 @@ func Connect(ctx context.Context, addr string, opts ...Option) (*Client, error) 
 	if err != nil {
 		return nil, err
 	}
-	l, err := d.connect(ctx)
+	cn, err := d.connect(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return d.newClient(context.Background(), l, 0), nil
+	return d.newClient(context.Background(), cn, 0), nil
 }
 
-// newClient starts a Client on l, or if that is nil one that connects when it is used.
-func (d dialer) newClient(parent context.Context, l *link, quiet time.Duration) *Client {
-	c := &Client{dialer: d, quiet: quiet, stopped: make(chan struct{}), wake: make(chan struct{}, 1)}
-	c.receipts.prefix = rand.Text()[:prefixSize]
+// newClient starts a Client on cn, or if that is nil one that connects when it is used.
+func (d dialer) newClient(parent context.Context, cn *conn, replyTimeout time.Duration) *Client {
+	c := &Client{dialer: d, replyTimeout: replyTimeout, stopped: make(chan struct{}), wake: make(chan struct{}, 1)}
+	c.requestIDs.prefix = rand.Text()[:prefixSize]
 	c.ctx, c.cancel = context.WithCancel(parent)
-	go c.run(l)
+	go c.run(cn)
 	return c
 }
 
-// aside returns g on a connection of its own, for requests that take long. Replies
-// keep order, so they would hold up everyone else; and closing the connection is
-// what tells the server to stop working on one. The caller closes its client.
-func (g *Graph) aside() *Graph {
+// dedicatedConn returns g on a new connection, for a lengthy request. Replies keep
+// order, so on the shared connection it would delay every other request. The caller
+// closes the returned graph's client, which also cancels the work on the server.
+func (g *Graph) dedicatedConn() *Graph {
 	return &Graph{g.client.newClient(g.client.ctx, nil, pollTime+time.Second), g.name, g.stale}
 }
 
@@ -106,7 +106,7 @@ func (c *Client) Call(ctx context.Context, method string, params, result any) er
 // msgpack.RawMessage passes through as it is, in either direction. Results that
 // the protocol wraps in bin or in a list of bytes come as the values they encode.
 //
-// Call does not look inside params, so it never settles a write by request id.
+// Call does not look inside params, so it never resolves a lost write by its request id.
 func (g *Graph) Call(ctx context.Context, method string, params, result any) error {
 	if err := ctx.Err(); err != nil {
 		return err
@@ -115,8 +115,8 @@ func (g *Graph) Call(ctx context.Context, method string, params, result any) err
 	if err != nil {
 		return err
 	}
-	if lengthy[method] {
-		g = g.aside()
+	if isLengthy(method) {
+		g = g.dedicatedConn()
 		defer g.client.Close()
 	}
 	g.client.submit(r)

@@ -72,7 +72,7 @@ func TestFailover(t *testing.T) {
 	}
 }
 
-func TestAFollowerSettlesWritesAndServesStaleReads(t *testing.T) {
+func TestAFollowerResolvesWritesAndServesStaleReads(t *testing.T) {
 	nodes, addrs := startCluster(t)
 	ctx, leader := t.Context(), leaderOf(t, addrs)
 	follower := map[string]string{"n1": "n2", "n2": "n3", "n3": "n1"}[leader]

@@ -51,9 +51,9 @@ func parseAddrs(list string) ([]string, error) {
 
 // connect tries every address at once and returns the leader, or else a
 // follower, which will forward.
-func (d dialer) connect(ctx context.Context) (*link, error) {
+func (d dialer) connect(ctx context.Context) (*conn, error) {
 	type attempt struct {
-		link *link
+		conn *conn
 		err  error
 	}
 	ctx, cancel := context.WithCancel(ctx)
@@ -61,11 +61,11 @@ func (d dialer) connect(ctx context.Context) (*link, error) {
 	attempts := make(chan attempt)
 	for _, addr := range d.addrs {
 		go func() {
-			l, err := d.dial(ctx, addr)
-			attempts <- attempt{l, err}
+			cn, err := d.dial(ctx, addr)
+			attempts <- attempt{cn, err}
 		}()
 	}
-	var best *link
+	var best *conn
 	var failures []error
 	for range d.addrs {
 		a := <-attempts
@@ -74,14 +74,16 @@ func (d dialer) connect(ctx context.Context) (*link, error) {
 			continue
 		}
 		if best == nil {
-			best = a.link
+			best = a.conn
 			defer time.AfterFunc(leaderGrace, cancel).Stop()
 			continue
 		}
-		if a.link.status.outranks(best.status) {
-			best, a.link = a.link, best
+		if a.conn.status.outranks(best.status) {
+			best.close()
+			best = a.conn
+		} else {
+			a.conn.close()
 		}
-		a.link.close()
 	}
 	if best == nil {
 		return nil, errors.Join(failures...)
@@ -89,12 +91,12 @@ func (d dialer) connect(ctx context.Context) (*link, error) {
 	return best, nil
 }
 
-func (d dialer) dial(parent context.Context, addr string) (*link, error) {
+func (d dialer) dial(parent context.Context, addr string) (*conn, error) {
 	ctx, cancel := context.WithTimeout(parent, dialTimeout)
 	defer cancel()
-	l, err := d.open(ctx, addr)
+	cn, err := d.open(ctx, addr)
 	if err == nil {
-		return l, nil
+		return cn, nil
 	}
 	_, coded := errors.AsType[*Error](err)
 	hungUp := networkOf(addr) == "tcp" && (errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET))
@@ -118,7 +120,7 @@ func (d dialer) dial(parent context.Context, addr string) (*link, error) {
 	return nil, fmt.Errorf("connecting to %s: %w", addr, err)
 }
 
-func (d dialer) open(ctx context.Context, addr string) (*link, error) {
+func (d dialer) open(ctx context.Context, addr string) (*conn, error) {
 	plain := &net.Dialer{KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: 10 * time.Second, Interval: 5 * time.Second, Count: 3}}
 	dial := plain.DialContext
 	if d.tls != nil && networkOf(addr) == "tcp" {
@@ -128,16 +130,16 @@ func (d dialer) open(ctx context.Context, addr string) (*link, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &link{addr: addr, socket: socket, signer: wire.NewSigner(d.secret), in: bufio.NewReaderSize(socket, bufferSize)}
+	cn := &conn{addr: addr, socket: socket, signer: wire.NewSigner(d.secret), in: bufio.NewReaderSize(socket, bufferSize)}
 	// The params are {"": "\n"}: an HTTP port, given by mistake, says nothing until a line ends.
-	hello := &request{graph: wire.DefaultGraph, method: "ClusterStatus", params: []byte("\x81\xa0\xa1\n")}
-	err = cmp.Or(l.exchange(ctx, hello), hello.err)
+	handshake := &request{graph: wire.DefaultGraph, method: "ClusterStatus", params: []byte("\x81\xa0\xa1\n")}
+	err = cmp.Or(cn.exchange(ctx, handshake), handshake.err)
 	if err == nil {
-		err = hello.result.Decode(&l.status)
+		err = handshake.result.Decode(&cn.status)
 	}
 	if err != nil {
-		l.close()
+		cn.close()
 		return nil, err
 	}
-	return l, nil
+	return cn, nil
 }

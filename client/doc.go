@@ -19,7 +19,7 @@
 // Reads are sent again, and so is whatever certainly was not applied. For a
 // transaction the Client asks the server what became of it. A plain write that may
 // have arrived fails with [ErrOutcomeUnknown], because even a second AddNode could
-// undo someone else's later write; [WithExactlyOnce] settles those like transactions.
+// undo someone else's later write; [WithExactlyOnce] resolves those as it does transactions.
 //
 // The writes of a Producer, and of [Graph.Start], never change places: one that would
 // have to follow a later write fails with [ErrUnavailable] instead.

@@ -13,12 +13,12 @@ import (
 
 type fields = map[string]any
 
-// patience is far more than anything needs, even on a loaded machine.
-const patience = time.Minute
+// longTimeout is far more than anything needs, even on a loaded machine.
+const longTimeout = time.Minute
 
 func connect(t testing.TB, addr string, options ...client.Option) *client.Client {
 	t.Helper()
-	options = append([]client.Option{client.WithSecret(testserver.Secret), client.WithRetry(patience)}, options...)
+	options = append([]client.Option{client.WithSecret(testserver.Secret), client.WithRetry(longTimeout)}, options...)
 	c := must(client.Connect(t.Context(), addr, options...))
 	t.Cleanup(func() { _ = c.Close() })
 	return c

@@ -29,10 +29,10 @@ func WithTLS(config *tls.Config) Option {
 // WithRetry sets how long a request waits for a lost server or leader to come
 // back. The default is 15 seconds. With 0 no request is sent twice, and a new
 // one gets a single attempt to connect.
-func WithRetry(patience time.Duration) Option { return func(o *options) { o.retry = patience } }
+func WithRetry(timeout time.Duration) Option { return func(o *options) { o.retry = timeout } }
 
 // WithExactlyOnce sends each Op as a transaction with a request id, so that when
-// its reply is lost the Client can learn its fate and, if need be, send it again.
+// its reply is lost the Client can learn whether it committed and, if need be, send it again.
 // This covers Graph.Apply, its shorthands and Producers. Such writes cost more,
 // and wait for durability even in an async namespace.
 func WithExactlyOnce() Option { return func(o *options) { o.exactlyOnce = true } }

@@ -9,20 +9,20 @@ import (
 	"time"
 )
 
-// lastWords is how long replies are still read after a write has failed.
-const lastWords = time.Second
+// drainTimeout is how long replies are still read after a write to the socket fails.
+const drainTimeout = time.Second
 
-// A pipeline is the traffic on one link: the Client's goroutine sends, and one
-// more reads. It ends when the link fails, or when a reply says that the server
+// A pipeline is the traffic on one connection: the Client's goroutine sends, and one
+// more reads. It ends when the connection fails, or when a reply says that the server
 // cannot serve. It then sends no more, but first reads every reply it can.
 type pipeline struct {
 	client *Client
-	link   *link
+	conn   *conn
 	ending chan struct{} // the reader wants nothing more sent
 
 	// The reader owns these until it returns.
-	left      *backlog
-	writeHeld bool // left has a write that later requests were sent behind
+	backlog   *backlog // requests for the next connection
+	writeHeld bool     // backlog has an ordered write, on which later requests may depend
 
 	mu       sync.Mutex
 	inFlight []*request
@@ -30,35 +30,36 @@ type pipeline struct {
 	replies  uint64
 }
 
-// serve sends first, and then the queue, for as long as l lasts.
-func (c *Client) serve(l *link, first []*request) *backlog {
-	p := &pipeline{client: c, link: l, ending: make(chan struct{}, 1), left: newBacklog()}
+// serve sends first, and then the queue, for as long as cn lasts.
+func (c *Client) serve(cn *conn, first []*request) *backlog {
+	p := &pipeline{client: c, conn: cn, ending: make(chan struct{}, 1), backlog: newBacklog()}
 	ctx, ended := context.WithCancel(c.ctx)
-	context.AfterFunc(ctx, l.close)
-	var helpers sync.WaitGroup
-	helpers.Go(func() {
+	context.AfterFunc(ctx, cn.close)
+	var workers sync.WaitGroup
+	workers.Go(func() {
 		defer ended()
 		p.read()
 	})
 	if len(c.addrs) > 1 {
-		helpers.Go(func() { p.followLeader(ctx) })
+		workers.Go(func() { p.followLeader(ctx) })
 	}
 	unsent := p.write(first)
-	helpers.Wait()
-	p.left.requests = slices.Concat(p.left.requests, p.inFlight, unsent)
-	return p.left
+	workers.Wait()
+	p.backlog.requests = slices.Concat(p.backlog.requests, p.inFlight, unsent)
+	return p.backlog
 }
 
 func (p *pipeline) write(batch []*request) (unsent []*request) {
 	for {
 		for rest := batch; len(rest) > 0; {
 			var open bool
-			rest, open = p.load(rest)
+			rest, open = p.fillBuffer(rest)
 			if !open {
 				return rest
 			}
-			if p.link.flush() != nil {
-				_ = p.link.socket.SetReadDeadline(time.Now().Add(lastWords)) // fails only if closed
+			err := p.conn.flush()
+			if err != nil {
+				_ = p.conn.socket.SetReadDeadline(time.Now().Add(drainTimeout)) // fails only if closed
 				return rest
 			}
 		}
@@ -74,16 +75,19 @@ func (p *pipeline) write(batch []*request) (unsent []*request) {
 	}
 }
 
-// load encodes one buffer's worth of batch and counts it as in flight.
-func (p *pipeline) load(batch []*request) (rest []*request, open bool) {
+// fillBuffer encodes one buffer's worth of batch and moves it to inFlight. open is
+// false once the pipeline is draining, when nothing more may be sent.
+func (p *pipeline) fillBuffer(batch []*request) (rest []*request, open bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.draining {
 		return batch, false
 	}
-	for ; len(batch) > 0 && len(p.link.out) < bufferSize; batch = batch[1:] {
-		if r := batch[0]; r.state.CompareAndSwap(queued, sent) {
-			p.link.encode(r)
+	for ; len(batch) > 0 && len(p.conn.out) < bufferSize; batch = batch[1:] {
+		r := batch[0]
+		wanted := r.state.CompareAndSwap(queued, sent)
+		if wanted {
+			p.conn.encode(r)
 			p.inFlight = append(p.inFlight, r)
 		} else {
 			r.finish(nil, context.Canceled)
@@ -94,10 +98,10 @@ func (p *pipeline) load(batch []*request) (rest []*request, open bool) {
 
 func (p *pipeline) read() {
 	err := p.readReplies()
-	p.link.close()
+	p.conn.close()
 	p.drain()
 	if err != nil {
-		p.left.cause = fmt.Errorf("the connection to %s was lost: %v", p.link.addr, err) //nolint:errorlint // an io.EOF would read as a clean end
+		p.backlog.cause = fmt.Errorf("the connection to %s was lost: %v", p.conn.addr, err) //nolint:errorlint // an io.EOF would read as a clean end
 	}
 }
 
@@ -112,7 +116,7 @@ func (p *pipeline) drain() (drained bool) {
 
 func (p *pipeline) readReplies() error {
 	for {
-		reply, err := readReply(p.link.in)
+		reply, err := readReply(p.conn.in)
 		if err != nil {
 			return err
 		}
@@ -120,52 +124,62 @@ func (p *pipeline) readReplies() error {
 		if len(p.inFlight) == 0 {
 			err = errors.Join(errors.New("the server sent a reply that nothing asked for"), reply.Err)
 		} else {
-			err = answers(reply, p.inFlight[0].id)
+			err = checkReplyID(reply, p.inFlight[0].id)
 		}
 		if err != nil {
 			p.mu.Unlock()
 			return err
 		}
 		r := p.inFlight[0]
-		p.inFlight[0], p.inFlight = nil, p.inFlight[1:]
+		p.inFlight[0] = nil
+		p.inFlight = p.inFlight[1:]
 		p.replies++
 		draining := p.draining
 		p.mu.Unlock()
 
-		if held := p.deliver(r, reply.Result, errorOf(reply)); (held || draining) && p.drain() {
-			return nil
+		held := p.deliver(r, reply.Result, errorOf(reply))
+		if held || draining {
+			drained := p.drain()
+			if drained {
+				return nil
+			}
 		}
 	}
 }
 
-// deliver answers r's caller, unless another connection may do better.
+// deliver gives a reply to r's caller, or holds r in the backlog for the next
+// connection. It holds r in two cases: the server could not serve it, or it follows
+// a held write and changed nothing itself. A held write that may have been applied
+// stays in the state sent, so that it is never sent again without being resolved.
 func (p *pipeline) deliver(r *request, result Value, err error) (held bool) {
 	applied := err == nil
 	unknown := errors.Is(err, ErrOutcomeUnknown)
 	if applied && r.requestID != nil {
-		applied = p.client.receipts.observe(result)
+		applied = p.client.requestIDs.observe(result)
 	}
-	tookEffect := !r.repeatable && (applied || unknown || errors.Is(err, ErrInternal))
-	// A single server that refuses on a new connection too is not restarting: its storage has failed.
-	hopeful := p.client.retry > 0 && (p.link.status.Enabled || r.refusals == 0)
+	mayHaveApplied := !r.repeatable && (applied || unknown || errors.Is(err, ErrInternal))
+	// A cluster may elect another leader, so its refusals are always retried. A single
+	// server gets one retry, for a restart: a second refusal means its storage has failed.
+	mayRetry := p.client.retry > 0 && (p.conn.status.Enabled || r.refusals == 0)
 	switch {
-	case hopeful && (unknown || errors.Is(err, ErrUnavailable)):
+	case mayRetry && (unknown || errors.Is(err, ErrUnavailable)):
 		r.refusal = err
-		r.refusals = r.refusals + 1
-		p.left.cause = err
+		r.refusals++
+		p.backlog.cause = err
 		p.writeHeld = p.writeHeld || r.ordered && !r.repeatable
-	case p.writeHeld && !tookEffect:
-		// This answer lacks an earlier write, as when an edge misses its node. It goes again behind it.
+	case p.writeHeld && !mayHaveApplied:
+		// The server ran r without the held write that precedes it, so the reply may be
+		// wrong: an AddEdge may have missed its node. r is sent again after that write.
 	default:
-		if tookEffect && len(p.left.requests) > 0 {
-			p.left.noteEffect(r)
+		if mayHaveApplied && len(p.backlog.requests) > 0 {
+			p.backlog.noteApplied(r)
 		}
 		r.finish(result, err)
 		return false
 	}
-	if !tookEffect {
+	if !mayHaveApplied {
 		r.state.CompareAndSwap(sent, queued)
 	}
-	p.left.requests = append(p.left.requests, r)
+	p.backlog.requests = append(p.backlog.requests, r)
 	return true
 }

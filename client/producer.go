@@ -44,14 +44,15 @@ type Producer struct {
 	mu             sync.Mutex
 	hasWork        sync.Cond
 	hasRoom        sync.Cond
-	waiting, free  []*parcel
+	waiting, free  []*pendingOp
 	sent, reported int
 	bytes          int
 	failure        error
 	closed         bool
 }
 
-type parcel struct {
+// A pendingOp is an op that Send took and whose outcome is not yet reported.
+type pendingOp struct {
 	request
 	op   Op
 	size int
@@ -64,7 +65,8 @@ func (g *Graph) Producer(ctx context.Context, options ProducerOptions) *Producer
 		options.Window = defaultWindow
 	}
 	p := &Producer{ctx: ctx, graph: g, options: options, answer: make(chan struct{}, 1), done: make(chan struct{})}
-	p.hasWork.L, p.hasRoom.L = &p.mu, &p.mu
+	p.hasWork.L = &p.mu
+	p.hasRoom.L = &p.mu
 	go p.collect()
 	return p
 }
@@ -83,26 +85,28 @@ func (p *Producer) Send(op Op) error {
 	case p.closed || p.graph.client.ctx.Err() != nil:
 		return ErrClosed
 	}
-	next := p.newParcel(op)
+	next := p.newPendingOp(op)
 	if err := p.graph.prepare(p.ctx, &next.request, op); err != nil {
 		return err
 	}
 	next.size = len(next.params)
-	p.sent = p.sent + 1
-	p.bytes = p.bytes + next.size
+	p.sent++
+	p.bytes += next.size
 	p.waiting = append(p.waiting, next)
 	p.graph.client.submit(&next.request)
 	p.hasWork.Signal()
 	return nil
 }
 
-func (p *Producer) newParcel(op Op) (next *parcel) {
+func (p *Producer) newPendingOp(op Op) (next *pendingOp) {
 	if last := len(p.free) - 1; last >= 0 {
-		next, p.free = p.free[last], p.free[:last]
+		next = p.free[last]
+		p.free = p.free[:last]
 	} else {
-		next = &parcel{}
+		next = &pendingOp{}
 	}
-	next.request, next.op = request{graph: p.graph.name, params: next.params, ordered: true, done: p.answer}, op
+	next.request = request{graph: p.graph.name, params: next.params, ordered: true, done: p.answer}
+	next.op = op
 	return next
 }
 
@@ -128,7 +132,7 @@ func (p *Producer) Close() error {
 
 func (p *Producer) collect() {
 	defer close(p.done)
-	var taken []*parcel
+	var taken []*pendingOp
 	for index := 0; ; {
 		taken = p.take(taken)
 		if len(taken) == 0 {
@@ -148,17 +152,18 @@ func (p *Producer) collect() {
 	}
 }
 
-func (p *Producer) take(spare []*parcel) (taken []*parcel) {
+func (p *Producer) take(spare []*pendingOp) (taken []*pendingOp) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for len(p.waiting) == 0 && !p.closed {
 		p.hasWork.Wait()
 	}
-	taken, p.waiting = p.waiting, spare[:0]
+	taken = p.waiting
+	p.waiting = spare[:0]
 	return taken
 }
 
-func (p *Producer) report(index int, next *parcel) {
+func (p *Producer) report(index int, next *pendingOp) {
 	yes, err := next.op.outcome(next.wait(p.ctx))
 	if p.options.OnOutcome != nil {
 		p.options.OnOutcome(Outcome{index, next.op, yes, err})
@@ -169,15 +174,15 @@ func (p *Producer) report(index int, next *parcel) {
 	}
 }
 
-func (p *Producer) release(parcels []*parcel) {
+func (p *Producer) release(ops []*pendingOp) {
 	p.mu.Lock()
-	for _, used := range parcels {
+	for _, used := range ops {
 		p.bytes -= used.size
 		if used.state.Load() == finished && cap(used.params) <= keptParams {
 			p.free = append(p.free, used)
 		}
 	}
-	p.reported += len(parcels)
+	p.reported += len(ops)
 	p.mu.Unlock()
 	p.hasRoom.Broadcast()
 }

@@ -45,7 +45,9 @@ type Filter struct {
 }
 
 func (f Filter) with(params args) args {
-	params["label"], params["limit"], params["properties"] = orNil(f.Label), f.Limit, !f.OmitProperties
+	params["label"] = orNil(f.Label)
+	params["limit"] = f.Limit
+	params["properties"] = !f.OmitProperties
 	return params
 }
 

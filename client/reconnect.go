@@ -22,26 +22,26 @@ var errOvertaken = errorf(wire.Unavailable, "not applied, and not sent again bec
 type backlog struct {
 	requests []*request
 	cause    error
-	// lastEffect has, for each graph, the id of the last write that was or may
+	// lastApplied has, for each graph, the id of the last write that was or may
 	// have been applied. Sending an earlier one again would swap the two.
-	lastEffect map[string]uint64
+	lastApplied map[string]uint64
 }
 
-func newBacklog() *backlog { return &backlog{lastEffect: map[string]uint64{}} }
+func newBacklog() *backlog { return &backlog{lastApplied: map[string]uint64{}} }
 
-func (b *backlog) noteEffect(r *request) {
+func (b *backlog) noteApplied(r *request) {
 	if !r.repeatable {
-		b.lastEffect[r.graph] = max(b.lastEffect[r.graph], r.id)
+		b.lastApplied[r.graph] = max(b.lastApplied[r.graph], r.id)
 	}
 }
 
-// drop answers the requests for which verdict gives an error.
-func (b *backlog) drop(verdict func(*request) error) {
+// drop answers the requests for which errorFor gives an error.
+func (b *backlog) drop(errorFor func(*request) error) {
 	b.requests = slices.DeleteFunc(b.requests, func(r *request) bool {
-		err := verdict(r)
+		err := errorFor(r)
 		if err != nil {
 			if r.inDoubt() {
-				b.noteEffect(r)
+				b.noteApplied(r)
 			}
 			r.fail(err)
 		}
@@ -50,28 +50,28 @@ func (b *backlog) drop(verdict func(*request) error) {
 }
 
 // run owns the connection, and replaces it for as long as the Client is open.
-func (c *Client) run(l *link) {
+func (c *Client) run(cn *conn) {
 	defer close(c.stopped)
-	left := newBacklog()
+	pending := newBacklog()
 	for c.ctx.Err() == nil {
-		if l != nil {
-			left = c.serve(l, left.requests)
+		if cn != nil {
+			pending = c.serve(cn, pending.requests)
 		}
-		l = c.reconnect(left)
+		cn = c.reconnect(pending)
 	}
-	if l != nil {
-		l.close()
+	if cn != nil {
+		cn.close()
 	}
 	c.mu.Lock()
 	c.closed = true
 	c.mu.Unlock()
-	left.requests = append(left.requests, c.take(nil)...)
-	left.drop(func(*request) error { return ErrClosed })
+	pending.requests = append(pending.requests, c.take(nil)...)
+	pending.drop(func(*request) error { return ErrClosed })
 }
 
-// reconnect returns a link once there is something to send, and leaves in b what
+// reconnect returns a connection once there is something to send, and leaves in b what
 // to send first. It returns nil only when the Client is closed.
-func (c *Client) reconnect(b *backlog) *link {
+func (c *Client) reconnect(b *backlog) *conn {
 	if c.ctx.Err() != nil {
 		return nil
 	}
@@ -98,25 +98,26 @@ func (c *Client) reconnect(b *backlog) *link {
 		if !pause(c.ctx, b.longestWait()) {
 			return nil
 		}
-		l, err := c.connect(c.ctx)
+		cn, err := c.connect(c.ctx)
 		if err == nil {
-			err = c.settle(l, b)
+			err = c.resolveInDoubt(cn, b)
 			if err != nil {
-				l.close()
+				cn.close()
 			}
 		}
 		if c.ctx.Err() != nil {
-			return l
+			return cn
 		}
 		c.expire(b, err)
 		if err == nil {
 			b.requeue()
-			return l
+			return cn
 		}
 	}
 }
 
-// longestWait also starts the clock of those that are new.
+// longestWait returns how long the oldest request has waited for a connection.
+// A request's wait starts when this first sees it.
 func (b *backlog) longestWait() (longest time.Duration) {
 	now := time.Now()
 	for _, r := range b.requests {
@@ -142,7 +143,8 @@ func pause(ctx context.Context, outage time.Duration) bool {
 	}
 }
 
-// expire answers those who have waited long enough. err is why there is no link, or nil.
+// expire fails the requests that have waited for the whole retry time. err is why
+// the last attempt to connect failed, or nil.
 func (c *Client) expire(b *backlog, err error) {
 	now := time.Now()
 	b.drop(func(r *request) error {
@@ -161,13 +163,14 @@ func (c *Client) expire(b *backlog, err error) {
 	})
 }
 
-// requeue readies what is left for a new link.
+// requeue prepares b for a new connection. It fails each ordered write that a later
+// write to its graph may have overtaken.
 func (b *backlog) requeue() {
 	b.drop(func(r *request) error {
 		r.state.CompareAndSwap(sent, queued)
 		if r.id == 0 {
 			r.since = time.Time{}
-		} else if r.ordered && !r.repeatable && r.id < b.lastEffect[r.graph] {
+		} else if r.ordered && !r.repeatable && r.id < b.lastApplied[r.graph] {
 			return errOvertaken
 		}
 		r.id = 0

@@ -49,7 +49,7 @@ func TestPlainWritesAreNotSentTwiceButReadsAre(t *testing.T) {
 	shows(t, properties, "map[by:second]")
 }
 
-func TestTransactionsAreSettled(t *testing.T) {
+func TestTransactionsInDoubtAreResolved(t *testing.T) {
 	p, g, direct := behindProxy(t)
 	ctx := t.Context()
 	for _, id := range []string{"", "chosen"} {
@@ -89,7 +89,7 @@ func TestAFailedTransactionStaysFailed(t *testing.T) {
 	shows(t, must(direct.EdgeCount(ctx)), "0")
 }
 
-func TestAnUnsettledTransactionGivesItsID(t *testing.T) {
+func TestAnUnresolvedTransactionGivesItsID(t *testing.T) {
 	p, g, direct := behindProxy(t, client.WithRetry(50*time.Millisecond))
 	p.startLosingReplies()
 	var commit client.Commit

@@ -26,7 +26,7 @@ type request struct {
 	repeatable    bool // sending it twice does no harm
 	ordered       bool // its caller may have sent more without waiting for it
 
-	requestID  []byte // within params, if the Client chose one and may settle by it
+	requestID  []byte // within params, if the Client chose one and can ask CommitStatus about it
 	minVersion uint64 // it cannot commit before this
 
 	id       uint64    // on the connection that carried it, or 0
@@ -42,7 +42,7 @@ type request struct {
 }
 
 func (g *Graph) newRequest(method string, params []byte) *request {
-	return &request{graph: g.name, method: method, params: params, stale: g.stale, repeatable: repeatable[method], done: make(chan struct{}, 1)}
+	return &request{graph: g.name, method: method, params: params, stale: g.stale, repeatable: isRepeatable(method), done: make(chan struct{}, 1)}
 }
 
 // encodeRequest returns a request even with an error.
@@ -62,7 +62,8 @@ func (g *Graph) encodeRequest(method string, params any) (*request, error) {
 
 func (r *request) finish(result Value, err error) {
 	done := r.done // r may be reused as soon as it is finished
-	r.result, r.err = result, err
+	r.result = result
+	r.err = err
 	r.state.Store(finished)
 	signal(done)
 }
@@ -85,7 +86,8 @@ func (r *request) wait(ctx context.Context) (Value, error) {
 		select {
 		case <-r.done:
 		case <-ctx.Done():
-			if state := r.state.Load(); state != finished && r.state.CompareAndSwap(state, abandoned) {
+			state := r.state.Load()
+			if state != finished && r.state.CompareAndSwap(state, abandoned) {
 				return nil, r.failure(state, ctx.Err())
 			}
 		}

@@ -136,7 +136,7 @@ func (g *Graph) transactOnce(ctx context.Context, t *Transaction) (commit Commit
 	g.client.submit(r)
 	result, err := r.wait(ctx)
 	if id := r.currentID.Load(); id != 0 {
-		commit.RequestID = string(g.client.receipts.appendID(nil, id))
+		commit.RequestID = string(g.client.requestIDs.appendID(nil, id))
 	}
 	switch {
 	case err != nil:
@@ -172,8 +172,9 @@ func (g *Graph) prepareTransaction(ctx context.Context, r *request, t *Transacti
 		r.params = m.b
 	} else {
 		m.text("request_id", blankID)
-		r.params, r.requestID = m.b, m.b[len(m.b)-len(blankID):]
-		g.client.receipts.renew(r)
+		r.params = m.b
+		r.requestID = m.b[len(m.b)-len(blankID):]
+		g.client.requestIDs.renew(r)
 	}
 	r.minVersion, err = g.client.recentVersion(ctx)
 	return err
@@ -195,7 +196,7 @@ func (c *Client) Flush(ctx context.Context) (Position, error) { return c.positio
 func (c *Client) position(ctx context.Context, method string) (Position, error) {
 	position, err := ask[Position](ctx, c.Graph(""), method, nil)
 	if err == nil {
-		c.receipts.saw(position.Version)
+		c.requestIDs.noteVersion(position.Version)
 	}
 	return position, err
 }
@@ -206,7 +207,7 @@ func (c *Client) position(ctx context.Context, method string) (Position, error) 
 func (c *Client) CommitStatus(ctx context.Context, requestID string, minVersion uint64) (version uint64, ok bool, err error) {
 	result, err := ask[Value](ctx, c.Graph(""), "CommitStatus", args{"request_id": requestID, "min_version": minVersion})
 	if err == nil && stringOf(mp.Field(result, "status")) == "log_truncated" {
-		err = unsettled(requestID, nil)
+		err = unresolvedError(requestID, nil)
 	}
 	return uintOf(mp.Field(result, "version")), committed(result), err
 }

@@ -48,8 +48,12 @@ func (tx *Tx) Write(ops ...Op) { tx.transaction.Ops = append(tx.transaction.Ops,
 // meanwhile. So change may run many times, and only the run that commits is sure to
 // have seen one consistent state. If it fails, or writes nothing, nothing is committed.
 func (g *Graph) Update(ctx context.Context, change func(*Tx) error) (Commit, error) {
-	// Flush costs a sync, but gets past the writes that a first attempt ran into.
-	for attempt, now := 0, g.client.Version; ; attempt, now = attempt+1, g.client.Flush {
+	for attempt := 0; ; attempt++ {
+		now := g.client.Version
+		if attempt > 0 {
+			// Flush costs a sync, but its version includes the writes that caused the conflict.
+			now = g.client.Flush
+		}
 		position, err := now(ctx)
 		if err != nil {
 			return Commit{}, err

@@ -40,7 +40,8 @@ func (g *Graph) prepare(ctx context.Context, r *request, op Op) error {
 	if m.err != nil {
 		return errorf(wire.Invalid, "%v: %v", op, m.err)
 	}
-	r.method, r.params = op.kind.method, m.b
+	r.method = op.kind.method
+	r.params = m.b
 	return nil
 }
 

@@ -15,8 +15,8 @@ import (
 
 const bufferSize = 64 << 10
 
-// A link is one connection. One goroutine may write while another reads.
-type link struct {
+// A conn is one connection to a server. One goroutine may write while another reads.
+type conn struct {
 	addr   string
 	socket net.Conn
 	status ClusterStatus // as the server gave it on connecting
@@ -28,24 +28,25 @@ type link struct {
 	in *bufio.Reader
 }
 
-func (l *link) close() { _ = l.socket.Close() } // every request's fate is settled apart from this
+func (cn *conn) close() { _ = cn.socket.Close() } // each request reports its own error
 
 // encode gives r the next id and adds it to the bytes that flush will write.
-func (l *link) encode(r *request) {
-	l.lastID++
-	r.id, r.refusal = l.lastID, nil
+func (cn *conn) encode(r *request) {
+	cn.lastID++
+	r.id = cn.lastID
+	r.refusal = nil
 	frame := wire.Request{
-		ID: r.id, Graph: []byte(r.graph), Token: l.signer.Token(r.id), Method: []byte(r.method),
+		ID: r.id, Graph: []byte(r.graph), Token: cn.signer.Token(r.id), Method: []byte(r.method),
 		Params: r.params, Stale: r.stale, Plain: true,
 	}
-	l.out = frame.Append(l.out)
+	cn.out = frame.Append(cn.out)
 }
 
-func (l *link) flush() error {
-	_, err := l.socket.Write(l.out)
-	l.out = l.out[:0]
-	if cap(l.out) > 16*bufferSize {
-		l.out = nil
+func (cn *conn) flush() error {
+	_, err := cn.socket.Write(cn.out)
+	cn.out = cn.out[:0]
+	if cap(cn.out) > 16*bufferSize {
+		cn.out = nil
 	}
 	return err
 }
@@ -75,37 +76,38 @@ func readReply(in *bufio.Reader) (wire.Reply, error) {
 	return wire.ParseReply(body)
 }
 
-// answers reports an error unless reply is for the request with this id. A
+// checkReplyID reports an error unless reply is for the request with this id. A
 // server that could not read the id, or turns the connection away, sends 0.
-func answers(reply wire.Reply, id uint64) error {
+func checkReplyID(reply wire.Reply, id uint64) error {
 	if reply.ID == id || reply.ID == 0 && reply.Err != nil {
 		return nil
 	}
 	return fmt.Errorf("the server answered request %d when %d was due", reply.ID, id)
 }
 
-// exchange pipelines a few small requests on a link that nothing else is using.
-// After an error the link is useless.
-func (l *link) exchange(ctx context.Context, requests ...*request) (err error) {
-	stop := context.AfterFunc(ctx, l.close)
+// exchange pipelines a few small requests on a connection that nothing else is using.
+// After an error the connection is useless.
+func (cn *conn) exchange(ctx context.Context, requests ...*request) (err error) {
+	stop := context.AfterFunc(ctx, cn.close)
 	defer func() {
 		if !stop() {
 			err = ctx.Err()
 		}
 	}()
 	for _, r := range requests {
-		l.encode(r)
+		cn.encode(r)
 	}
-	unsent := l.flush() // the server may have said why before it hung up
+	writeErr := cn.flush() // the server may have said why before it hung up
 	for _, r := range requests {
-		reply, err := readReply(l.in)
+		reply, err := readReply(cn.in)
 		if err == nil {
-			err = answers(reply, r.id)
+			err = checkReplyID(reply, r.id)
 		}
 		if err != nil {
-			return errors.Join(unsent, err)
+			return errors.Join(writeErr, err)
 		}
-		r.result, r.err = reply.Result, errorOf(reply)
+		r.result = reply.Result
+		r.err = errorOf(reply)
 	}
 	return nil
 }
