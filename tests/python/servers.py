@@ -16,7 +16,7 @@ from epistemic_graph.client import SyncEpistemicGraphClient
 
 ROOT = Path(__file__).resolve().parents[2]
 SECRET = "test-secret"
-PATIENCE = 60
+TIMEOUT = 60
 
 _ports = random.SystemRandom()
 _handed_out = set()
@@ -45,7 +45,7 @@ def free_addr():
 
 def wait_for(condition):
     """Returns the first true value of condition()."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.005)

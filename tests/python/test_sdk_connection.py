@@ -70,7 +70,7 @@ def test_a_socket_may_be_given_as_a_path(server):
 
 
 def test_dead_and_silent_addresses_are_passed_over(server, monkeypatch):
-    monkeypatch.setattr("graphd._link._CONNECT_PATIENCE", 0.05)
+    monkeypatch.setattr("graphd._pipeline._CONNECT_TIMEOUT", 0.05)
     with socket.create_server(("127.0.0.1", 0)) as silent:
         addresses = [free_addr(), f"127.0.0.1:{silent.getsockname()[1]}", server.addr]
         assert graphd.Client(addresses, secret=SECRET).health()["status"] == "ok"
@@ -266,7 +266,7 @@ async def test_a_refused_write_fails_if_one_that_cannot_be_repeated_has_passed_i
 
 @pytest.mark.parametrize("seed", range(3))
 async def test_outcomes_are_true_whatever_the_network_does(adb, db, proxy, seed, monkeypatch):
-    monkeypatch.setattr("graphd._link.backoff", lambda _: 0)
+    monkeypatch.setattr("graphd._pipeline.backoff", lambda _: 0)
     rng, results = random.Random(seed), []
     fates = [CUT_BEFORE, CUT_AFTER, NO_LEADER, LEADER_FELL, *[None] * 16]
     proxy.plan = {method: rng.choices(fates, k=1000) for method in ("AddEdge", "MergeEdge", "HasNode")}

@@ -109,7 +109,7 @@ async def test_a_lost_commit_is_applied_exactly_once(adb, proxy, graph_name, fat
 
 
 @pytest.mark.parametrize("status", [{"result": {"status": "log_truncated"}}, {"error": "fault", "code": "internal"}])
-async def test_an_unsettled_commit_names_its_request_id(adb, proxy, status):
+async def test_an_unresolved_commit_names_its_request_id(adb, proxy, status):
     proxy.plan = {"Transact": [CUT_AFTER], "CommitStatus": [status]}
     with pytest.raises(graphd.OutcomeUnknownError) as caught:
         await adb.transact([op.add_node("a")])

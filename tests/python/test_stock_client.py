@@ -27,8 +27,8 @@ def linked(stock):
 @pytest.mark.parametrize("transport", ["unix", "tcp"])
 def test_server_methods(start_server, transport):
     server = start_server()
-    with server.stock(transport=transport, secret="wrong") as stranger, refused("^Authentication failed$"):
-        stranger.ping()
+    with server.stock(transport=transport, secret="wrong") as unauthenticated, refused("^Authentication failed$"):
+        unauthenticated.ping()
     with server.stock(transport=transport) as client:
         assert client.ping() == "pong"
         assert client.health().keys() >= {"status", "uptime_s", "mem_bytes", "version", "ops"}

@@ -10,7 +10,7 @@ from typing import cast
 from . import types
 from ._channel import Handle
 from ._errors import AlreadyExistsError, OutcomeUnknownError, UnavailableError
-from ._link import Effect
+from ._pipeline import Effect
 
 
 class AdminMethods(Handle):
@@ -36,7 +36,7 @@ class AdminMethods(Handle):
 
     async def checkpoint(self) -> int:
         """Writes a checkpoint, and returns how many graphs had changed."""
-        return int((await self._slow("Checkpoint")).rpartition(":")[2])
+        return int((await self._lengthy("Checkpoint")).rpartition(":")[2])
 
     async def shutdown(self) -> None:
         """Stops the server that the client is connected to."""
@@ -83,24 +83,25 @@ class AdminMethods(Handle):
 
     async def cluster_add(self, node_id: str, raft_addr: str) -> None:
         """Adds a running server to the cluster."""
-        await self._slow("ClusterAdd", Effect.ONCE, node_id=node_id, raft_addr=raft_addr)
+        await self._lengthy("ClusterAdd", Effect.ONCE, node_id=node_id, raft_addr=raft_addr)
 
     async def cluster_remove(self, node_id: str) -> None:
         """Removes a member from the cluster."""
-        await self._slow("ClusterRemove", Effect.ONCE, node_id=node_id)
+        await self._lengthy("ClusterRemove", Effect.ONCE, node_id=node_id)
 
     async def cluster_transfer(self, node_id: str | None = None) -> None:
         """Hands leadership to that member, or to any other."""
-        await self._slow("ClusterTransfer", Effect.ONCE, node_id=node_id)
+        await self._lengthy("ClusterTransfer", Effect.ONCE, node_id=node_id)
 
     async def backup(self, path: str | os.PathLike[str]) -> int:
         """Saves every graph for `graphd restore`, and returns the version saved. The file appears only when whole."""
         directory = os.path.dirname(os.path.abspath(path))
         descriptor, partial = tempfile.mkstemp(dir=directory, suffix=".partial")
-        source = self._apart()
+        source = self._dedicated()
         try:
             with open(descriptor, "wb") as file:
-                opened, done = await source._read("OpenBackup"), False
+                opened = await source._read("OpenBackup")
+                done = False
                 while not done:
                     page = await source._once("ReadBackup", backup=opened["backup"])
                     await asyncio.to_thread(file.write, page["data"])

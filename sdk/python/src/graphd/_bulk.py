@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from ._channel import Handle
 from ._codec import PACK_ERRORS, new_packer, unpack
 from ._errors import BulkError, Failure, GraphdError, InvalidError, OperationError, OutcomeUnknownError, TooLargeError
-from ._link import Effect
+from ._pipeline import Effect
 from .types import Operation
 
 DEFAULT_WINDOW = 32
@@ -48,7 +48,9 @@ class BulkWriter:
     def __init__(self, handle: Handle, window: int, on_failure: Callable[[Failure], object] | None) -> None:
         if window < 1:
             raise InvalidError(f"window must be at least 1, not {window}")
-        self._handle, self._window, self._on_failure = handle, window, on_failure
+        self._handle = handle
+        self._window = window
+        self._on_failure = on_failure
         self._waiting: deque[tuple[int, bytes, bool]] = deque()
         self._unreported: deque[Failure] = deque()
 
@@ -143,10 +145,14 @@ class BulkWriter:
                 self._refused(batch, error)
             else:
                 self._in_flight.add(future)
-                future.add_done_callback(functools.partial(self._settle, batch))
+                future.add_done_callback(functools.partial(self._on_reply, batch))
 
     def _next_batch(self) -> tuple[_Batch, Effect]:
-        waiting, positions, parts, size, all_repeatable = self._waiting, [], [], 0, True
+        waiting = self._waiting
+        positions = []
+        parts = []
+        size = 0
+        all_repeatable = True
         for _ in range(min(len(waiting), _BATCH_OPERATIONS)):
             position, encoded, repeatable = waiting[0]
             if size and size + len(encoded) > _BATCH_BYTES:
@@ -158,7 +164,7 @@ class BulkWriter:
             all_repeatable &= repeatable
         return _Batch(positions, parts), Effect.REPEATABLE if all_repeatable else Effect.ONCE
 
-    def _settle(self, batch: _Batch, future: asyncio.Future[Any]) -> None:
+    def _on_reply(self, batch: _Batch, future: asyncio.Future[Any]) -> None:
         self._in_flight.remove(future)
         if future.cancelled():
             return
@@ -174,7 +180,7 @@ class BulkWriter:
             self._fail_one(batch, int(match[1]), OperationError(match[2]))
 
     def _refused(self, batch: _Batch, error: GraphdError) -> None:
-        if not isinstance(error, OutcomeUnknownError | TooLargeError | InvalidError):  # it would meet every batch
+        if not isinstance(error, OutcomeUnknownError | TooLargeError | InvalidError):  # every batch would fail
             self.stopped_by = self.stopped_by or error
         self._fail(batch, error)
 

@@ -1,4 +1,4 @@
-"""The way from a client to its links."""
+"""What clients share: a pipeline for each event loop, and the settings of a call."""
 
 from __future__ import annotations
 
@@ -11,56 +11,57 @@ from typing import Any, TypeVar
 
 from ._endpoint import Endpoint
 from ._errors import ClosedError
-from ._link import Effect, Link
+from ._pipeline import Effect, Pipeline
 
-_Links = dict[asyncio.AbstractEventLoop, Link]
+_Pipelines = dict[asyncio.AbstractEventLoop, Pipeline]
 _Handle = TypeVar("_Handle", bound="Handle")
 
 
-def _close_links(links: _Links) -> None:
-    for loop, link in links.copy().items():
+def _close_pipelines(pipelines: _Pipelines) -> None:
+    for loop, pipeline in pipelines.copy().items():
         with contextlib.suppress(RuntimeError):  # its loop is closed
-            loop.call_soon_threadsafe(link.close)
-    links.clear()
+            loop.call_soon_threadsafe(pipeline.close)
+    pipelines.clear()
 
 
 class Channel:
-    """A link for each event loop that uses it. It closes them when it is closed or collected."""
+    """A pipeline for each event loop that uses it. It closes them when it is closed or collected."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint
         self.closed = False
-        self._links: _Links = {}
-        self._branches: weakref.WeakSet[Channel] = weakref.WeakSet()
-        self._branching = threading.Lock()
-        weakref.finalize(self, _close_links, self._links)
+        self._pipelines: _Pipelines = {}
+        self._children: weakref.WeakSet[Channel] = weakref.WeakSet()
+        self._children_lock = threading.Lock()
+        weakref.finalize(self, _close_pipelines, self._pipelines)
 
-    def link(self) -> Link:
+    def pipeline(self) -> Pipeline:
         if self.closed:
             raise ClosedError("the client is closed")
         loop = asyncio.get_running_loop()
-        if loop not in self._links:
-            for other in self._links.copy():
+        if loop not in self._pipelines:
+            for other in self._pipelines.copy():
                 if other.is_closed():
-                    self._links.pop(other, None)
-            self._links[loop] = Link(self.endpoint)
-        return self._links[loop]
+                    self._pipelines.pop(other, None)
+            self._pipelines[loop] = Pipeline(self.endpoint)
+        return self._pipelines[loop]
 
-    def branch(self) -> Channel:
+    def child(self) -> Channel:
         """Returns a channel with connections of its own, which closes with this one."""
-        branch = Channel(self.endpoint)
-        with self._branching:
-            branch.closed = self.closed
-            self._branches.add(branch)
-        return branch
+        child = Channel(self.endpoint)
+        with self._children_lock:
+            child.closed = self.closed
+            self._children.add(child)
+        return child
 
     async def close(self) -> None:
-        with self._branching:
-            self.closed, branches = True, list(self._branches)
-        _close_links(self._links)
-        for branch in branches:
-            await branch.close()
-        for _ in range(3):  # turns of the loop for the link, TLS and the socket to close in
+        with self._children_lock:
+            self.closed = True
+            branches = list(self._children)
+        _close_pipelines(self._pipelines)
+        for child in branches:
+            await child.close()
+        for _ in range(3):  # turns of the loop for the pipeline, TLS and the socket to close in
             await asyncio.sleep(0)
 
 
@@ -68,15 +69,18 @@ class Handle:
     """A channel and the settings of the calls made through it. Parameters that are None are not sent."""
 
     def __init__(self, channel: Channel, graph: str, timeout: float | None) -> None:
-        self._channel, self._graph, self._timeout = channel, graph, timeout
-        self._stale, self._plain = False, True
+        self._channel = channel
+        self._graph = graph
+        self._timeout = timeout
+        self._stale = False
+        self._plain = True
 
     def _submit(self, effect: Effect, method: str, params: dict[str, Any]) -> asyncio.Future[Any]:
         given = {name: value for name, value in params.items() if value is not None}
         request: dict[str, Any] = {"graph": self._graph, "method": method, "params": given, "plain": self._plain}
         if self._stale:
             request["stale"] = True
-        return self._channel.link().submit(request, effect, self._timeout)
+        return self._channel.pipeline().submit(request, effect, self._timeout)
 
     def _read(self, method: str, **params: Any) -> asyncio.Future[Any]:
         return self._submit(Effect.READ, method, params)
@@ -87,16 +91,16 @@ class Handle:
     def _once(self, method: str, **params: Any) -> asyncio.Future[Any]:
         return self._submit(Effect.ONCE, method, params)
 
-    def _apart(self: _Handle, wait: float = 0) -> _Handle:
+    def _dedicated(self: _Handle, wait: float = 0) -> _Handle:
         """Returns a copy on a new connection, whose calls may take `wait` seconds longer."""
         other = copy.copy(self)
-        other._channel = self._channel.branch()
+        other._channel = self._channel.child()
         other._timeout = None if self._timeout is None else self._timeout + wait
         return other
 
-    async def _slow(self, method: str, effect: Effect = Effect.READ, **params: Any) -> Any:
+    async def _lengthy(self, method: str, effect: Effect = Effect.READ, **params: Any) -> Any:
         """Calls on a new connection: it holds up no other reply, and the server sees when the caller leaves."""
-        other = self._apart(params.get("timeout_ms", 0) / 1000)
+        other = self._dedicated(params.get("timeout_ms", 0) / 1000)
         try:
             return await other._submit(effect, method, params)
         finally:

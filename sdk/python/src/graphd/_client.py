@@ -16,7 +16,7 @@ from ._channel import Channel
 from ._codec import several
 from ._endpoint import Addr, Endpoint, Tls
 from ._errors import ConflictError, Failure, GraphdError, InvalidError
-from ._link import Effect
+from ._pipeline import Effect
 from ._queries import QueryMethods
 from ._reads import ReadMethods
 from ._streams import AsyncView, FeedMethods, ScanMethods

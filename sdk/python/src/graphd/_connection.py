@@ -11,9 +11,9 @@ from ._codec import pack, unpack
 from ._endpoint import Address, Endpoint
 from ._errors import AuthenticationError
 
-_STRANGER = "it does not answer as graphd does (is this its --tcp-addr, and do both sides agree about TLS?)"
+_NOT_GRAPHD = "it does not answer as graphd does (is this its --tcp-addr, and do both sides agree about TLS?)"
 # An HTTP port, given by mistake, says nothing until a line ends.
-_GREETING = {"method": "Ping", "params": {"": "\n"}}
+_HANDSHAKE = {"method": "Ping", "params": {"": "\n"}}
 
 
 class Connection(asyncio.Protocol):
@@ -22,7 +22,8 @@ class Connection(asyncio.Protocol):
     transport: asyncio.Transport
 
     def __init__(self, on_frame: Callable[[bytearray], None], on_lost: Callable[[str], None]) -> None:
-        self.on_frame, self.on_lost = on_frame, on_lost
+        self.on_frame = on_frame
+        self.on_lost = on_lost
         self.open = True
         self._buffer = bytearray()
 
@@ -30,7 +31,8 @@ class Connection(asyncio.Protocol):
         self.transport = cast(asyncio.Transport, transport)
 
     def data_received(self, data: bytes) -> None:
-        buffer, start = self._buffer, 0
+        buffer = self._buffer
+        start = 0
         buffer += data
         while self.open and len(buffer) - start >= 4:
             end = start + 4 + int.from_bytes(buffer[start : start + 4], "big")
@@ -70,24 +72,24 @@ async def connect(endpoint: Endpoint, address: Address) -> Connection:
     except ssl.SSLCertVerificationError as error:
         raise AuthenticationError(f"the certificate of {address} is not trusted: {error.verify_message}") from error
     except (ssl.SSLError, ConnectionResetError) as error:
-        raise ConnectionError(_STRANGER) from error
+        raise ConnectionError(_NOT_GRAPHD) from error
     try:
-        connection.transport.write(endpoint.frame(_GREETING, pack)[1])
-        _check_greeting(await answers.get(), address)
+        connection.transport.write(endpoint.frame(_HANDSHAKE, pack)[1])
+        _check_handshake(await answers.get(), address)
     except BaseException:
         connection.drop()
         raise
     return connection
 
 
-def _check_greeting(answer: bytearray | str, address: Address) -> None:
+def _check_handshake(answer: bytearray | str, address: Address) -> None:
     try:
         reply = None if isinstance(answer, str) else unpack(answer)
     except (ValueError, TypeError):
         reply = None
     if not isinstance(reply, dict):
-        raise ConnectionError(_STRANGER)
+        raise ConnectionError(_NOT_GRAPHD)
     if reply.get("code") == AuthenticationError.code:
         raise AuthenticationError(f"{reply['error']} at {address}: check secret= or GRAPH_SERVICE_AUTH_SECRET")
     if reply.get("result") != "pong":
-        raise ConnectionError(reply.get("error") or _STRANGER)
+        raise ConnectionError(reply.get("error") or _NOT_GRAPHD)

@@ -30,7 +30,8 @@ class Address(NamedTuple):
 def _parse(text: object) -> Address:
     if isinstance(text, os.PathLike):
         return Address(os.fspath(text))
-    if isinstance(text, str) and "://" not in (text := text.strip()):
+    if isinstance(text, str) and "://" not in text:
+        text = text.strip()
         if "/" in text:
             return Address(text)
         host, _, port = text.rpartition(":")

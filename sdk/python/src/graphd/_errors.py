@@ -128,7 +128,9 @@ class BulkError(GraphdError):
 
     def __init__(self, message: str, written: int = 0, failures: Sequence[Failure] = (), stopped: bool = False) -> None:
         super().__init__(message)
-        self.written, self.failures, self.stopped = written, list(failures), stopped
+        self.written = written
+        self.failures = list(failures)
+        self.stopped = stopped
 
 
 _BY_CODE = {kind.code: kind for kind in GraphdError.__subclasses__() if kind.code}

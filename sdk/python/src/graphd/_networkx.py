@@ -32,7 +32,8 @@ async def read_view(view: AsyncView) -> Any:
 def operations(graph: Any) -> Iterator[types.Operation]:
     owners: dict[str, Any] = {}
     for node in graph:
-        if (other := owners.setdefault(str(node), node)) is not node:
+        other = owners.setdefault(str(node), node)
+        if other is not node:
             raise InvalidError(f"the nodes {other!r} and {node!r} would share the id {str(node)!r}")
     for node, attributes in graph.nodes(data=True):
         yield op.add_node(str(node), attributes)

@@ -3,7 +3,7 @@
 A call is queued, then sent, then answered; replies come in the order sent. A call whose caller
 has left keeps its place until its reply comes, so nothing can put the two sides out of step.
 
-When a server refuses a call as unavailable, or lets one time out, the link drains: it sends
+When a server refuses a call as unavailable, or lets one time out, the pipeline drains: it sends
 nothing more until each sent call is answered or given up. Then, as after a lost connection, it
 queues again what is safe to repeat, in the first order, and goes to the next address.
 """
@@ -31,7 +31,7 @@ from ._errors import (
     from_reply,
 )
 
-_CONNECT_PATIENCE = 2.0  # seconds for one address; it doubles while they all stay silent
+_CONNECT_TIMEOUT = 2.0  # seconds for one address; it doubles while they all stay silent
 
 
 class Effect(enum.Enum):
@@ -61,7 +61,7 @@ class _Call:
     timer: asyncio.TimerHandle | None = None
     sent: bool = False  # and not yet answered
     in_doubt: bool = False  # an earlier attempt may have been applied
-    early_reply: dict[str, Any] | None = None  # stands unless the call is sent again
+    early_reply: dict[str, Any] | None = None  # a reply that is delivered unless the call is sent again
 
     def deliver(self, reply: dict[str, Any]) -> None:
         self.stop_timer()
@@ -81,7 +81,7 @@ class _Call:
             self.timer.cancel()
 
 
-class Link:
+class Pipeline:
     """It belongs to the event loop on which it was made."""
 
     def __init__(self, endpoint: Endpoint) -> None:
@@ -96,7 +96,7 @@ class Link:
         self._flush_due = False
         self._draining = self._closed = False
         self._failures = 0  # since the last good reply
-        self._trouble = ""  # the latest of them
+        self._last_error = ""  # the latest of them
 
     def submit(self, request: dict[str, Any], effect: Effect, timeout: float | None) -> asyncio.Future[Any]:
         call = _Call(*self._endpoint.frame(request, self._pack), request["method"], effect, self._loop.create_future())
@@ -162,24 +162,28 @@ class Link:
         if code in (UnavailableError.code, OutcomeUnknownError.code):
             call.in_doubt |= code == OutcomeUnknownError.code
             self._held.append(call)
-            self._draining, self._trouble = True, reply["error"]
+            self._draining = True
+            self._last_error = reply["error"]
         elif self._held and call.effect is not Effect.READ:
-            # It has passed a refused call. Reads may: a server whose disk has failed still serves them.
+            # This write ran before a refused call that was sent earlier, so its reply waits for _recover.
+            # Reads are delivered at once: a server whose disk has failed still serves them.
             call.early_reply = reply
             self._held.append(call)
         else:
             call.deliver(reply)
             if not self._draining:
-                self._failures, self._trouble = 0, ""
+                self._failures = 0
+                self._last_error = ""
 
     def _expire(self, call: _Call, timeout: float) -> None:
         if call.sent:
-            self._draining, self._trouble = True, f"no answer to {call.method} came in {timeout:g} s"
-            call.fail(DeadlineError(self._trouble))
+            self._draining = True
+            self._last_error = f"no answer to {call.method} came in {timeout:g} s"
+            call.fail(DeadlineError(self._last_error))
             self._finish_draining()
         else:
             call.fail(
-                UnavailableError(f"no server took {call.method} in {timeout:g} s: {self._trouble or 'no answer'}")
+                UnavailableError(f"no server took {call.method} in {timeout:g} s: {self._last_error or 'no answer'}")
             )
 
     def _finish_draining(self) -> None:
@@ -187,13 +191,14 @@ class Link:
             self._recover()
 
     def _on_lost(self, reason: str) -> None:
-        self._trouble = f"the connection was lost: {reason}"
+        self._last_error = f"the connection was lost: {reason}"
         self._recover()
 
     def _disconnect(self) -> None:
         if self._connection:
             self._connection.drop()
-        self._connection, self._draining = None, False
+        self._connection = None
+        self._draining = False
 
     def _recover(self) -> None:
         self._disconnect()
@@ -201,27 +206,30 @@ class Link:
         self._endpoint.preferred += 1
         overtaken = False  # a later write may have been applied, and will not be sent again
         for call in reversed([*self._held, *self._sent]):
-            reply, call.early_reply = call.early_reply, None
-            landed = call.in_doubt or call.sent or (reply is not None and _may_have_applied(reply))
+            reply = call.early_reply
+            call.early_reply = None
+            maybe_applied = call.in_doubt or call.sent or (reply is not None and _may_have_applied(reply))
             writes = call.effect is not Effect.READ
-            if call.future.done() or (writes and overtaken) or (landed and call.effect is Effect.ONCE):
-                overtaken |= writes and landed
-                call.deliver(reply or {"error": self._trouble, "code": UnavailableError.code})
+            if call.future.done() or (writes and overtaken) or (maybe_applied and call.effect is Effect.ONCE):
+                overtaken |= writes and maybe_applied
+                call.deliver(reply or {"error": self._last_error, "code": UnavailableError.code})
             else:
-                call.in_doubt, call.sent = landed, False
+                call.in_doubt = maybe_applied
+                call.sent = False
                 self._queued.appendleft(call)
         self._held.clear()
         self._sent.clear()
         self._flush()
 
     async def _connect(self) -> None:
-        patience = _CONNECT_PATIENCE
+        timeout = _CONNECT_TIMEOUT
         try:
             while self._connection is None and self._wanted():
                 if self._failures:
                     await asyncio.sleep(backoff(self._failures))
-                if await self._try_addresses(patience):
-                    patience = min(2 * patience, 30)
+                timed_out = await self._try_addresses(timeout)
+                if timed_out:
+                    timeout = min(2 * timeout, 30)
         except GraphdError as error:
             self._fail_all(error)
         finally:
@@ -235,14 +243,18 @@ class Link:
             self._queued.popleft().stop_timer()
         return bool(self._queued)
 
-    async def _try_addresses(self, patience: float) -> bool:
+    async def _try_addresses(self, timeout: float) -> bool:
         """Tries each once, and reports whether they failed with one of them silent."""
-        endpoint, problems, silent, refusals = self._endpoint, [], False, []
-        first, count = endpoint.preferred, len(endpoint.addresses)
+        endpoint = self._endpoint
+        problems = []
+        refusals = []
+        silent = False
+        first = endpoint.preferred
+        count = len(endpoint.addresses)
         for index in range(first, first + count):
             address = endpoint.addresses[index % count]
             try:
-                connection = await asyncio.wait_for(connect(endpoint, address), patience)
+                connection = await asyncio.wait_for(connect(endpoint, address), timeout)
                 if not connection.open:
                     raise ConnectionError("the server closed the connection")
             except AuthenticationError as error:
@@ -253,12 +265,16 @@ class Link:
             except (OSError, ValueError) as error:  # the second for a name that cannot be a host's
                 problems.append(f"{address}: {error}")
             else:
-                connection.on_frame, connection.on_lost = self._on_frame, self._on_lost
-                self._connection, endpoint.preferred, endpoint.reached = connection, index % count, True
+                connection.on_frame = self._on_frame
+                connection.on_lost = self._on_lost
+                self._connection = connection
+                endpoint.preferred = index % count
+                endpoint.reached = True
                 return False
         if refusals:
             raise refusals[0]
-        self._failures, self._trouble = self._failures + 1, "cannot connect to " + "; ".join(problems)
+        self._failures = self._failures + 1
+        self._last_error = "cannot connect to " + "; ".join(problems)
         if not endpoint.reached and not silent:  # more likely a wrong address than a restart
-            raise UnavailableError(self._trouble)
+            raise UnavailableError(self._last_error)
         return silent

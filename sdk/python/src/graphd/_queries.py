@@ -92,24 +92,24 @@ class QueryMethods(Handle):
 
     async def topological_sort(self) -> list[str]:
         """Orders the ids so that every edge leads forward, or raises ConflictError."""
-        return list(await self._slow("TopologicalSort"))
+        return list(await self._lengthy("TopologicalSort"))
 
     async def find_cycle(self) -> list[str] | None:
         """Returns a cycle as [a, b, c, a], or None."""
-        cycle: list[str] | None = await self._slow("FindCycle")
+        cycle: list[str] | None = await self._lengthy("FindCycle")
         return cycle
 
     async def connected_components(self) -> list[list[str]]:
         """Groups the ids that are connected, ignoring direction."""
-        return list(await self._slow("ConnectedComponents"))
+        return list(await self._lengthy("ConnectedComponents"))
 
     async def strongly_connected_components(self) -> list[list[str]]:
         """Groups the ids that can all reach each other."""
-        return list(await self._slow("StronglyConnectedComponents"))
+        return list(await self._lengthy("StronglyConnectedComponents"))
 
     async def minimum_spanning_tree(self) -> list[tuple[str, str, float]]:
         """Returns (source, target, weight) for a lightest spanning forest, ignoring direction."""
-        return [tuple(edge) for edge in await self._slow("MinimumSpanningTree")]
+        return [tuple(edge) for edge in await self._lengthy("MinimumSpanningTree")]
 
     async def degree_centrality(self, node_id: str) -> float:
         """Returns the node's degree over the number of other nodes."""
@@ -117,15 +117,15 @@ class QueryMethods(Handle):
 
     async def degree_centrality_all(self) -> dict[str, float]:
         """Does `degree_centrality` for every node."""
-        return dict(await self._slow("DegreeCentralityAll"))
+        return dict(await self._lengthy("DegreeCentralityAll"))
 
     async def betweenness_centrality(self) -> dict[str, float]:
         """Returns each node's share of the shortest paths. It costs nodes x edges."""
-        return dict(await self._slow("BetweennessCentrality"))
+        return dict(await self._lengthy("BetweennessCentrality"))
 
     async def pagerank(self, damping: float = 0.85, iterations: int = 100) -> dict[str, float]:
         """Returns scores that sum to 1."""
-        return dict(await self._slow("PageRank", damping=damping, iterations=iterations))
+        return dict(await self._lengthy("PageRank", damping=damping, iterations=iterations))
 
     async def personalized_pagerank(
         self, seeds: Mapping[str, float], damping: float = 0.85, iterations: int = 100
@@ -133,19 +133,19 @@ class QueryMethods(Handle):
         """Does `pagerank` with every jump landing on a seed, in proportion to its weight."""
         weights = list(seeds.items())
         return dict(
-            await self._slow("PersonalizedPageRank", seed_nodes=weights, damping=damping, iterations=iterations)
+            await self._lengthy("PersonalizedPageRank", seed_nodes=weights, damping=damping, iterations=iterations)
         )
 
     async def communities(self, resolution: float = 1.0, seed: int = 0) -> list[list[str]]:
         """Groups the ids by the Louvain method. A higher resolution gives smaller groups."""
-        return list(await self._slow("CommunityDetection", resolution=resolution, seed=seed))
+        return list(await self._lengthy("CommunityDetection", resolution=resolution, seed=seed))
 
     async def communities_of(
         self, node_ids: Iterable[str], edges: Iterable[tuple[str, str]], resolution: float = 1.0, seed: int = 0
     ) -> list[list[str]]:
         """Does `communities` for a graph that is not stored."""
         return list(
-            await self._slow(
+            await self._lengthy(
                 "CommunityDetectEphemeral",
                 node_ids=strings(node_ids),
                 edges=list(edges),
@@ -156,4 +156,4 @@ class QueryMethods(Handle):
 
     async def graph_coloring(self) -> dict[str, int]:
         """Gives each node a colour, counted from 0, that its neighbours do not have."""
-        return dict(await self._slow("GraphColoring"))
+        return dict(await self._lengthy("GraphColoring"))

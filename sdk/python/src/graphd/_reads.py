@@ -136,4 +136,4 @@ class ReadMethods(Handle):
         """Returns the graph as a dump that `from_msgpack` and epistemic-graph can load."""
         encoded = copy.copy(self)
         encoded._plain = False
-        return bytes(await encoded._slow("ToMsgpack"))
+        return bytes(await encoded._lengthy("ToMsgpack"))

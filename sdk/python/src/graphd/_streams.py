@@ -46,11 +46,14 @@ class Paged(AsyncIterator[_T]):
 class _Scan(Paged[Any]):
     def __init__(self, handle: Handle, method: str, **params: Any) -> None:
         super().__init__()
-        self._handle, self._method, self._params = handle, method, params
+        self._handle = handle
+        self._method = method
+        self._params = params
 
     async def _fetch(self) -> None:
         page = await self._handle._read(self._method, **self._params)
-        self._params["cursor"], self._ended = page["cursor"], page["cursor"] is None
+        self._params["cursor"] = page["cursor"]
+        self._ended = page["cursor"] is None
         self._page.extend(self._items(page["items"]))
 
     def _items(self, rows: list[list[Any]]) -> list[tuple[Any, ...]]:
@@ -83,7 +86,8 @@ class AsyncView(ScanMethods):
 
     def __init__(self, handle: Handle, opened: dict[str, Any]) -> None:
         super().__init__(handle._channel, handle._graph, handle._timeout)
-        self._view, self._stale = opened["view"], handle._stale
+        self._view = opened["view"]
+        self._stale = handle._stale
         self.version: int = opened["version"]
         self.node_count: int = opened["node_count"]
         self.edge_count: int = opened["edge_count"]
@@ -94,10 +98,12 @@ class AsyncSubscription(Paged[types.Change]):
 
     def __init__(self, handle: Handle, graph: str | None, after: int | None, follow: bool) -> None:
         super().__init__()
-        self._handle, self._graph, self._follow = handle._apart(_POLL_SECONDS), graph, follow
+        self._handle = handle._dedicated(_POLL_SECONDS)
+        self._graph = graph
+        self._follow = follow
         self._next = after  # where the server's next page starts
         self._delivered = after
-        self._goal: int | None = None  # without follow: the durable version when it began
+        self._end_version: int | None = None  # without follow: the durable version when it began
 
     @property
     def position(self) -> int | None:
@@ -106,7 +112,8 @@ class AsyncSubscription(Paged[types.Change]):
 
     async def close(self) -> None:
         """Ends the iteration, also for a consumer that is waiting."""
-        self._next, self._ended = self.position, True
+        self._next = self.position
+        self._ended = True
         self._page.clear()
         await self._handle._channel.close()
 
@@ -136,10 +143,11 @@ class AsyncSubscription(Paged[types.Change]):
         else:
             if self._ended:
                 return
-            self._delivered, self._next = self._next, page["next"]
+            self._delivered = self._next
+            self._next = page["next"]
             self._page.extend(page["transactions"])
-            self._goal = self._goal or page["committed_version"]
-            if not self._follow and page["next"] >= self._goal:
+            self._end_version = self._end_version or page["committed_version"]
+            if not self._follow and page["next"] >= self._end_version:
                 self._ended = True
                 await self._handle._channel.close()
 
@@ -186,5 +194,5 @@ class FeedMethods(Handle):
 
     async def _poll(self, method: str, wait: float, **params: Any) -> Any:
         if wait:
-            return await self._slow(method, timeout_ms=round(wait * 1000), **params)
+            return await self._lengthy(method, timeout_ms=round(wait * 1000), **params)
         return await self._read(method, **params)

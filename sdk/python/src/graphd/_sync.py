@@ -20,12 +20,12 @@ from ._endpoint import Addr, Tls
 from ._errors import ConflictError, Failure
 from ._runner import Pages, Wrapper, blocking, iterating, run
 from ._streams import AsyncSubscription, AsyncView
-from ._transactions import Draft, retry_pause
+from ._transactions import TransactionBase, retry_pause
 
 _T = TypeVar("_T")
 
 
-class Transaction(Draft):
+class Transaction(TransactionBase):
     """Writes are kept until the block ends. Reads go to the server, and do not see those writes."""
 
     def get_node(self, node_id: str) -> types.Properties:
@@ -42,7 +42,9 @@ class View(Wrapper[AsyncView]):
 
     def __init__(self, inner: AsyncView) -> None:
         self._inner = inner
-        self.version, self.node_count, self.edge_count = inner.version, inner.node_count, inner.edge_count
+        self.version = inner.version
+        self.node_count = inner.node_count
+        self.edge_count = inner.edge_count
 
     scan_nodes = iterating(AsyncView.scan_nodes)
     scan_edges = iterating(AsyncView.scan_edges)
@@ -97,22 +99,22 @@ class Client(Wrapper[AsyncClient]):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _around(self, inner: AsyncClient) -> Client:
+    def _wrapping(self, inner: AsyncClient) -> Client:
         other = copy.copy(self)
         other._inner = inner
         return other
 
     def graph(self, name: str) -> Client:
         """Returns a client for another graph, on the same connection."""
-        return self._around(self._inner.graph(name))
+        return self._wrapping(self._inner.graph(name))
 
     def with_timeout(self, timeout: float | None) -> Client:
         """Returns a client with another timeout, on the same connection."""
-        return self._around(self._inner.with_timeout(timeout))
+        return self._wrapping(self._inner.with_timeout(timeout))
 
     def with_stale_reads(self, stale: bool = True) -> Client:
         """Returns a client, on the same connection, whose reads a cluster follower may answer from its own copy."""
-        return self._around(self._inner.with_stale_reads(stale))
+        return self._wrapping(self._inner.with_stale_reads(stale))
 
     def write(
         self,

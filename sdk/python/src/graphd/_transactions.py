@@ -14,10 +14,10 @@ from . import op, types
 from ._channel import Handle
 from ._codec import pack, several, strings, unpack
 from ._errors import ClosedError, ConflictError, GraphdError, OutcomeUnknownError, UnavailableError
-from ._link import backoff
+from ._pipeline import backoff
 
 _P = ParamSpec("_P")
-_VERSION_LIFE = 10.0  # seconds; the log may no longer reach back to an older one
+_VERSION_TTL = 10.0  # seconds; the log may no longer reach back to an older one
 
 
 class CommitMethods(Handle):
@@ -32,7 +32,7 @@ class CommitMethods(Handle):
     ) -> types.Commit:
         """Applies all the operations exactly once, or none of them and raises ConflictError.
 
-        A lost reply is settled with the server. OutcomeUnknownError, which names the request id, is left
+        After a lost reply it asks the server. OutcomeUnknownError, which names the request id, is left
         for when no server can tell in time. Your own `request_id` makes a repeat of the call harmless too.
         """
         params = {
@@ -42,10 +42,10 @@ class CommitMethods(Handle):
             "counts": counts,
         }
         if request_id is None:
-            answer = await self._commit_under_new_ids(params)
+            answer = await self._commit_with_new_ids(params)
         else:
-            answer = await self._commit_under(request_id, params)
-        self._saw(answer["version"])
+            answer = await self._commit_with_id(request_id, params)
+        self._note_version(answer["version"])
         if answer.pop("status") != "committed":
             reasons = "; ".join(conflict["reason"] for conflict in answer["conflicts"][:3])
             raise ConflictError(f"the transaction did not commit: {reasons}", answer["conflicts"])
@@ -56,19 +56,21 @@ class CommitMethods(Handle):
         status = await self._read("CommitStatus", request_id=request_id, min_version=min_version)
         return cast(types.CommitStatus, status)
 
-    def _saw(self, version: int) -> int:
+    def _note_version(self, version: int) -> int:
         self._channel.endpoint.version = version, time.monotonic()
         return version
 
     def _deadline(self) -> float:
         return math.inf if self._timeout is None else time.monotonic() + self._timeout
 
-    async def _commit_under_new_ids(self, params: dict[str, Any]) -> Any:
-        deadline, failures, seen = self._deadline(), 0, self._channel.endpoint.version
-        if seen and time.monotonic() - seen[1] < _VERSION_LIFE:
-            floor = seen[0]
+    async def _commit_with_new_ids(self, params: dict[str, Any]) -> Any:
+        deadline = self._deadline()
+        failures = 0
+        seen = self._channel.endpoint.version
+        if seen and time.monotonic() - seen[1] < _VERSION_TTL:
+            min_version = seen[0]
         else:
-            floor = self._saw((await self._read("Version"))["version"])
+            min_version = self._note_version((await self._read("Version"))["version"])
         while True:
             request_id = uuid.uuid4().hex
             try:
@@ -77,26 +79,29 @@ class CommitMethods(Handle):
                 if time.monotonic() >= deadline:
                     raise
             except OutcomeUnknownError as lost:
-                status = await self._settle(request_id, floor)
+                status = await self._resolve_in_doubt(request_id, min_version)
                 if status["status"] == "committed":
                     return {**status, "request_id": request_id}
                 if time.monotonic() >= deadline:
                     raise UnavailableError("the transaction did not commit in time, and now never will") from lost
-            await asyncio.sleep(backoff(failures := failures + 1))
+            failures += 1
+            await asyncio.sleep(backoff(failures))
 
-    async def _settle(self, request_id: str, floor: int) -> types.CommitStatus:
+    async def _resolve_in_doubt(self, request_id: str, min_version: int) -> types.CommitStatus:
         doubt = f"the transaction with request id {request_id} may or may not have committed"
         try:
-            status = await self.commit_status(request_id, floor)
+            status = await self.commit_status(request_id, min_version)
         except GraphdError as error:
             raise OutcomeUnknownError(f"{doubt}: {error}", request_id) from error
         if status["status"] == "log_truncated":
-            raise OutcomeUnknownError(f"{doubt}: the log no longer reaches version {floor}", request_id)
+            raise OutcomeUnknownError(f"{doubt}: the log no longer reaches version {min_version}", request_id)
         return status
 
-    async def _commit_under(self, request_id: str, params: dict[str, Any]) -> Any:
-        """Sends the caller's id again instead of asking after it, which would ban it for good."""
-        deadline, failures, doubt = self._deadline(), 0, None
+    async def _commit_with_id(self, request_id: str, params: dict[str, Any]) -> Any:
+        """Sends the caller's id again instead of calling CommitStatus, which would ban it for good."""
+        deadline = self._deadline()
+        failures = 0
+        doubt = None
         while True:
             try:
                 return await self._once("Transact", request_id=request_id, **params)
@@ -106,22 +111,24 @@ class CommitMethods(Handle):
                     raise
                 if time.monotonic() >= deadline or not isinstance(error, OutcomeUnknownError | UnavailableError):
                     raise OutcomeUnknownError(f"request id {request_id}: {doubt}", request_id) from error
-            await asyncio.sleep(backoff(failures := failures + 1))
+            failures += 1
+            await asyncio.sleep(backoff(failures))
 
 
-def _staging(make: Callable[_P, types.Operation]) -> Callable[Concatenate[Draft, _P], None]:
-    def stage(self: Draft, /, *args: _P.args, **kwargs: _P.kwargs) -> None:
+def _staging(make: Callable[_P, types.Operation]) -> Callable[Concatenate[TransactionBase, _P], None]:
+    def stage(self: TransactionBase, /, *args: _P.args, **kwargs: _P.kwargs) -> None:
         self._check_open()
         self._operations.append(unpack(pack(make(*args, **kwargs))))  # a copy, safe from the caller's later edits
 
     return functools.update_wrapper(stage, make, ("__name__", "__doc__"))
 
 
-class Draft:
+class TransactionBase:
     """What a transaction will send. Nothing here talks to the server."""
 
     def __init__(self, client: CommitMethods, version: int) -> None:
-        self._client, self._version = client, client._saw(version)
+        self._client = client
+        self._version = client._note_version(version)
         self._operations: list[types.Operation] = []
         self._read_ids: set[str] = set()
         self._ranges: list[dict[str, Any]] = []
@@ -166,7 +173,7 @@ class Draft:
             )
 
 
-class AsyncTransaction(Draft):
+class AsyncTransaction(TransactionBase):
     """Writes are kept until the block ends. Reads go to the server, and do not see those writes."""
 
     async def get_node(self, node_id: str) -> types.Properties:

@@ -9,7 +9,7 @@ from . import types
 from ._bulk import is_repeatable
 from ._channel import Handle
 from ._codec import several, strings
-from ._link import Effect
+from ._pipeline import Effect
 
 
 def _or_empty(properties: types.Properties) -> types.Properties:
@@ -81,7 +81,7 @@ class WriteMethods(Handle):
 
     async def create_index(self, field: str) -> bool:
         """Indexes a top-level field for `find_nodes`. False if it already was."""
-        return bool(await self._slow("CreateIndex", Effect.REPEATABLE, field=field))
+        return bool(await self._lengthy("CreateIndex", Effect.REPEATABLE, field=field))
 
     async def drop_index(self, field: str) -> bool:
         """Removes an index. False if there was none."""
@@ -95,7 +95,7 @@ class WriteMethods(Handle):
         self, half_life_secs: float = 604800, *, floor: float = 0, prune: bool = False
     ) -> types.Sweep:
         """Ages the `confidence` of dated nodes and edges; with `prune`, removes those below `floor`."""
-        sweep = await self._slow("DecaySweep", Effect.ONCE, half_life_secs=half_life_secs, floor=floor, prune=prune)
+        sweep = await self._lengthy("DecaySweep", Effect.ONCE, half_life_secs=half_life_secs, floor=floor, prune=prune)
         return cast(types.Sweep, sweep)
 
     async def from_msgpack(self, dump: bytes) -> None:

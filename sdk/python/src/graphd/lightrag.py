@@ -78,7 +78,8 @@ class GraphdStorage(BaseGraphStorage):
         await self._db.create_graph(exist_ok=True)
 
     async def finalize(self) -> None:
-        client, self._client = self._client, None
+        client = self._client
+        self._client = None
         if client:
             await client.close()
 
