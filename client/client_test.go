@@ -51,6 +51,13 @@ func TestConnect(t *testing.T) {
 	}
 }
 
+func TestWhitespaceAroundASecretIsNamed(t *testing.T) {
+	s, _, _ := start(t)
+	_, err := client.Connect(t.Context(), s.Addr, client.WithSecret(testserver.Secret+"\n"))
+	is(t, err, client.ErrUnauthenticated)
+	mentions(t, err, "ends with whitespace")
+}
+
 func TestTurnedAway(t *testing.T) {
 	s, _, _ := start(t, "--max-connections", "1")
 	is(t, failure(client.Connect(t.Context(), s.Addr, client.WithSecret(testserver.Secret))), client.ErrBusy)
@@ -170,7 +177,7 @@ func TestAnotherModuleCanImportTheClient(t *testing.T) {
 	}
 	shows(t, run("run", "."), "ada was born in 1815 and knew [charles]\n")
 	for path := range strings.FieldsSeq(run("list", "-deps", "-f", "{{if not .Standard}}{{.ImportPath}}{{end}}", module+"/client")) {
-		light := strings.HasPrefix(path, "github.com/vmihailenco/") || path == module+"/client" || path == module+"/internal/codec/mp" || strings.HasPrefix(path, module+"/internal/wire")
+		light := strings.HasPrefix(path, "github.com/vmihailenco/") || path == module+"/client" || path == module+"/internal/codec/mp" || path == module+"/internal/codec/jsonpack" || strings.HasPrefix(path, module+"/internal/wire")
 		if !light {
 			t.Errorf("the client makes its users build %s", path)
 		}

@@ -103,6 +103,9 @@ func (d dialer) dial(parent context.Context, addr string) (*conn, error) {
 	switch {
 	case errors.Is(err, ErrUnauthenticated) && d.secret == "":
 		err = fmt.Errorf("%w: no secret was given", err)
+	case errors.Is(err, ErrUnauthenticated) && d.secret != strings.TrimSpace(d.secret):
+		// It is never trimmed here, since a server's secret may have whitespace too.
+		err = fmt.Errorf("%w: the secret starts or ends with whitespace, such as a file's last newline", err)
 	case coded:
 	case parent.Err() != nil:
 		err = parent.Err()

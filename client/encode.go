@@ -3,6 +3,9 @@ package client
 import (
 	"errors"
 	"fmt"
+	"log/slog"
+	"reflect"
+	"sync"
 
 	"github.com/graphd/graphd/internal/codec/mp"
 )
@@ -32,12 +35,32 @@ func (m *mapBuilder) value(name string, value any) {
 	}
 }
 
-// properties appends value, or {} for nil in any of its Go forms.
+// properties appends value, or {} for nil in any of its Go forms. A Value goes as it is.
 func (m *mapBuilder) properties(name string, value any) {
 	start := len(m.b) + 1 + len(name)
 	m.value(name, value)
-	if encoded, isValue := value.(Value); m.err == nil && mp.Absent(m.b[start:]) && (!isValue || len(encoded) == 0) {
+	if m.err != nil || mp.KindOf(m.b[start:]) == mp.Map {
+		return
+	}
+	encoded, _ := value.(Value)
+	switch {
+	case len(encoded) > 0:
+	case mp.Absent(m.b[start:]):
 		m.b = mp.AppendMap(m.b[:start], 0)
+	default:
+		warnNotAMap(name, value)
+	}
+}
+
+var warnedTypes sync.Map // each reflect.Type that warnNotAMap has logged
+
+// warnNotAMap logs once for each type. Such properties are valid, but seldom what was meant.
+func warnNotAMap(name string, value any) {
+	t := reflect.TypeOf(value)
+	_, warned := warnedTypes.LoadOrStore(t, true)
+	if !warned {
+		slog.Warn("graphd: a value that is not a map has no fields, so no type, label or condition matches it; pass a map, a struct or a json.RawMessage",
+			"parameter", name, "type", t.String())
 	}
 }
 

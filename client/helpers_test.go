@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"strings"
 	"testing"
 	"time"
 
@@ -53,6 +54,13 @@ func is(t testing.TB, err, want error) {
 	t.Helper()
 	if !errors.Is(err, want) {
 		t.Fatalf("got the error %v, want %v", err, want)
+	}
+}
+
+func mentions(t testing.TB, got any, want string) {
+	t.Helper()
+	if text := fmt.Sprint(got); !strings.Contains(text, want) {
+		t.Errorf("got %s, want it to hold %q", text, want)
 	}
 }
 

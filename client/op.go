@@ -4,8 +4,9 @@ import "fmt"
 
 // An Op describes one write, for Graph.Apply, a Producer, a batch or a transaction.
 //
-// Properties are a map, a struct or a Value; nil means none. They are encoded when
-// the Op is sent, and may be changed after that.
+// Properties are a map, a struct, a json.RawMessage or a Value; nil means none. They
+// are encoded when the Op is sent, and may be changed after that. So Ops that wait
+// together, for a batch or a transaction, must not share a map that is being refilled.
 type Op struct {
 	kind       *opKind
 	id, target string

@@ -3,6 +3,7 @@ package client
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 )
@@ -21,6 +22,8 @@ type ProducerOptions struct {
 	// OnOutcome is told of every op that Send took, in order, from one goroutine. It
 	// must not call the Producer. Without it, the first failure stops the Producer
 	// and is returned by Send, Flush and Close; ops already sent still take effect.
+	// ErrMemoryLimit stops it in the same way even with OnOutcome, since the ops that
+	// follow would fail too.
 	OnOutcome func(Outcome)
 }
 
@@ -167,7 +170,8 @@ func (p *Producer) report(index int, next *pendingOp) {
 	yes, err := next.op.outcome(next.wait(p.ctx))
 	if p.options.OnOutcome != nil {
 		p.options.OnOutcome(Outcome{index, next.op, yes, err})
-	} else if err != nil {
+	}
+	if err != nil && (p.options.OnOutcome == nil || errors.Is(err, ErrMemoryLimit)) {
 		p.mu.Lock()
 		p.failure = cmp.Or(p.failure, fmt.Errorf("op %d, %v: %w", index, next.op, err))
 		p.mu.Unlock()

@@ -61,6 +61,27 @@ func TestProducerStopsAtItsWindow(t *testing.T) {
 	}
 }
 
+func TestProducerStopsAtTheMemoryLimit(t *testing.T) {
+	_, _, g := start(t, "--max-memory", "64MiB")
+	const window = 64
+	failures := 0
+	p := g.Producer(t.Context(), client.ProducerOptions{Window: window, OnOutcome: func(o client.Outcome) {
+		if o.Err != nil {
+			failures++
+		}
+	}})
+	properties := fields{"text": make([]byte, 16<<10)}
+	var err error
+	for i := 0; i < 20_000 && err == nil; i++ {
+		err = p.Send(client.AddNode(fmt.Sprint(i), properties))
+	}
+	is(t, p.Close(), client.ErrMemoryLimit)
+	is(t, err, client.ErrMemoryLimit)
+	if failures == 0 || failures > window {
+		t.Errorf("%d ops failed, with a window of %d", failures, window)
+	}
+}
+
 // A numbered stream writes edges that say when they were sent, until it is stopped.
 type numbered struct {
 	outcomes []error

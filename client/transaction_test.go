@@ -109,3 +109,28 @@ func TestUpdateRetriesOnlyForWhatItWatched(t *testing.T) {
 	})), refusal)
 	shows(t, must(g.HasNode(ctx, "summary")), "true")
 }
+
+func TestUpdateRefusesAWriteAfterAReadThatMissedAWrite(t *testing.T) {
+	_, _, g := start(t)
+	ctx := t.Context()
+	ok(t, g.AddNode(ctx, "a", fields{"N": 100}))
+	withdraw := func(tx *client.Tx) error {
+		var account struct{ N int }
+		_, err := tx.Node("a", &account)
+		tx.Write(client.MergeNode("a", fields{"N": account.N - 10}))
+		return err
+	}
+	_, err := g.Update(ctx, func(tx *client.Tx) error { return errors.Join(withdraw(tx), withdraw(tx)) })
+	is(t, err, client.ErrInvalid)
+	mentions(t, err, `wrote node "a", read it`)
+	shows(t, must(g.NodeProperties(ctx, "a")), "map[N:100]")
+
+	must(g.Update(ctx, func(tx *client.Tx) error {
+		ok(t, withdraw(tx))
+		tx.Write(client.MergeNode("a", fields{"paid": true}))
+		must(tx.Node("a", nil))
+		tx.Write(client.AddEdge("a", "a", nil))
+		return nil
+	}))
+	shows(t, must(g.NodeProperties(ctx, "a")), "map[N:90 paid:true]")
+}

@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"time"
+
+	"github.com/graphd/graphd/internal/wire"
 )
 
 // A Tx gathers the reads and writes of one attempt of Graph.Update. It is for one goroutine.
@@ -14,12 +16,17 @@ type Tx struct {
 	graph       *Graph
 	version     uint64
 	transaction Transaction
+	written     map[string]bool // the nodes that it writes; true once one is read after that
+	err         error
 }
 
 // Node decodes a node's properties into what into points at, and watches the node.
 // It does not see this transaction's own writes.
 func (tx *Tx) Node(id string, into any) (found bool, err error) {
 	tx.Watch(id)
+	if _, written := tx.written[id]; written {
+		tx.written[id] = true
+	}
 	properties, err := tx.graph.NodeProperties(tx.ctx, id)
 	if properties == nil || into == nil {
 		return properties != nil, err
@@ -41,7 +48,22 @@ func (tx *Tx) WatchRange(begin, end string) {
 }
 
 // Write adds ops to the transaction. Their properties are encoded at the commit.
-func (tx *Tx) Write(ops ...Op) { tx.transaction.Ops = append(tx.transaction.Ops, ops...) }
+//
+// If a node is written, read with Node and written again, Update fails with
+// ErrInvalid: the second write would rest on a read that missed the first.
+func (tx *Tx) Write(ops ...Op) {
+	for _, op := range ops {
+		switch op.kind {
+		case addNode, mergeNode, removeNode, cas:
+			if tx.written[op.id] && tx.err == nil {
+				tx.err = errorf(wire.Invalid, "the transaction wrote node %q, read it, and wrote it again; the read did not see "+
+					"the first write, so read the node once, before writing it, and keep its value in a variable", op.id)
+			}
+			tx.written[op.id] = false
+		}
+	}
+	tx.transaction.Ops = append(tx.transaction.Ops, ops...)
+}
 
 // Update reads, modifies and writes. It runs change and commits its writes, and
 // starts again for as long as ctx lasts if something it watched was written
@@ -58,8 +80,12 @@ func (g *Graph) Update(ctx context.Context, change func(*Tx) error) (Commit, err
 		if err != nil {
 			return Commit{}, err
 		}
-		tx := &Tx{ctx: ctx, graph: g.client.Graph(g.name), version: position.Version}
-		if err := change(tx); err != nil || len(tx.transaction.Ops) == 0 {
+		tx := &Tx{ctx: ctx, graph: g.client.Graph(g.name), version: position.Version, written: map[string]bool{}}
+		err = change(tx)
+		if err == nil {
+			err = tx.err
+		}
+		if err != nil || len(tx.transaction.Ops) == 0 {
 			return Commit{}, err
 		}
 		commit, err := g.Transact(ctx, tx.transaction)

@@ -2,7 +2,10 @@ package client
 
 import (
 	"bytes"
+	"encoding/json"
+	"errors"
 	"fmt"
+	"reflect"
 	"time"
 
 	"github.com/vmihailenco/msgpack/v5"
@@ -19,6 +22,9 @@ func Encode(v any) (Value, error) { return appendValue(nil, v) }
 
 // Decode stores v in what into points at. Structs use their msgpack tags, or else
 // their json tags. An any or a map[string]any gets the types that Any gives.
+//
+// A number goes into any numeric type that can hold it, so 36.0 fits an int; 36.5,
+// or 300 for an int8, is an error. A json.Number or json.RawMessage gets JSON text.
 func (v Value) Decode(into any) (err error) {
 	if len(v) == 0 {
 		v = mp.AppendNil(nil)
@@ -43,6 +49,13 @@ func (v Value) Decode(into any) (err error) {
 			return nil
 		}
 	}
+	adapted, err := adapt(v, reflect.TypeOf(into))
+	if err != nil {
+		return fmt.Errorf("cannot decode %v into %T: %w", mp.KindOf(v), into, err)
+	}
+	if adapted == nil {
+		adapted = v
+	}
 	defer func() {
 		if cause := recover(); cause != nil { // the library panics on a key that cannot be hashed
 			err = fmt.Errorf("cannot decode %v into %T: %v", mp.KindOf(v), into, cause)
@@ -50,7 +63,7 @@ func (v Value) Decode(into any) (err error) {
 	}()
 	decoder := msgpack.GetDecoder()
 	defer msgpack.PutDecoder(decoder)
-	decoder.Reset(bytes.NewReader(v))
+	decoder.Reset(bytes.NewReader(adapted))
 	decoder.SetCustomStructTag("json")
 	if err := decoder.Decode(into); err != nil {
 		return fmt.Errorf("cannot decode %v into %T: %w", mp.KindOf(v), into, err)
@@ -133,6 +146,14 @@ func toAny(v []byte) any {
 	}
 }
 
+// inField names the field in which err arose. Nesting that is too deep has no one field.
+func inField(name string, err error) error {
+	if _, tooDeep := errors.AsType[mp.DepthError](err); tooDeep {
+		return err
+	}
+	return fmt.Errorf("field %q: %w", name, err)
+}
+
 // appendValue encodes v. The commonest types go without reflection.
 func appendValue(b []byte, v any) ([]byte, error) { return appendNested(b, v, 0) }
 
@@ -157,6 +178,10 @@ func appendNested(b []byte, v any, depth int) ([]byte, error) {
 			return mp.AppendNil(b), nil
 		}
 		return append(b, v...), mp.Check(v, mp.MaxDepth)
+	case json.RawMessage:
+		return appendJSON(b, v)
+	case json.Number:
+		return appendJSONNumber(b, v)
 	case map[string]any:
 		if depth == mp.MaxDepth { // perhaps it holds itself
 			return b, mp.DepthError(depth)
@@ -166,12 +191,12 @@ func appendNested(b []byte, v any, depth int) ([]byte, error) {
 			var err error
 			b, err = appendNested(mp.AppendStr(b, key), value, depth+1)
 			if err != nil {
-				return b, err
+				return b, inField(key, err)
 			}
 		}
 		return b, nil
 	}
-	out := bytes.NewBuffer(b)
+	out := encodeBuffer{bytes.NewBuffer(b)}
 	encoder := msgpack.GetEncoder()
 	defer msgpack.PutEncoder(encoder)
 	encoder.Reset(out)

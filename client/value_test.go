@@ -11,6 +11,9 @@ import (
 	"github.com/graphd/graphd/internal/wire"
 )
 
+// ForgetWarnings lets a test that runs again see its warning again.
+func ForgetWarnings() { warnedTypes.Clear() }
+
 func TestValuesComeBackInGoTypes(t *testing.T) {
 	when := time.Unix(1700000000, 5)
 	v, err := Encode(args{
