@@ -7,6 +7,8 @@ import threading
 
 import msgpack
 
+from graphd._codec import unpack
+
 CUT_BEFORE = "drop the request and cut the connection"
 CUT_AFTER = "pass the request, and cut the connection in place of its reply"
 SWALLOW = "pass the request and drop its reply"
@@ -67,7 +69,7 @@ class Proxy:
             with contextlib.suppress(OSError):
                 while True:
                     raw = read_frame(requests)
-                    request = msgpack.unpackb(raw[4:], strict_map_key=False)
+                    request = unpack(raw[4:])
                     self.requests.append(request)
                     planned = self.plan.get(request["method"])
                     fate = planned.pop(0) if planned else None

@@ -4,6 +4,7 @@ import asyncio
 import concurrent.futures
 import contextlib
 import gc
+import hmac
 import multiprocessing
 import os
 import pathlib
@@ -13,12 +14,14 @@ import socket
 import ssl
 import threading
 
+import msgpack
 import pytest
 
 import graphd
 from certificates import self_signed
 from graphd import op
 from graphd._connection import Connection
+from graphd._endpoint import Endpoint
 from proxy import CUT_AFTER, CUT_BEFORE, SWALLOW, frame
 from servers import SECRET, free_addr, wait_for
 
@@ -331,3 +334,11 @@ def test_an_oversized_request_fails_alone(start_server):
         nodes = (op.add_node(str(i), "x" * (200_000 if i == 500 else 200)) for i in range(1000))
         assert db.write(nodes, on_failure=failures.append) == db.node_count() == 999
         assert [(f.position, type(f.error)) for f in failures] == [(500, graphd.TooLargeError)]
+
+
+def test_whitespace_around_a_secret_is_named_and_never_trimmed(server):
+    db = graphd.Client(server.addr, secret=SECRET + "\n")
+    with db, pytest.raises(graphd.AuthenticationError, match="ends with whitespace"):
+        db.ping()
+    request = Endpoint(server.addr, "secret\n", False).frame({"method": "Ping"}, msgpack.packb)[1]
+    assert hmac.digest(b"secret\n", b"1", "sha256").hex().encode() in request

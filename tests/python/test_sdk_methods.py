@@ -6,6 +6,7 @@ import re
 import types
 from pathlib import Path
 
+import msgpack
 import numpy
 import pytest
 
@@ -44,6 +45,10 @@ def test_blocking_and_async_classes_have_the_same_methods(name):
         }
 
     assert methods(getattr(graphd, name)) == methods(getattr(graphd, f"Async{name}"))
+
+
+def test_the_sdk_has_the_version_of_its_server(db):
+    assert graphd.__version__ == db.health()["version"]
 
 
 def test_nodes(db):
@@ -128,7 +133,7 @@ def test_errors_are_typed_and_change_nothing(db, call, error, text):
 
 
 def test_a_value_that_python_cannot_hold_fails_only_its_call(db):
-    db.add_node("a", {(1, 2): "a list as a key"})
+    db.add_node("a", {"beyond the year 9999": msgpack.Timestamp(2**40)})
     with pytest.raises(graphd.GraphdError, match="no Python form"):
         db.get_node("a")
     assert db.has_node("a")

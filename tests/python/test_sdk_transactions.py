@@ -114,3 +114,28 @@ async def test_an_unresolved_commit_names_its_request_id(adb, proxy, status):
     with pytest.raises(graphd.OutcomeUnknownError) as caught:
         await adb.transact([op.add_node("a")])
     assert (await adb.commit_status(caught.value.request_id))["status"] == "committed"
+
+
+async def test_a_write_after_a_read_that_missed_a_write_is_refused(db, adb):
+    db.add_node("a", {"n": 100})
+    with pytest.raises(graphd.InvalidError, match="wrote node 'a', read it"), db.transaction() as tx:
+        for _ in range(2):
+            tx.merge_node("a", {"n": tx.get_node("a")["n"] - 10})
+
+    async def withdraw(tx):
+        tx.merge_node("a", {"n": (await tx.get_nodes(["a"]))["a"]["n"] - 10})
+
+    with pytest.raises(graphd.InvalidError, match="wrote node 'a', read it"):
+        async with adb.transaction() as tx:
+            await asyncio.gather(withdraw(tx), withdraw(tx))
+    assert db.get_node("a") == {"n": 100}
+
+
+def test_other_orders_of_reads_and_writes_commit(db):
+    db.add_node("a", {"n": 100})
+    with db.transaction() as tx:
+        tx.merge_node("a", {"n": tx.get_node("a")["n"] - 10})
+        tx.merge_node("a", {"paid": True})
+        tx.add_node("b", tx.get_node("a"))
+        tx.add_edge("a", "b")
+    assert db.nodes() == {"a": {"n": 90, "paid": True}, "b": {"n": 100}}

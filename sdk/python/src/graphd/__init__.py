@@ -35,6 +35,8 @@ from ._streams import AsyncSubscription, AsyncView
 from ._sync import Client, Subscription, Transaction, View
 from ._transactions import AsyncTransaction
 
+__version__ = "0.1.0"
+
 __all__ = [
     "AlreadyExistsError",
     "AsyncClient",

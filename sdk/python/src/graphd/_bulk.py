@@ -11,8 +11,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ._channel import Handle
-from ._codec import PACK_ERRORS, new_packer, unpack
+from ._codec import new_packer, unpack
 from ._errors import BulkError, Failure, GraphdError, InvalidError, OperationError, OutcomeUnknownError, TooLargeError
+from ._operations import encode, join
 from ._pipeline import Effect
 from .types import Operation
 
@@ -20,17 +21,9 @@ DEFAULT_WINDOW = 32
 _BATCH_BYTES = 60_000  # under the lowest frame limit that a server can have
 _BATCH_OPERATIONS = 10_000
 _LINGER = 0.02  # seconds that a slow source may keep a batch waiting
-_REPEATABLE = {"add_node", "merge_node", "remove_node", "merge_edge", "remove_edge", "add_embedding"}
 _REFUSAL = re.compile(r"op\[(\d+)\]: (.*)", re.DOTALL)
 
 _log = logging.getLogger("graphd")
-
-
-def is_repeatable(operation: Operation) -> bool:
-    try:
-        return operation["op"] in _REPEATABLE
-    except (LookupError, TypeError):
-        return True  # the server will refuse it every time
 
 
 class _Batch(NamedTuple):
@@ -68,11 +61,11 @@ class BulkWriter:
         position = self._taken
         self._taken += 1
         try:
-            encoded = self._pack(operation)  # now, since the source may reuse its dicts
-        except PACK_ERRORS as error:
-            self._unreported.append(Failure(position, operation, InvalidError(str(error))))
+            encoded, repeatable = encode(operation, self._pack)
+        except InvalidError as error:
+            self._unreported.append(Failure(position, operation, error))
             return True
-        self._waiting.append((position, encoded, is_repeatable(operation)))
+        self._waiting.append((position, encoded, repeatable))
         self._bytes_taken += len(encoded)
         if self._bytes_taken + len(encoded) > _BATCH_BYTES:
             self._bytes_taken = 0
@@ -138,9 +131,8 @@ class BulkWriter:
             if self.stopped_by:
                 self._fail(batch, GraphdError(f"not sent, after this: {self.stopped_by}"))
                 continue
-            array = b"".join([b"\xdd", len(batch.encoded).to_bytes(4, "big"), *batch.encoded])
             try:
-                future = self._handle._submit(effect, "BatchUpdate", {"operations_msgpack": array})
+                future = self._handle._submit(effect, "BatchUpdate", {"operations_msgpack": join(batch.encoded)})
             except GraphdError as error:
                 self._refused(batch, error)
             else:
@@ -191,6 +183,6 @@ class BulkWriter:
     def _fail_one(self, batch: _Batch, index: int, error: GraphdError) -> None:
         try:
             operation = unpack(batch.encoded[index])
-        except (TypeError, ValueError):  # a tuple as a key comes back as a list
+        except (ValueError, OverflowError):  # a timestamp that datetime cannot hold
             operation = batch.encoded[index]
         self._unreported.append(Failure(batch.positions[index], operation, error))

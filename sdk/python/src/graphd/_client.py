@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 from . import _networkx, types
 from ._admin import AdminMethods
+from ._arguments import several, with_maps
 from ._bulk import DEFAULT_WINDOW, BulkWriter
 from ._channel import Channel
-from ._codec import several
 from ._endpoint import Addr, Endpoint, Tls
 from ._errors import ConflictError, Failure, GraphdError, InvalidError
 from ._pipeline import Effect
@@ -92,7 +92,7 @@ class AsyncClient(AdminMethods, WriteMethods, ReadMethods, QueryMethods, CommitM
 
     async def call(self, method: str, params: types.Fields | None = None) -> Any:
         """Calls any method of the protocol. It is never sent again once it may have arrived."""
-        return await self._submit(Effect.ONCE, method, dict(params or {}))
+        return await self._submit(Effect.ONCE, method, with_maps(params or {}))
 
     async def write(
         self,
@@ -104,7 +104,7 @@ class AsyncClient(AdminMethods, WriteMethods, ReadMethods, QueryMethods, CommitM
         """Streams operations, in order, with at most `window` batches of 60 kB unanswered. Returns how many it applied.
 
         A failed operation does not stop the others. Each is passed to `on_failure`; without that, BulkError
-        lists them at the end. An error that would meet every operation stops the write, with BulkError.
+        lists them at the end. An error that would fail every operation stops the write, with BulkError.
         """
         writer = BulkWriter(self, window, on_failure)
         await writer.start()

@@ -75,14 +75,14 @@ async def connect(endpoint: Endpoint, address: Address) -> Connection:
         raise ConnectionError(_NOT_GRAPHD) from error
     try:
         connection.transport.write(endpoint.frame(_HANDSHAKE, pack)[1])
-        _check_handshake(await answers.get(), address)
+        _check_handshake(await answers.get(), endpoint, address)
     except BaseException:
         connection.drop()
         raise
     return connection
 
 
-def _check_handshake(answer: bytearray | str, address: Address) -> None:
+def _check_handshake(answer: bytearray | str, endpoint: Endpoint, address: Address) -> None:
     try:
         reply = None if isinstance(answer, str) else unpack(answer)
     except (ValueError, TypeError):
@@ -90,6 +90,6 @@ def _check_handshake(answer: bytearray | str, address: Address) -> None:
     if not isinstance(reply, dict):
         raise ConnectionError(_NOT_GRAPHD)
     if reply.get("code") == AuthenticationError.code:
-        raise AuthenticationError(f"{reply['error']} at {address}: check secret= or GRAPH_SERVICE_AUTH_SECRET")
+        raise AuthenticationError(f"{reply['error']} at {address}: {endpoint.secret_advice()}")
     if reply.get("result") != "pong":
         raise ConnectionError(reply.get("error") or _NOT_GRAPHD)

@@ -9,7 +9,7 @@ import ssl
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from ._codec import PACK_ERRORS
+from ._codec import PACK_ERRORS, explain
 from ._errors import InvalidError
 
 Addr = str | os.PathLike[str] | Iterable[str] | None
@@ -78,6 +78,12 @@ class Endpoint:
         self._secret = os.fsencode(os.environ.get("GRAPH_SERVICE_AUTH_SECRET", "") if secret is None else secret)
         self._ids = itertools.count(1)
 
+    def secret_advice(self) -> str:
+        """Says what to do about a refused secret. It is never trimmed, since a server's may have whitespace too."""
+        if self._secret != self._secret.strip():
+            return "the secret starts or ends with whitespace, such as a file's last newline; strip() it"
+        return "check secret= or GRAPH_SERVICE_AUTH_SECRET"
+
     def frame(self, request: dict[str, Any], pack: Callable[[Any], bytes]) -> tuple[int, bytes]:
         """Numbers, signs and encodes a request."""
         number = next(self._ids)
@@ -85,7 +91,7 @@ class Endpoint:
         try:
             body = pack({"id": number, "auth_token": token, **request})
         except PACK_ERRORS as error:
-            raise InvalidError(f"{request['method']}: {error}") from error
+            raise InvalidError(f"{request['method']}: {explain(error, request['params'])}") from error
         if len(body) > _MAX_FRAME:
             raise InvalidError(f"{request['method']}: a request of {len(body)} bytes is more than any server takes")
         return number, len(body).to_bytes(4, "big") + body

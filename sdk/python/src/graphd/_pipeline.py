@@ -147,7 +147,7 @@ class Pipeline:
         call = self._sent[0]
         try:
             reply = unpack(frame)
-        except (ValueError, TypeError, OverflowError) as error:  # such as a stored map with a list for a key
+        except (ValueError, TypeError, OverflowError) as error:  # such as a timestamp beyond the year 9999
             reply = {"id": call.id, "error": f"the reply to {call.method} has no Python form: {error}"}
         if not isinstance(reply, dict) or reply.get("id") not in ((call.id, 0) if "error" in reply else (call.id,)):
             return self._on_lost("a reply came out of turn")

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from typing import cast
 
 from . import types
+from ._arguments import id_pairs, strings, vector
 from ._channel import Handle
-from ._codec import strings
 
 
 class QueryMethods(Handle):
@@ -73,7 +73,7 @@ class QueryMethods(Handle):
         self, embedding: types.Vector, limit: int = 5, *, label: str | None = None
     ) -> list[tuple[str, float]]:
         """Returns (id, cosine) for the nearest embeddings, best first."""
-        query = list(map(float, embedding))
+        query = vector(embedding)
         return [
             tuple(hit)
             for hit in await self._read("SemanticSearch", query_embedding=query, n_results=limit, label=label)
@@ -148,7 +148,7 @@ class QueryMethods(Handle):
             await self._lengthy(
                 "CommunityDetectEphemeral",
                 node_ids=strings(node_ids),
-                edges=list(edges),
+                edges=id_pairs(edges),
                 resolution=resolution,
                 seed=seed,
             )

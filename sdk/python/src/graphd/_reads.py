@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from typing import cast
 
 from . import types
+from ._arguments import as_map, id_pairs, strings
 from ._channel import Handle
-from ._codec import strings
 
 
 class ReadMethods(Handle):
@@ -50,7 +50,7 @@ class ReadMethods(Handle):
 
     async def get_edges_batch(self, pairs: Iterable[tuple[str, str]]) -> list[list[types.Properties]]:
         """Does `get_edges` for each (source, target)."""
-        return list(await self._read("GetEdgePropertiesBatch", edges=list(pairs)))
+        return list(await self._read("GetEdgePropertiesBatch", edges=id_pairs(pairs)))
 
     async def node_ids(self) -> list[str]:
         """Returns every id, in one reply."""
@@ -71,7 +71,8 @@ class ReadMethods(Handle):
     async def find_nodes(
         self, conditions: types.Fields, *, label: str | None = None, limit: int = 0, properties: bool = True
     ) -> dict[str, types.Properties]:
-        """Returns the nodes whose fields equal all the conditions, by an index if there is one."""
+        """Returns the nodes whose fields equal all the conditions, by an index if there is one. 3 equals 3.0."""
+        conditions = as_map(conditions, "conditions")
         return dict(
             await self._read("FindNodes", conditions=conditions, label=label, limit=limit, properties=properties)
         )

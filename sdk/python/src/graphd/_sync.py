@@ -9,15 +9,16 @@ import contextlib
 import copy
 import itertools
 import time
-from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeVar
 
 from . import types
+from ._arguments import several, strings
 from ._bulk import DEFAULT_WINDOW, BulkWriter
 from ._client import DEFAULT_ATTEMPTS, DEFAULT_GRAPH, DEFAULT_TIMEOUT, AsyncClient
-from ._codec import several, strings
 from ._endpoint import Addr, Tls
 from ._errors import ConflictError, Failure
+from ._operations import EncodedOperations, snapshots
 from ._runner import Pages, Wrapper, blocking, iterating, run
 from ._streams import AsyncSubscription, AsyncView
 from ._transactions import TransactionBase, retry_pause
@@ -26,7 +27,10 @@ _T = TypeVar("_T")
 
 
 class Transaction(TransactionBase):
-    """Writes are kept until the block ends. Reads go to the server, and do not see those writes."""
+    """Writes are kept until the block ends. Reads go to the server, and do not see those writes.
+
+    So writing a node, reading it and writing it again raises InvalidError.
+    """
 
     def get_node(self, node_id: str) -> types.Properties:
         """Reads a node and depends on it."""
@@ -143,6 +147,29 @@ class Client(Wrapper[AsyncClient]):
             run(writer.close())
         return writer.result()
 
+    def batch_update(self, operations: Iterable[types.Operation]) -> types.BatchResult:
+        """Applies operations in one request; each may fail alone. `write` takes any number of them."""
+        return run(self._inner.batch_update(EncodedOperations(operations)))
+
+    def transact(
+        self,
+        operations: Iterable[types.Operation],
+        *,
+        preconditions: Iterable[Mapping[str, Any]] = (),
+        request_id: str | None = None,
+        leader_id: str | None = None,
+        counts: bool = False,
+    ) -> types.Commit:
+        """Applies all the operations exactly once, or none of them, as AsyncClient.transact does."""
+        commit = self._inner.transact(
+            EncodedOperations(operations),
+            preconditions=snapshots(preconditions),
+            request_id=request_id,
+            leader_id=leader_id,
+            counts=counts,
+        )
+        return run(commit)
+
     @contextlib.contextmanager
     def transaction(self, request_id: str | None = None) -> Iterator[Transaction]:
         """Commits the block's writes together as `transact` does, or none if it raises.
@@ -219,7 +246,6 @@ class Client(Wrapper[AsyncClient]):
     remove_edge = blocking(AsyncClient.remove_edge)
     compare_and_set = blocking(AsyncClient.compare_and_set)
     add_embedding = blocking(AsyncClient.add_embedding)
-    batch_update = blocking(AsyncClient.batch_update)
     clear = blocking(AsyncClient.clear)
     create_index = blocking(AsyncClient.create_index)
     drop_index = blocking(AsyncClient.drop_index)
@@ -286,7 +312,6 @@ class Client(Wrapper[AsyncClient]):
     communities_of = blocking(AsyncClient.communities_of)
     graph_coloring = blocking(AsyncClient.graph_coloring)
 
-    transact = blocking(AsyncClient.transact)
     commit_status = blocking(AsyncClient.commit_status)
 
     changes = blocking(AsyncClient.changes)

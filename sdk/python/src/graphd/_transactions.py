@@ -11,12 +11,15 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Concatenate, ParamSpec, cast
 
 from . import op, types
+from ._arguments import strings, with_maps
 from ._channel import Handle
-from ._codec import pack, several, strings, unpack
-from ._errors import ClosedError, ConflictError, GraphdError, OutcomeUnknownError, UnavailableError
+from ._codec import snapshot
+from ._errors import ClosedError, ConflictError, GraphdError, InvalidError, OutcomeUnknownError, UnavailableError
+from ._operations import EncodedOperations, snapshots
 from ._pipeline import backoff
 
 _P = ParamSpec("_P")
+_NODE_WRITES = ("add_node", "merge_node", "remove_node", "cas")
 _VERSION_TTL = 10.0  # seconds; the log may no longer reach back to an older one
 
 
@@ -36,8 +39,8 @@ class CommitMethods(Handle):
         for when no server can tell in time. Your own `request_id` makes a repeat of the call harmless too.
         """
         params = {
-            "operations": list(several(operations)),
-            "preconditions": list(preconditions) or None,
+            "operations": list(EncodedOperations.of(operations)),
+            "preconditions": snapshots(preconditions) or None,
             "leader_id": leader_id,
             "counts": counts,
         }
@@ -118,7 +121,7 @@ class CommitMethods(Handle):
 def _staging(make: Callable[_P, types.Operation]) -> Callable[Concatenate[TransactionBase, _P], None]:
     def stage(self: TransactionBase, /, *args: _P.args, **kwargs: _P.kwargs) -> None:
         self._check_open()
-        self._operations.append(unpack(pack(make(*args, **kwargs))))  # a copy, safe from the caller's later edits
+        self._stage(snapshot(with_maps(make(*args, **kwargs))))
 
     return functools.update_wrapper(stage, make, ("__name__", "__doc__"))
 
@@ -131,6 +134,8 @@ class TransactionBase:
         self._version = client._note_version(version)
         self._operations: list[types.Operation] = []
         self._read_ids: set[str] = set()
+        self._written_ids: set[str] = set()
+        self._stale_ids: set[str] = set()  # read after a write here, which the read did not see
         self._ranges: list[dict[str, Any]] = []
         self._open = True
         self.commit: types.Commit | None = None
@@ -160,10 +165,23 @@ class TransactionBase:
         if not self._open:
             raise ClosedError("the transaction has ended")
 
+    def _stage(self, operation: types.Operation) -> None:
+        node_id = operation.get("id")
+        if operation["op"] in _NODE_WRITES and isinstance(node_id, str):
+            if node_id in self._stale_ids:
+                raise InvalidError(
+                    f"the transaction wrote node {node_id!r}, read it, and now writes it again; the read did not see"
+                    " the first write, so read the node once, before writing it, and keep its value in a variable"
+                )
+            self._written_ids.add(node_id)
+        self._operations.append(operation)
+
     async def _get_nodes(self, node_ids: Iterable[str]) -> dict[str, types.Properties]:
         listed = strings(node_ids)
         self.depend_on(*listed)
-        return dict(await self._client._read("GetNodePropertiesBatch", node_ids=listed))
+        nodes = dict(await self._client._read("GetNodePropertiesBatch", node_ids=listed))
+        self._stale_ids.update(self._written_ids.intersection(listed))  # another task may have written meanwhile
+        return nodes
 
     async def _commit(self, request_id: str | None) -> None:
         if self._operations:
@@ -174,7 +192,10 @@ class TransactionBase:
 
 
 class AsyncTransaction(TransactionBase):
-    """Writes are kept until the block ends. Reads go to the server, and do not see those writes."""
+    """Writes are kept until the block ends. Reads go to the server, and do not see those writes.
+
+    So writing a node, reading it and writing it again raises InvalidError.
+    """
 
     async def get_node(self, node_id: str) -> types.Properties:
         """Reads a node and depends on it."""

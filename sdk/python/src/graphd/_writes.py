@@ -6,24 +6,20 @@ from collections.abc import Iterable
 from typing import cast
 
 from . import types
-from ._bulk import is_repeatable
+from ._arguments import as_map, as_properties, strings, vector, with_maps
 from ._channel import Handle
-from ._codec import several, strings
+from ._operations import EncodedOperations
 from ._pipeline import Effect
-
-
-def _or_empty(properties: types.Properties) -> types.Properties:
-    return {} if properties is None else properties
 
 
 class WriteMethods(Handle):
     async def add_node(self, node_id: str, properties: types.Properties = None) -> None:
         """Creates a node, or replaces its properties and keeps its edges."""
-        await self._repeatable("AddNode", node_id=node_id, properties=_or_empty(properties))
+        await self._repeatable("AddNode", node_id=node_id, properties=as_properties(properties))
 
     async def merge_node(self, node_id: str, fields: types.Fields) -> bool:
         """Sets top-level fields. True if that created the node."""
-        return bool(await self._repeatable("MergeNode", node_id=node_id, properties=fields))
+        return bool(await self._repeatable("MergeNode", node_id=node_id, properties=as_map(fields)))
 
     async def remove_node(self, node_id: str) -> None:
         """Removes a node, if it exists, with its edges and embedding."""
@@ -37,7 +33,7 @@ class WriteMethods(Handle):
             "AddEdge",
             source_id=source,
             target_id=target,
-            properties=_or_empty(properties),
+            properties=as_properties(properties),
             create_missing=create_missing,
         )
 
@@ -50,7 +46,7 @@ class WriteMethods(Handle):
                 "MergeEdge",
                 source_id=source,
                 target_id=target,
-                properties=_or_empty(fields),
+                properties=as_properties(fields),
                 create_missing=create_missing,
             )
         )
@@ -61,19 +57,18 @@ class WriteMethods(Handle):
 
     async def compare_and_set(self, node_id: str, conditions: types.Fields, updates: types.Fields) -> bool:
         """Sets `updates` if each condition equals its field, and says whether it did. A missing field equals None."""
-        return bool(
-            await self._once("CompareAndSetNodeFields", node_id=node_id, conditions=conditions, updates=updates)
-        )
+        fields = with_maps({"conditions": conditions, "updates": updates})
+        return bool(await self._once("CompareAndSetNodeFields", node_id=node_id, **fields))
 
     async def add_embedding(self, node_id: str, embedding: types.Vector) -> None:
         """Sets the vector of an existing node."""
-        await self._repeatable("AddEmbedding", node_id=node_id, embedding=list(map(float, embedding)))
+        await self._repeatable("AddEmbedding", node_id=node_id, embedding=vector(embedding))
 
     async def batch_update(self, operations: Iterable[types.Operation]) -> types.BatchResult:
         """Applies operations in one request; each may fail alone. `write` takes any number of them."""
-        listed = list(several(operations))
-        send = self._repeatable if all(map(is_repeatable, listed)) else self._once
-        return cast(types.BatchResult, await send("BatchUpdate", operations=listed))
+        batch = EncodedOperations.of(operations)
+        result = await self._submit(batch.effect, "BatchUpdate", {"operations_msgpack": batch.encoded})
+        return cast(types.BatchResult, result)
 
     async def clear(self) -> None:
         """Removes every node and edge. Index definitions stay."""
@@ -108,7 +103,7 @@ class WriteMethods(Handle):
 
     async def txn_add_node(self, txn_id: str, node_id: str, properties: types.Properties = None) -> None:
         """Stages `add_node`."""
-        await self._once("TxnAddNode", txn_id=txn_id, node_id=node_id, properties=_or_empty(properties))
+        await self._once("TxnAddNode", txn_id=txn_id, node_id=node_id, properties=as_properties(properties))
 
     async def txn_remove_node(self, txn_id: str, node_id: str) -> None:
         """Stages `remove_node`."""
@@ -117,7 +112,7 @@ class WriteMethods(Handle):
     async def txn_add_edge(self, txn_id: str, source: str, target: str, properties: types.Properties = None) -> None:
         """Stages `add_edge`."""
         await self._once(
-            "TxnAddEdge", txn_id=txn_id, source_id=source, target_id=target, properties=_or_empty(properties)
+            "TxnAddEdge", txn_id=txn_id, source_id=source, target_id=target, properties=as_properties(properties)
         )
 
     async def txn_remove_edge(self, txn_id: str, source: str, target: str) -> None:
@@ -128,11 +123,12 @@ class WriteMethods(Handle):
         self, txn_id: str, node_id: str, conditions: types.Fields, updates: types.Fields
     ) -> None:
         """Stages `compare_and_set`."""
-        await self._once("TxnCas", txn_id=txn_id, node_id=node_id, conditions=conditions, updates=updates)
+        fields = with_maps({"conditions": conditions, "updates": updates})
+        await self._once("TxnCas", txn_id=txn_id, node_id=node_id, **fields)
 
     async def txn_add_embedding(self, txn_id: str, node_id: str, embedding: types.Vector) -> None:
         """Stages `add_embedding`."""
-        await self._once("TxnAddEmbedding", txn_id=txn_id, node_id=node_id, embedding=list(map(float, embedding)))
+        await self._once("TxnAddEmbedding", txn_id=txn_id, node_id=node_id, embedding=vector(embedding))
 
     async def commit_txn(self, txn_id: str) -> bool:
         """Applies all that is staged; or nothing, and returns False, after a conflict."""

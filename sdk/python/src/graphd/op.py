@@ -1,5 +1,6 @@
 """Operations for `write`, `batch_update` and `transact`. Each is a plain dict in the protocol's form."""
 
+from . import _arguments
 from . import types as _types
 
 __all__ = [
@@ -63,7 +64,7 @@ def compare_and_set(node_id: str, conditions: _types.Fields, updates: _types.Fie
 
 def add_embedding(node_id: str, embedding: _types.Vector) -> _types.Operation:
     """Sets the vector of an existing node."""
-    return {"op": "add_embedding", "id": node_id, "embedding": list(map(float, embedding))}
+    return {"op": "add_embedding", "id": node_id, "embedding": _arguments.vector(embedding)}
 
 
 def progress(key: str, start: int, end: int) -> _types.Operation:
