@@ -20,6 +20,7 @@ type Health struct {
 	MemoryBytes   uint64   `json:"mem_bytes"`
 	Version       string   `json:"version"`
 	Methods       []string `json:"ops,omitempty"`
+	Features      []string `json:"features,omitempty"` // what older servers lack, such as "edge_selectors"
 }
 
 // Health asks the node that the Client is connected to.

@@ -106,7 +106,7 @@ func (c *Client) Call(ctx context.Context, method string, params, result any) er
 // msgpack.RawMessage passes through as it is, in either direction. Results that
 // the protocol wraps in bin or in a list of bytes come as the values they encode.
 //
-// Call does not look inside params, so it never resolves a lost write by its request id.
+// Call never resolves a lost write by a request id in params.
 func (g *Graph) Call(ctx context.Context, method string, params, result any) error {
 	if err := ctx.Err(); err != nil {
 		return err

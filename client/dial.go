@@ -134,8 +134,9 @@ func (d dialer) open(ctx context.Context, addr string) (*conn, error) {
 		return nil, err
 	}
 	cn := &conn{addr: addr, socket: socket, signer: wire.NewSigner(d.secret), in: bufio.NewReaderSize(socket, bufferSize)}
-	// The params are {"": "\n"}: an HTTP port, given by mistake, says nothing until a line ends.
-	handshake := &request{graph: wire.DefaultGraph, method: "ClusterStatus", params: []byte("\x81\xa0\xa1\n")}
+	// An HTTP port, given by mistake, says nothing until a line ends. So the first id is a newline's byte.
+	cn.lastID = '\n' - 1
+	handshake := &request{graph: wire.DefaultGraph, method: "ClusterStatus"}
 	err = cmp.Or(cn.exchange(ctx, handshake), handshake.err)
 	if err == nil {
 		err = handshake.result.Decode(&cn.status)

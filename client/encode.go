@@ -12,9 +12,10 @@ import (
 
 // A mapBuilder appends a map of at most 15 pairs, counting them as they come.
 type mapBuilder struct {
-	b      []byte
-	header int
-	err    error
+	b            []byte
+	header       int
+	err          error
+	selectsEdges bool // an op in it has a selector
 }
 
 func openMap(b []byte) mapBuilder { return mapBuilder{b: mp.AppendMap(b, 0), header: len(b)} }
@@ -27,26 +28,29 @@ func (m *mapBuilder) key(name string) []byte {
 
 func (m *mapBuilder) text(name, value string) { m.b = mp.AppendStr(m.key(name), value) }
 
-func (m *mapBuilder) value(name string, value any) {
+// value appends any Go value, and returns its encoding.
+func (m *mapBuilder) value(name string, value any) []byte {
+	m.b = m.key(name)
+	start := len(m.b)
 	var err error
-	m.b, err = appendValue(m.key(name), value)
+	m.b, err = appendValue(m.b, value)
 	if err != nil {
 		m.err = errors.Join(m.err, fmt.Errorf("%s: %w", name, err))
 	}
+	return m.b[start:]
 }
 
 // properties appends value, or {} for nil in any of its Go forms. A Value goes as it is.
 func (m *mapBuilder) properties(name string, value any) {
-	start := len(m.b) + 1 + len(name)
-	m.value(name, value)
-	if m.err != nil || mp.KindOf(m.b[start:]) == mp.Map {
+	encoded := m.value(name, value)
+	if m.err != nil || mp.KindOf(encoded) == mp.Map {
 		return
 	}
-	encoded, _ := value.(Value)
+	given, _ := value.(Value)
 	switch {
-	case len(encoded) > 0:
-	case mp.Absent(m.b[start:]):
-		m.b = mp.AppendMap(m.b[:start], 0)
+	case len(given) > 0:
+	case mp.Absent(encoded):
+		m.b = mp.AppendMap(m.b[:len(m.b)-len(encoded)], 0)
 	default:
 		warnNotAMap(name, value)
 	}
@@ -97,6 +101,9 @@ func (m *mapBuilder) op(op Op, keys opKeys) {
 	if op.flagged {
 		m.b = mp.AppendBool(m.key(op.kind.flag), true)
 	}
+	if op.selector != nil {
+		m.selector(op.selector, op.kind)
+	}
 }
 
 var errEmptyOp = errors.New("the Op is empty: make one with AddNode or its like")
@@ -115,6 +122,7 @@ func (m *mapBuilder) operations(ops []Op) {
 			element.op(op, operationKeys)
 		}
 		m.b = element.b
+		m.selectsEdges = m.selectsEdges || element.selectsEdges
 		if element.err != nil {
 			m.err = fmt.Errorf("operations[%d]: %w", i, element.err)
 			return

@@ -58,7 +58,8 @@ func (r *requestIDs) noteVersion(version uint64) {
 // observe takes note of a Transact's result, and reports whether it committed.
 func (r *requestIDs) observe(result Value) bool {
 	done := committed(result)
-	if done {
+	repeated, _ := mp.AsBool(mp.Field(result, "repeated")) // then its version may be old
+	if done && !repeated {
 		r.noteVersion(uintOf(mp.Field(result, "version")))
 	}
 	return done

@@ -52,7 +52,7 @@ func TestWrites(t *testing.T) {
 		shows(t, must(g.NodePropertiesBatch(ctx, "b", "c")), "[map[x:[1 3] y:4] map[]]")
 		shows(t, must(g.Edges(ctx)), "[{a b map[]} {a b map[type:T w:1.5]} {a c map[]}]")
 		shows(t, must(g.BatchUpdate(ctx, client.AddNode("d", nil), client.AddEdge("d", "e", nil), client.RemoveNode("c"))),
-			"{1 0 1 0 [op[1]: Target node 'e' not found]}")
+			"{1 0 1 0 [op[1]: Target node 'e' not found] [not_found]}")
 		ok(t, g.Clear(ctx))
 		shows(t, must(g.NodeCount(ctx)), "0")
 	}

@@ -12,6 +12,7 @@ type Op struct {
 	id, target string
 	payload    any // the properties, or as kind.shape says
 	flagged    bool
+	selector   *edgeSelector // or nil
 }
 
 type opShape int
@@ -67,12 +68,13 @@ func AddEdge(source, target string, properties any) Op {
 }
 
 // MergeEdge sets fields on the oldest edge from source to target with the same
-// "type" property, or else adds one.
+// "type" property, or else adds one. See Op.Where to choose it by other fields too.
 func MergeEdge(source, target string, properties any) Op {
 	return Op{kind: mergeEdge, id: source, target: target, payload: properties}
 }
 
-// RemoveEdge removes every edge from source to target.
+// RemoveEdge removes every edge from source to target, or those that pass all of
+// Op.OfType, Op.Where and Op.AtIndex.
 func RemoveEdge(source, target string) Op { return Op{kind: removeEdge, id: source, target: target} }
 
 // CompareAndSet sets the fields in updates if each field in conditions equals the

@@ -20,6 +20,8 @@ type pipeline struct {
 	conn   *conn
 	ending chan struct{} // the reader wants nothing more sent
 
+	health *request // the sender's Health call, made before the first selector is sent
+
 	// The reader owns these until it returns.
 	backlog   *backlog // requests for the next connection
 	writeHeld bool     // backlog has an ordered write, on which later requests may depend
@@ -62,6 +64,10 @@ func (p *pipeline) write(batch []*request) (unsent []*request) {
 				_ = p.conn.socket.SetReadDeadline(time.Now().Add(drainTimeout)) // fails only if closed
 				return rest
 			}
+			open = p.awaitHealth()
+			if !open {
+				return rest
+			}
 		}
 		batch = p.client.take(batch)
 		if len(batch) > 0 {
@@ -85,15 +91,50 @@ func (p *pipeline) fillBuffer(batch []*request) (rest []*request, open bool) {
 	}
 	for ; len(batch) > 0 && len(p.conn.out) < bufferSize; batch = batch[1:] {
 		r := batch[0]
-		wanted := r.state.CompareAndSwap(queued, sent)
-		if wanted {
-			p.conn.encode(r)
-			p.inFlight = append(p.inFlight, r)
-		} else {
-			r.finish(nil, context.Canceled)
+		if r.selectsEdges && p.health == nil {
+			// Each connection asks, since the next may reach an older member of a cluster.
+			// r and all that follows it wait for the answer, so their order holds.
+			p.health = p.client.Graph("").newRequest("Health", nil)
+			p.send(p.health)
+			break
 		}
+		p.send(r)
 	}
 	return batch, true
+}
+
+// send encodes r, unless it is abandoned or the server would misread it. p.mu is held.
+func (p *pipeline) send(r *request) {
+	if r.selectsEdges {
+		err := selectorSupport(p.health)
+		if p.health.err != nil {
+			p.health = nil // the next selector asks again
+		}
+		if err != nil {
+			r.finish(nil, err)
+			return
+		}
+	}
+	wanted := r.state.CompareAndSwap(queued, sent)
+	if !wanted {
+		r.finish(nil, context.Canceled)
+		return
+	}
+	p.conn.encode(r)
+	p.inFlight = append(p.inFlight, r)
+}
+
+// awaitHealth waits for the answer to p.health, if one is due. It returns false if the pipeline ends first.
+func (p *pipeline) awaitHealth() (open bool) {
+	if p.health == nil || p.health.state.Load() == finished {
+		return true
+	}
+	select {
+	case <-p.health.done:
+		return true
+	case <-p.ending:
+		return false
+	}
 }
 
 func (p *pipeline) read() {

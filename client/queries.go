@@ -81,6 +81,7 @@ func (g *Graph) NeighborsBatch(ctx context.Context, direction Direction, ids ...
 }
 
 // FindNodes lists the nodes whose fields equal all of those in conditions, a map or struct.
+// 3 equals 3.0.
 func (g *Graph) FindNodes(ctx context.Context, conditions any, filter Filter) ([]Node, error) {
 	return askList(ctx, g, "FindNodes", filter.with(args{"conditions": conditions}), nodeOf)
 }

@@ -25,6 +25,7 @@ type request struct {
 	stale         bool
 	repeatable    bool // sending it twice does no harm
 	ordered       bool // its caller may have sent more without waiting for it
+	selectsEdges  bool // it must not go to a server that would ignore its selector
 
 	requestID  []byte // within params, if the Client chose one and can ask CommitStatus about it
 	minVersion uint64 // it cannot commit before this
@@ -54,6 +55,7 @@ func (g *Graph) encodeRequest(method string, params any) (*request, error) {
 		return r, errorf(wire.Invalid, "%s: params: %v", method, err)
 	case mp.KindOf(encoded) == mp.Map:
 		r.params = encoded
+		r.selectsEdges = selectsEdges(method, encoded)
 	case !mp.Absent(encoded):
 		return r, errorf(wire.Invalid, "%s: params must be a map, not %v", method, mp.KindOf(encoded))
 	}

@@ -27,7 +27,11 @@ func (g *Graph) ScanEdges(ctx context.Context, options ScanOptions) iter.Seq2[Ed
 
 func scan[T any](ctx context.Context, g *Graph, method, view string, options ScanOptions, convert func([]byte) T) iter.Seq2[T, error] {
 	fetch := func(cursor Value) *Pending {
-		return g.Start(method, args{"cursor": cursor, "view": orNil(view), "limit": options.PageSize, "embeddings": options.Embeddings})
+		params := args{"cursor": cursor, "view": orNil(view), "limit": options.PageSize}
+		if method == "ScanNodes" {
+			params["embeddings"] = options.Embeddings
+		}
+		return g.Start(method, params)
 	}
 	return func(yield func(T, error) bool) {
 		for next := fetch(nil); next != nil; {

@@ -17,6 +17,7 @@ type Transaction struct {
 	Preconditions []Precondition
 	// RequestID is usually left for the Client to choose. Set it to make a
 	// transaction commit once however many times, or from however many processes, it is sent.
+	// Using it again on another graph is ErrInvalid.
 	RequestID string
 	// LeaderID, from Client.Version, makes it fail after a restart or election.
 	LeaderID string
@@ -41,6 +42,9 @@ type Commit struct {
 	Version   uint64  `json:"version"`
 	RequestID string  `json:"request_id"`
 	Counts    *Counts `json:"counts"` // nil unless this is the answer to the request that committed
+	// Repeated says that an earlier call had committed this RequestID, so this call
+	// applied nothing. The Client's own resend after a lost reply is not a repeat.
+	Repeated bool `json:"repeated"`
 }
 
 // Counts says what a transaction did.
@@ -113,8 +117,15 @@ func (g *Graph) Transact(ctx context.Context, t Transaction) (Commit, error) {
 		}
 		commit, _, err = g.transactOnce(ctx, &t)
 	}
+	// The server also marks the copy as a repeat when this call's first request
+	// committed, which can only have been after minVersion.
 	if err == nil {
+		commit.Repeated = commit.Version <= minVersion
 		return commit, nil
+	}
+	// The first copy was refused too. CommitStatus might find the id on another graph.
+	if errors.Is(err, ErrInvalid) {
+		return commit, err
 	}
 	// That the last copy failed says nothing of the first, which may still be on its way.
 	version, committed, failure := g.client.CommitStatus(ctx, t.RequestID, minVersion)
@@ -122,7 +133,7 @@ func (g *Graph) Transact(ctx context.Context, t Transaction) (Commit, error) {
 	case failure != nil:
 		return commit, because(ErrOutcomeUnknown, failure)
 	case committed:
-		return Commit{Version: version, RequestID: t.RequestID}, nil
+		return Commit{Version: version, RequestID: t.RequestID, Repeated: version <= minVersion}, nil
 	}
 	return commit, err
 }
@@ -167,6 +178,7 @@ func (g *Graph) prepareTransaction(ctx context.Context, r *request, t *Transacti
 		m.value("counts", true)
 	}
 	r.method = "Transact"
+	r.selectsEdges = m.selectsEdges
 	if t.RequestID != "" {
 		m.text("request_id", t.RequestID)
 		r.params = m.b

@@ -20,7 +20,8 @@ func TestTransact(t *testing.T) {
 	first := of(client.AddNode("a", nil), client.AddEdge("a", "b", nil).CreateMissing())
 	first.RequestID, first.LeaderID = "mine", before.LeaderID
 	shows(t, *must(g.Transact(ctx, first)).Counts, "{1 0 1 1 0}")
-	shows(t, must(g.Transact(ctx, first)), "{1 mine <nil>}")
+	shows(t, must(g.Transact(ctx, first)), "{1 mine <nil> true}")
+	is(t, failure(must(c.EnsureGraph(ctx, "other")).Transact(ctx, first)), client.ErrInvalid)
 
 	stale := of(client.AddNode("c", nil))
 	stale.Preconditions = []client.Precondition{client.Unchanged("a", before.Version), client.RangeUnchanged("b", "c", before.Version), client.Unchanged("z", 0)}
@@ -35,7 +36,7 @@ func TestTransact(t *testing.T) {
 
 	commit := must(g.Transact(ctx, of(client.RemoveNode("b"))))
 	version, committed, err := c.CommitStatus(ctx, commit.RequestID, 0)
-	shows(t, []any{version, committed, err}, "[2 true <nil>]")
+	shows(t, []any{version, committed, err}, "[3 true <nil>]")
 	version, committed, err = c.CommitStatus(ctx, "never sent", 0)
 	shows(t, []any{version, committed, err}, "[0 false <nil>]")
 }
@@ -133,4 +134,27 @@ func TestUpdateRefusesAWriteAfterAReadThatMissedAWrite(t *testing.T) {
 		return nil
 	}))
 	shows(t, must(g.NodeProperties(ctx, "a")), "map[N:90 paid:true]")
+}
+
+func TestOnlyAnEarlierCallMakesACommitRepeated(t *testing.T) {
+	s, c, _ := start(t)
+	ctx := t.Context()
+	p := newProxy(t, s.Addr)
+	behind := connect(t, p.addr)
+	must(c.EnsureGraph(ctx, "other"))
+	must(behind.Version(ctx))
+	withLostReply := func(graph string) (commit client.Commit, err error) {
+		p.startLosingReplies()
+		done := background(func() error {
+			commit, err = behind.Graph(graph).Transact(ctx, client.Transaction{Ops: []client.Op{client.AddNode("a", nil)}, RequestID: "mine"})
+			return err
+		})
+		p.cutAfter(1)
+		_ = done()
+		return commit, err
+	}
+	shows(t, must(withLostReply("")).Repeated, "false")
+	must(behind.Version(ctx))
+	shows(t, must(withLostReply("")).Repeated, "true")
+	is(t, failure(withLostReply("other")), client.ErrInvalid)
 }

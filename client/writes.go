@@ -30,6 +30,8 @@ func (g *Graph) prepare(ctx context.Context, r *request, op Op) error {
 		return ctx.Err()
 	case op.kind == nil:
 		return errorf(wire.Invalid, "%v", errEmptyOp)
+	case op.kind == atomically && op.selector != nil:
+		return errorf(wire.Invalid, "%v: %v", op, op.selector.check(op.kind))
 	case op.kind == atomically:
 		return g.prepareTransaction(ctx, r, &Transaction{Ops: op.payload.([]Op)}, false)
 	case op.kind.method == "" || g.client.exactlyOnce:
@@ -42,6 +44,7 @@ func (g *Graph) prepare(ctx context.Context, r *request, op Op) error {
 	}
 	r.method = op.kind.method
 	r.params = m.b
+	r.selectsEdges = m.selectsEdges
 	return nil
 }
 
@@ -61,14 +64,23 @@ func (op Op) outcome(result Value, err error) (yes bool, _ error) {
 	if !ok || op.kind.method == "" || len(conflict.Conflicts) == 0 {
 		return false, err
 	}
-	switch reason := conflict.Conflicts[0].Reason; {
-	case op.kind == cas:
+	if op.kind == cas {
 		return false, nil
-	case strings.HasSuffix(reason, "not found"):
-		return false, errorf(wire.NotFound, "%s", reason)
-	default:
-		return false, errorf(wire.Invalid, "%s", reason)
 	}
+	reason := conflict.Conflicts[0].Reason
+	code := wire.Code(stringOf(mp.Field(tupleOf(mp.Field(result, "conflicts"))[0], "code")))
+	if code == "" {
+		code = legacyCode(reason)
+	}
+	return false, errorf(code, "%s", reason)
+}
+
+// legacyCode stands in for the code of a failed op, from a server that sends only its text.
+func legacyCode(reason string) wire.Code {
+	if strings.HasSuffix(reason, "not found") {
+		return wire.NotFound
+	}
+	return wire.Invalid
 }
 
 func (g *Graph) apply(ctx context.Context, op Op) error {
@@ -99,7 +111,8 @@ func (g *Graph) MergeEdge(ctx context.Context, source, target string, properties
 	return g.Apply(ctx, MergeEdge(source, target, properties))
 }
 
-// RemoveEdge applies the Op of that name.
+// RemoveEdge removes every edge from source to target. To choose among them, Apply
+// the Op of that name with Op.OfType, Op.Where or Op.AtIndex.
 func (g *Graph) RemoveEdge(ctx context.Context, source, target string) error {
 	return g.apply(ctx, RemoveEdge(source, target))
 }
@@ -114,13 +127,15 @@ func (g *Graph) AddEmbedding(ctx context.Context, id string, vector []float32) e
 	return g.apply(ctx, AddEmbedding(id, vector))
 }
 
-// A BatchResult counts the ops of a batch that succeeded.
+// A BatchResult counts the ops of a batch that succeeded, and in RemovedEdges the
+// edges that its RemoveEdge ops removed.
 type BatchResult struct {
 	AddedNodes   int      `json:"added_nodes"`
 	AddedEdges   int      `json:"added_edges"`
 	RemovedNodes int      `json:"removed_nodes"`
 	RemovedEdges int      `json:"removed_edges"`
 	Errors       []string `json:"errors"` // each as "op[3]: cause"
+	Codes        []string `json:"codes"`  // the Error.Code of each of Errors; nil from an older server
 }
 
 // BatchUpdate applies ops in one request. Each stands alone, and those that fail
@@ -131,6 +146,7 @@ func (g *Graph) BatchUpdate(ctx context.Context, ops ...Op) (result BatchResult,
 	if m.err != nil {
 		return result, errorf(wire.Invalid, "%v", m.err)
 	}
+	m.value("codes", true)
 	err = g.Call(ctx, "BatchUpdate", Value(m.b), &result)
 	return result, err
 }

@@ -70,6 +70,30 @@ async def test_an_endless_source_stops_when_nothing_can_succeed(write, db, graph
     assert f"0 of {len(failures)} operations" in str(caught.value)
 
 
+async def test_a_write_stops_at_the_memory_limit(start_server):
+    def source():
+        return (op.add_node(str(i), {"text": "x" * 1000}) for i in range(300_000))
+
+    server = start_server("--max-memory", "64MiB")
+    with graphd.Client(server.addr, secret=SECRET) as db, pytest.raises(graphd.BulkError) as blocking:
+        db.write(source())
+    async with graphd.AsyncClient(server.addr, secret=SECRET) as adb:
+        with pytest.raises(graphd.BulkError) as concurrent:
+            await adb.write(source())
+        assert await adb.node_count() == max(blocking.value.written, concurrent.value.written)
+    for error in (blocking.value, concurrent.value):
+        assert error.stopped and isinstance(error.__cause__, graphd.MemoryLimitError)
+        assert error.failures[0].error.code == "memory_limit"
+        assert len(error.failures) < 5000  # about a window
+
+
+async def test_failures_from_an_older_server_have_no_code(adb, proxy):
+    proxy.plan["BatchUpdate"] = [{"result": {"errors": ["op[1]: Target node 'x' not found"]}}]
+    with pytest.raises(graphd.BulkError) as caught:
+        await adb.write([op.add_node("a"), op.add_edge("a", "x")])
+    assert [(f.position, f.error.code) for f in caught.value.failures] == [(1, "")]
+
+
 async def test_what_a_failing_source_gave_is_written(write, db):
     def source():
         yield from nodes(10)

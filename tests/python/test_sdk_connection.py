@@ -340,5 +340,5 @@ def test_whitespace_around_a_secret_is_named_and_never_trimmed(server):
     db = graphd.Client(server.addr, secret=SECRET + "\n")
     with db, pytest.raises(graphd.AuthenticationError, match="ends with whitespace"):
         db.ping()
-    request = Endpoint(server.addr, "secret\n", False).frame({"method": "Ping"}, msgpack.packb)[1]
+    request = Endpoint(server.addr, "secret\n", False).frame(1, {"method": "Ping"}, msgpack.packb)
     assert hmac.digest(b"secret\n", b"1", "sha256").hex().encode() in request

@@ -142,7 +142,7 @@ def test_a_value_that_python_cannot_hold_fails_only_its_call(db):
 def test_batch_update(db):
     result = db.batch_update([op.add_node("a"), op.add_edge("a", "x"), op.progress("load", 0, 2)])
     assert conforms(result, graphd.types.BatchResult)["errors"] == ["op[1]: Target node 'x' not found"]
-    assert (result["added_nodes"], db.get_progress("load")) == (1, 2)
+    assert (result["added_nodes"], result["codes"], db.get_progress("load")) == (1, ["not_found"], 2)
 
 
 def test_graphs_and_unions(triangle, graph_name):
@@ -220,6 +220,8 @@ def test_retrieval(triangle):
     assert (db.degrees(["a", "z"], "out"), db.neighbors_batch(["b", "z"], "in")) == ([2, None], [["a"], None])
     assert (db.create_index("name"), db.create_index("name"), db.list_indexes()) == (True, False, ["name"])
     assert db.find_nodes({"name": "ccc"}, label="U") == {"c": {"type": "U", "name": "ccc"}}
+    with pytest.raises(graphd.InvalidError):
+        db.find_nodes({"name": {"$gt": "a"}})
     assert (db.drop_index("name"), db.list_indexes()) == (True, [])
     db.write([op.add_embedding("a", [1, 0]), op.add_embedding("c", [0, 1])])
     assert db.semantic_search([0, 2], 1) == [("c", pytest.approx(1))]

@@ -84,7 +84,13 @@ def test_transact_options(db):
     edge = [op.add_edge("a", "b", create_missing=True)]
     first = db.transact(edge, request_id="once", counts=True)
     assert first["counts"]["created_ends"] == 2
-    assert (db.transact(edge, request_id="once")["version"], db.edge_count()) == (first["version"], 1)
+    again = db.transact(edge, request_id="once")
+    assert (again["version"], again["repeated"], "repeated" in first, db.edge_count()) == (
+        first["version"],
+        True,
+        False,
+        1,
+    )
     with pytest.raises(graphd.ConflictError, match="leader"):
         db.transact(edge, leader_id="an old one")
     with pytest.raises(graphd.InvalidError, match="empty"):
@@ -105,6 +111,7 @@ async def test_a_lost_commit_is_applied_exactly_once(adb, proxy, graph_name, fat
     async with adb.transaction(graph_name if own_id else None) as tx:
         tx.add_edge("a", "b", create_missing=True)
     assert proxy.methods() == ["Flush", *methods]
+    assert "repeated" not in tx.commit
     assert (await adb.edge_count(), (await adb.commit_status(tx.commit["request_id"]))["status"]) == (1, "committed")
 
 
@@ -139,3 +146,11 @@ def test_other_orders_of_reads_and_writes_commit(db):
         tx.add_node("b", tx.get_node("a"))
         tx.add_edge("a", "b")
     assert db.nodes() == {"a": {"n": 90, "paid": True}, "b": {"n": 100}}
+
+
+async def test_a_lost_reply_hides_neither_a_repeat_nor_another_graph(db, adb, proxy, graph_name):
+    db.transact([op.add_node("a")], request_id=graph_name)
+    proxy.plan["Transact"] = [CUT_AFTER, None, CUT_AFTER]
+    assert (await adb.transact([op.add_node("b")], request_id=graph_name))["repeated"]
+    with pytest.raises(graphd.InvalidError, match="graph"):
+        await adb.graph("__commons__").transact([op.add_node("b")], request_id=graph_name)

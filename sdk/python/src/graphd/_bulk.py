@@ -12,7 +12,16 @@ from typing import Any, NamedTuple
 
 from ._channel import Handle
 from ._codec import new_packer, unpack
-from ._errors import BulkError, Failure, GraphdError, InvalidError, OperationError, OutcomeUnknownError, TooLargeError
+from ._errors import (
+    BulkError,
+    Failure,
+    GraphdError,
+    InvalidError,
+    MemoryLimitError,
+    OperationError,
+    OutcomeUnknownError,
+    TooLargeError,
+)
 from ._operations import encode, join
 from ._pipeline import Effect
 from .types import Operation
@@ -29,6 +38,8 @@ _log = logging.getLogger("graphd")
 class _Batch(NamedTuple):
     positions: list[int]
     encoded: list[bytes]
+    effect: Effect
+    selects: bool
 
 
 class BulkWriter:
@@ -44,7 +55,7 @@ class BulkWriter:
         self._handle = handle
         self._window = window
         self._on_failure = on_failure
-        self._waiting: deque[tuple[int, bytes, bool]] = deque()
+        self._waiting: deque[tuple[int, bytes, bool, bool]] = deque()
         self._unreported: deque[Failure] = deque()
 
         self._pack = new_packer()
@@ -61,11 +72,11 @@ class BulkWriter:
         position = self._taken
         self._taken += 1
         try:
-            encoded, repeatable = encode(operation, self._pack)
+            encoded, repeatable, selects = encode(operation, self._pack)
         except InvalidError as error:
             self._unreported.append(Failure(position, operation, error))
             return True
-        self._waiting.append((position, encoded, repeatable))
+        self._waiting.append((position, encoded, repeatable, selects))
         self._bytes_taken += len(encoded)
         if self._bytes_taken + len(encoded) > _BATCH_BYTES:
             self._bytes_taken = 0
@@ -127,26 +138,28 @@ class BulkWriter:
 
     def _send_waiting(self) -> None:
         while self._waiting and len(self._in_flight) < self._window:
-            batch, effect = self._next_batch()
+            batch = self._next_batch()
             if self.stopped_by:
                 self._fail(batch, GraphdError(f"not sent, after this: {self.stopped_by}"))
                 continue
+            params = {"operations_msgpack": join(batch.encoded), "codes": True}
             try:
-                future = self._handle._submit(effect, "BatchUpdate", {"operations_msgpack": join(batch.encoded)})
+                future = self._handle._submit(batch.effect, "BatchUpdate", params, batch.selects)
             except GraphdError as error:
                 self._refused(batch, error)
             else:
                 self._in_flight.add(future)
                 future.add_done_callback(functools.partial(self._on_reply, batch))
 
-    def _next_batch(self) -> tuple[_Batch, Effect]:
+    def _next_batch(self) -> _Batch:
         waiting = self._waiting
         positions = []
         parts = []
         size = 0
         all_repeatable = True
+        any_selects = False
         for _ in range(min(len(waiting), _BATCH_OPERATIONS)):
-            position, encoded, repeatable = waiting[0]
+            position, encoded, repeatable, selects = waiting[0]
             if size and size + len(encoded) > _BATCH_BYTES:
                 break
             waiting.popleft()
@@ -154,22 +167,29 @@ class BulkWriter:
             parts.append(encoded)
             size += len(encoded)
             all_repeatable &= repeatable
-        return _Batch(positions, parts), Effect.REPEATABLE if all_repeatable else Effect.ONCE
+            any_selects |= selects
+        return _Batch(positions, parts, Effect.REPEATABLE if all_repeatable else Effect.ONCE, any_selects)
 
     def _on_reply(self, batch: _Batch, future: asyncio.Future[Any]) -> None:
         self._in_flight.remove(future)
         if future.cancelled():
             return
         try:
-            refusals = future.result()["errors"]
+            result = future.result()
         except GraphdError as error:
             self._refused(batch, error)
             return
+        refusals = result["errors"]
+        codes = result.get("codes") or [""] * len(refusals)  # an older server sends none
         self._written += len(batch.encoded) - len(refusals)
-        for refusal in refusals:
+        for refusal, code in zip(refusals, codes, strict=True):
             match = _REFUSAL.fullmatch(refusal)
             assert match, refusal
-            self._fail_one(batch, int(match[1]), OperationError(match[2]))
+            failure = OperationError(match[2])
+            failure.code = code
+            self._fail_one(batch, int(match[1]), failure)
+            if code == MemoryLimitError.code:
+                self.stopped_by = self.stopped_by or MemoryLimitError(match[2])
 
     def _refused(self, batch: _Batch, error: GraphdError) -> None:
         if not isinstance(error, OutcomeUnknownError | TooLargeError | InvalidError):  # every batch would fail

@@ -75,12 +75,15 @@ class Handle:
         self._stale = False
         self._plain = True
 
-    def _submit(self, effect: Effect, method: str, params: dict[str, Any]) -> asyncio.Future[Any]:
+    def _submit(
+        self, effect: Effect, method: str, params: dict[str, Any], selects: bool = False
+    ) -> asyncio.Future[Any]:
+        """`selects` says that params hold an edge selector, which must not reach an older server."""
         given = {name: value for name, value in params.items() if value is not None}
         request: dict[str, Any] = {"graph": self._graph, "method": method, "params": given, "plain": self._plain}
         if self._stale:
             request["stale"] = True
-        return self._channel.pipeline().submit(request, effect, self._timeout)
+        return self._channel.pipeline().submit(request, effect, self._timeout, selects)
 
     def _read(self, method: str, **params: Any) -> asyncio.Future[Any]:
         return self._submit(Effect.READ, method, params)

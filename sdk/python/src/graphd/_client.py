@@ -19,6 +19,7 @@ from ._errors import ConflictError, Failure, GraphdError, InvalidError
 from ._pipeline import Effect
 from ._queries import QueryMethods
 from ._reads import ReadMethods
+from ._selectors import request_selects
 from ._streams import AsyncView, FeedMethods, ScanMethods
 from ._transactions import AsyncTransaction, CommitMethods, retry_pause
 from ._writes import WriteMethods
@@ -92,7 +93,8 @@ class AsyncClient(AdminMethods, WriteMethods, ReadMethods, QueryMethods, CommitM
 
     async def call(self, method: str, params: types.Fields | None = None) -> Any:
         """Calls any method of the protocol. It is never sent again once it may have arrived."""
-        return await self._submit(Effect.ONCE, method, with_maps(params or {}))
+        given = with_maps(params or {})
+        return await self._submit(Effect.ONCE, method, given, request_selects(method, given))
 
     async def write(
         self,
@@ -104,7 +106,8 @@ class AsyncClient(AdminMethods, WriteMethods, ReadMethods, QueryMethods, CommitM
         """Streams operations, in order, with at most `window` batches of 60 kB unanswered. Returns how many it applied.
 
         A failed operation does not stop the others. Each is passed to `on_failure`; without that, BulkError
-        lists them at the end. An error that would fail every operation stops the write, with BulkError.
+        lists them at the end. An error that would fail every operation, or the server's memory limit,
+        stops the write with BulkError.
         """
         writer = BulkWriter(self, window, on_failure)
         await writer.start()

@@ -12,8 +12,8 @@ from ._endpoint import Address, Endpoint
 from ._errors import AuthenticationError
 
 _NOT_GRAPHD = "it does not answer as graphd does (is this its --tcp-addr, and do both sides agree about TLS?)"
-# An HTTP port, given by mistake, says nothing until a line ends.
-_HANDSHAKE = {"method": "Ping", "params": {"": "\n"}}
+# An HTTP port, given by mistake, says nothing until a line ends. So the id is a newline's byte.
+_HANDSHAKE_ID = ord("\n")
 
 
 class Connection(asyncio.Protocol):
@@ -74,7 +74,7 @@ async def connect(endpoint: Endpoint, address: Address) -> Connection:
     except (ssl.SSLError, ConnectionResetError) as error:
         raise ConnectionError(_NOT_GRAPHD) from error
     try:
-        connection.transport.write(endpoint.frame(_HANDSHAKE, pack)[1])
+        connection.transport.write(endpoint.frame(_HANDSHAKE_ID, {"method": "Ping", "params": {}}, pack))
         _check_handshake(await answers.get(), endpoint, address)
     except BaseException:
         connection.drop()

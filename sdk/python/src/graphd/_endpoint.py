@@ -76,7 +76,7 @@ class Endpoint:
         self.reached = False  # whether any server has ever answered
         self.version: tuple[int, float] | None = None  # one that the server has passed, and when that was seen
         self._secret = os.fsencode(os.environ.get("GRAPH_SERVICE_AUTH_SECRET", "") if secret is None else secret)
-        self._ids = itertools.count(1)
+        self.request_numbers = itertools.count(1)
 
     def secret_advice(self) -> str:
         """Says what to do about a refused secret. It is never trimmed, since a server's may have whitespace too."""
@@ -84,9 +84,8 @@ class Endpoint:
             return "the secret starts or ends with whitespace, such as a file's last newline; strip() it"
         return "check secret= or GRAPH_SERVICE_AUTH_SECRET"
 
-    def frame(self, request: dict[str, Any], pack: Callable[[Any], bytes]) -> tuple[int, bytes]:
-        """Numbers, signs and encodes a request."""
-        number = next(self._ids)
+    def frame(self, number: int, request: dict[str, Any], pack: Callable[[Any], bytes]) -> bytes:
+        """Signs and encodes a request."""
         token = hmac.digest(self._secret, b"%d" % number, "sha256").hex()
         try:
             body = pack({"id": number, "auth_token": token, **request})
@@ -94,4 +93,4 @@ class Endpoint:
             raise InvalidError(f"{request['method']}: {explain(error, request['params'])}") from error
         if len(body) > _MAX_FRAME:
             raise InvalidError(f"{request['method']}: a request of {len(body)} bytes is more than any server takes")
-        return number, len(body).to_bytes(4, "big") + body
+        return len(body).to_bytes(4, "big") + body

@@ -25,7 +25,7 @@ class AuthenticationError(GraphdError):
 
 
 class UnknownMethodError(GraphdError):
-    """The server has no such method."""
+    """The server has no such method, or is too old for an edge selector."""
 
     code = "unknown_method"
 
@@ -112,7 +112,7 @@ class ClosedError(GraphdError):
 
 
 class OperationError(GraphdError):
-    """The server refused one operation of a bulk write."""
+    """The server refused one operation of a bulk write. `code` says why, unless the server is too old to."""
 
 
 class Failure(NamedTuple):

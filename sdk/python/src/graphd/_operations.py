@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from . import _selectors
 from ._arguments import several, with_maps
 from ._codec import PACK_ERRORS, explain, new_packer, snapshot, unpack
 from ._errors import InvalidError
@@ -14,15 +15,23 @@ from .types import Operation
 _REPEATABLE = ("add_node", "merge_node", "remove_node", "merge_edge", "remove_edge", "add_embedding")
 
 
-def encode(operation: Operation, pack: Callable[[Any], bytes]) -> tuple[bytes, bool]:
-    """Returns the encoded operation and whether it may be sent twice, or raises InvalidError."""
+def encode(operation: Operation, pack: Callable[[Any], bytes]) -> tuple[bytes, bool, bool]:
+    """Returns the encoded operation, whether it may be sent twice and whether it has a selector.
+
+    It raises InvalidError. The result is a plain tuple because `write` calls this for every operation.
+    """
+    selects = False
     repeatable = True  # the server refuses a malformed operation every time
     if type(operation) is dict or isinstance(operation, Mapping):
         if "conditions" in operation or type(operation.get("properties")) is not dict:
             operation = with_maps(operation)
-        repeatable = operation.get("op") in _REPEATABLE
+        name = operation.get("op")
+        repeatable = name in _REPEATABLE
+        if name in _selectors.EDGE_OPERATIONS and _selectors.has_selector(operation):
+            selects = True
+            repeatable = _selectors.is_repeatable(operation)
     try:
-        return pack(operation), repeatable
+        return pack(operation), repeatable, selects
     except PACK_ERRORS as error:
         raise InvalidError(explain(error, operation)) from error
 
@@ -37,14 +46,16 @@ class EncodedOperations(Iterable[Operation]):
 
     def __init__(self, operations: Iterable[Operation]) -> None:
         self.effect = Effect.REPEATABLE
+        self.selects = False
         pack = new_packer()
         parts = []
         for position, operation in enumerate(several(operations)):
             try:
-                encoded, repeatable = encode(operation, pack)
+                encoded, repeatable, selects = encode(operation, pack)
             except InvalidError as error:
                 raise InvalidError(f"operations[{position}]: {error}") from error
             parts.append(encoded)
+            self.selects |= selects
             if not repeatable:
                 self.effect = Effect.ONCE
         self.encoded = join(parts)

@@ -17,6 +17,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
+from . import _selectors
 from ._codec import new_packer, unpack
 from ._connection import Connection, connect
 from ._endpoint import Endpoint
@@ -28,6 +29,7 @@ from ._errors import (
     InternalError,
     OutcomeUnknownError,
     UnavailableError,
+    UnknownMethodError,
     from_reply,
 )
 
@@ -58,6 +60,8 @@ class _Call:
     method: str
     effect: Effect
     future: asyncio.Future[Any]
+    timeout: float | None
+    selects: bool  # it has an edge selector
     timer: asyncio.TimerHandle | None = None
     sent: bool = False  # and not yet answered
     in_doubt: bool = False  # an earlier attempt may have been applied
@@ -81,6 +85,16 @@ class _Call:
             self.timer.cancel()
 
 
+def _fail_unless_supported(call: _Call, health: asyncio.Future[Any]) -> None:
+    """An older server would ignore the call's selector, and remove or overwrite other edges."""
+    if health.exception():
+        reason = f"asking whether the server can choose among edges failed: {health.exception()}"
+        call.fail(UnavailableError(f"{call.method} was not sent, since {reason}"))
+    elif _selectors.FEATURE not in health.result().get("features", ()):
+        reason = "this server is too old to choose among edges by type, conditions or index; upgrade it"
+        call.fail(UnknownMethodError(f"{call.method} was not sent: {reason}"))
+
+
 class Pipeline:
     """It belongs to the event loop on which it was made."""
 
@@ -93,20 +107,29 @@ class Pipeline:
         self._held: list[_Call] = []  # a refused call, and the writes that were answered after it
         self._connection: Connection | None = None
         self._connecting: asyncio.Task[None] | None = None
+        self._health: asyncio.Future[Any] | None = None  # of this connection's server, once a selector needs it
         self._flush_due = False
         self._draining = self._closed = False
         self._failures = 0  # since the last good reply
         self._last_error = ""  # the latest of them
 
-    def submit(self, request: dict[str, Any], effect: Effect, timeout: float | None) -> asyncio.Future[Any]:
-        call = _Call(*self._endpoint.frame(request, self._pack), request["method"], effect, self._loop.create_future())
-        if timeout is not None:
-            call.timer = self._loop.call_later(timeout, self._expire, call, timeout)
+    def submit(
+        self, request: dict[str, Any], effect: Effect, timeout: float | None, selects: bool
+    ) -> asyncio.Future[Any]:
+        call = self._new_call(request, effect, timeout, selects)
         self._queued.append(call)
         if not self._flush_due:  # all the calls of one turn of the loop share a write
             self._flush_due = True
             self._loop.call_soon(self._flush)
         return call.future
+
+    def _new_call(self, request: dict[str, Any], effect: Effect, timeout: float | None, selects: bool) -> _Call:
+        number = next(self._endpoint.request_numbers)
+        frame = self._endpoint.frame(number, request, self._pack)
+        call = _Call(number, frame, request["method"], effect, self._loop.create_future(), timeout, selects)
+        if timeout is not None:
+            call.timer = self._loop.call_later(timeout, self._expire, call, timeout)
+        return call
 
     def close(self) -> None:
         self._closed = True
@@ -130,16 +153,42 @@ class Pipeline:
             if self._queued and self._connecting is None:
                 self._connecting = self._loop.create_task(self._connect())
         else:
-            frames = []
-            while self._queued:
-                call = self._queued.popleft()
-                if call.future.done():
-                    call.stop_timer()
-                else:
-                    call.sent = True
-                    self._sent.append(call)
-                    frames.append(call.frame)
-            self._connection.transport.write(b"".join(frames))
+            self._connection.transport.write(b"".join(self._take_frames()))
+
+    def _take_frames(self) -> list[bytes]:
+        """Marks queued calls as sent, up to the first selector that the server is not yet known to understand."""
+        frames = []
+        while self._queued:
+            call = self._queued[0]
+            if call.selects and not call.future.done():
+                if self._health is None:
+                    self._queue_health_first(call.timeout)
+                    continue
+                if not self._health.done():
+                    break  # the calls behind it wait too, so their order holds
+                _fail_unless_supported(call, self._health)
+                if self._health.exception():
+                    self._health = None  # the next selector asks again
+            self._queued.popleft()
+            if call.future.done():
+                call.stop_timer()
+            else:
+                call.sent = True
+                self._sent.append(call)
+                frames.append(call.frame)
+        return frames
+
+    def _queue_health_first(self, timeout: float | None) -> None:
+        """Each connection asks, since the next may reach an older member of a cluster."""
+        call = self._new_call({"method": "Health", "params": {}}, Effect.READ, timeout, selects=False)
+        self._queued.appendleft(call)
+        self._health = call.future
+        self._health.add_done_callback(self._on_health)
+
+    def _on_health(self, health: asyncio.Future[Any]) -> None:
+        if not health.cancelled():
+            health.exception()  # or asyncio would log one that no call is left to report
+            self._flush()
 
     def _on_frame(self, frame: bytearray) -> None:
         if not self._sent:
@@ -197,6 +246,9 @@ class Pipeline:
     def _disconnect(self) -> None:
         if self._connection:
             self._connection.drop()
+        if self._health:
+            self._health.cancel()
+        self._health = None
         self._connection = None
         self._draining = False
 

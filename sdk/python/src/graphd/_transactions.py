@@ -16,7 +16,7 @@ from ._channel import Handle
 from ._codec import snapshot
 from ._errors import ClosedError, ConflictError, GraphdError, InvalidError, OutcomeUnknownError, UnavailableError
 from ._operations import EncodedOperations, snapshots
-from ._pipeline import backoff
+from ._pipeline import Effect, backoff
 
 _P = ParamSpec("_P")
 _NODE_WRITES = ("add_node", "merge_node", "remove_node", "cas")
@@ -36,19 +36,22 @@ class CommitMethods(Handle):
         """Applies all the operations exactly once, or none of them and raises ConflictError.
 
         After a lost reply it asks the server. OutcomeUnknownError, which names the request id, is left
-        for when no server can tell in time. Your own `request_id` makes a repeat of the call harmless too.
+        for when no server can tell in time. Your own `request_id` makes a repeat of the call harmless too:
+        its result has `repeated` set. Using that id on another graph is an InvalidError.
         """
+        batch = EncodedOperations.of(operations)
         params = {
-            "operations": list(EncodedOperations.of(operations)),
+            "operations": list(batch),
             "preconditions": snapshots(preconditions) or None,
             "leader_id": leader_id,
             "counts": counts,
         }
         if request_id is None:
-            answer = await self._commit_with_new_ids(params)
+            answer = await self._commit_with_new_ids(params, batch.selects)
         else:
-            answer = await self._commit_with_id(request_id, params)
-        self._note_version(answer["version"])
+            answer = await self._commit_with_id(request_id, params, batch.selects)
+        if not answer.get("repeated"):  # whose version may be old
+            self._note_version(answer["version"])
         if answer.pop("status") != "committed":
             reasons = "; ".join(conflict["reason"] for conflict in answer["conflicts"][:3])
             raise ConflictError(f"the transaction did not commit: {reasons}", answer["conflicts"])
@@ -63,21 +66,24 @@ class CommitMethods(Handle):
         self._channel.endpoint.version = version, time.monotonic()
         return version
 
+    async def _recent_version(self) -> int:
+        """Returns a version that was durable before now, and seldom has to ask for it."""
+        seen = self._channel.endpoint.version
+        if seen and time.monotonic() - seen[1] < _VERSION_TTL:
+            return seen[0]
+        return self._note_version((await self._read("Version"))["version"])
+
     def _deadline(self) -> float:
         return math.inf if self._timeout is None else time.monotonic() + self._timeout
 
-    async def _commit_with_new_ids(self, params: dict[str, Any]) -> Any:
+    async def _commit_with_new_ids(self, params: dict[str, Any], selects: bool) -> Any:
         deadline = self._deadline()
         failures = 0
-        seen = self._channel.endpoint.version
-        if seen and time.monotonic() - seen[1] < _VERSION_TTL:
-            min_version = seen[0]
-        else:
-            min_version = self._note_version((await self._read("Version"))["version"])
+        min_version = await self._recent_version()
         while True:
             request_id = uuid.uuid4().hex
             try:
-                return await self._once("Transact", request_id=request_id, **params)
+                return await self._submit(Effect.ONCE, "Transact", params | {"request_id": request_id}, selects)
             except UnavailableError:
                 if time.monotonic() >= deadline:
                     raise
@@ -100,20 +106,26 @@ class CommitMethods(Handle):
             raise OutcomeUnknownError(f"{doubt}: the log no longer reaches version {min_version}", request_id)
         return status
 
-    async def _commit_with_id(self, request_id: str, params: dict[str, Any]) -> Any:
+    async def _commit_with_id(self, request_id: str, params: dict[str, Any], selects: bool) -> Any:
         """Sends the caller's id again instead of calling CommitStatus, which would ban it for good."""
         deadline = self._deadline()
         failures = 0
         doubt = None
+        min_version = await self._recent_version()
         while True:
             try:
-                return await self._once("Transact", request_id=request_id, **params)
+                answer = await self._submit(Effect.ONCE, "Transact", params | {"request_id": request_id}, selects)
             except GraphdError as error:
                 doubt = error if isinstance(error, OutcomeUnknownError) else doubt
-                if doubt is None:
+                if doubt is None or isinstance(error, InvalidError):  # an invalid request was so the first time too
                     raise
                 if time.monotonic() >= deadline or not isinstance(error, OutcomeUnknownError | UnavailableError):
                     raise OutcomeUnknownError(f"request id {request_id}: {doubt}", request_id) from error
+            else:
+                # The server also marks a repeat when this call's lost attempt committed, which was after min_version.
+                if doubt and answer["version"] > min_version:
+                    answer.pop("repeated", None)
+                return answer
             failures += 1
             await asyncio.sleep(backoff(failures))
 

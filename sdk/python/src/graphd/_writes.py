@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import cast
+from typing import Any, cast
 
 from . import types
 from ._arguments import as_map, as_properties, strings, vector, with_maps
 from ._channel import Handle
 from ._operations import EncodedOperations
 from ._pipeline import Effect
+from ._selectors import Default, is_repeatable, selector
 
 
 class WriteMethods(Handle):
@@ -38,22 +39,45 @@ class WriteMethods(Handle):
         )
 
     async def merge_edge(
-        self, source: str, target: str, fields: types.Fields | None = None, *, create_missing: bool = False
+        self,
+        source: str,
+        target: str,
+        fields: types.Fields | None = None,
+        *,
+        create_missing: bool = False,
+        conditions: types.Fields | None = None,
     ) -> bool:
-        """Sets fields on the oldest such edge with the same `type`, or else adds one. True if it added one."""
-        return bool(
-            await self._repeatable(
-                "MergeEdge",
-                source_id=source,
-                target_id=target,
-                properties=as_properties(fields),
-                create_missing=create_missing,
-            )
-        )
+        """Sets fields on the oldest such edge with the same `type`, or else adds one. True if it added one.
 
-    async def remove_edge(self, source: str, target: str) -> None:
-        """Removes every edge from source to target."""
-        await self._repeatable("RemoveEdge", source_id=source, target_id=target)
+        With `conditions`, the edge's fields must also equal those, and an added edge gets them too.
+        """
+        params = {
+            "source_id": source,
+            "target_id": target,
+            "properties": as_properties(fields),
+            "create_missing": create_missing,
+        }
+        return bool(await self._write_edges("MergeEdge", params, selector(conditions=conditions)))
+
+    async def remove_edge(
+        self,
+        source: str,
+        target: str,
+        *,
+        type: object = Default.ANY_TYPE,
+        conditions: types.Fields | None = None,
+        index: int | None = None,
+    ) -> None:
+        """Removes the edges from source to target: all, or those that pass all that is given.
+
+        `type` and `conditions` must equal the edge's fields. `index` is its position in `get_edges`.
+        """
+        params = {"source_id": source, "target_id": target}
+        await self._write_edges("RemoveEdge", params, selector(type, conditions, index))
+
+    async def _write_edges(self, method: str, params: dict[str, Any], chosen: dict[str, Any]) -> Any:
+        effect = Effect.REPEATABLE if is_repeatable(chosen) else Effect.ONCE
+        return await self._submit(effect, method, params | with_maps(chosen), bool(chosen))
 
     async def compare_and_set(self, node_id: str, conditions: types.Fields, updates: types.Fields) -> bool:
         """Sets `updates` if each condition equals its field, and says whether it did. A missing field equals None."""
@@ -67,8 +91,8 @@ class WriteMethods(Handle):
     async def batch_update(self, operations: Iterable[types.Operation]) -> types.BatchResult:
         """Applies operations in one request; each may fail alone. `write` takes any number of them."""
         batch = EncodedOperations.of(operations)
-        result = await self._submit(batch.effect, "BatchUpdate", {"operations_msgpack": batch.encoded})
-        return cast(types.BatchResult, result)
+        params = {"operations_msgpack": batch.encoded, "codes": True}
+        return cast(types.BatchResult, await self._submit(batch.effect, "BatchUpdate", params, batch.selects))
 
     async def clear(self) -> None:
         """Removes every node and edge. Index definitions stay."""
@@ -115,9 +139,20 @@ class WriteMethods(Handle):
             "TxnAddEdge", txn_id=txn_id, source_id=source, target_id=target, properties=as_properties(properties)
         )
 
-    async def txn_remove_edge(self, txn_id: str, source: str, target: str) -> None:
+    async def txn_remove_edge(
+        self,
+        txn_id: str,
+        source: str,
+        target: str,
+        *,
+        type: object = Default.ANY_TYPE,
+        conditions: types.Fields | None = None,
+        index: int | None = None,
+    ) -> None:
         """Stages `remove_edge`."""
-        await self._once("TxnRemoveEdge", txn_id=txn_id, source_id=source, target_id=target)
+        chosen = with_maps(selector(type, conditions, index))
+        params = {"txn_id": txn_id, "source_id": source, "target_id": target}
+        await self._submit(Effect.ONCE, "TxnRemoveEdge", params | chosen, bool(chosen))
 
     async def txn_compare_and_set(
         self, txn_id: str, node_id: str, conditions: types.Fields, updates: types.Fields

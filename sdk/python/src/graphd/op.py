@@ -1,6 +1,6 @@
 """Operations for `write`, `batch_update` and `transact`. Each is a plain dict in the protocol's form."""
 
-from . import _arguments
+from . import _arguments, _selectors
 from . import types as _types
 
 __all__ = [
@@ -39,10 +39,15 @@ def add_edge(
 
 
 def merge_edge(
-    source: str, target: str, fields: _types.Fields | None = None, *, create_missing: bool = False
+    source: str,
+    target: str,
+    fields: _types.Fields | None = None,
+    *,
+    create_missing: bool = False,
+    conditions: _types.Fields | None = None,
 ) -> _types.Operation:
-    """Sets fields on the oldest such edge with the same `type`, or else adds one."""
-    return _edge("merge_edge", source, target, fields, create_missing)
+    """Sets fields on the oldest such edge with the same `type` that meets `conditions`, or adds one with both."""
+    return {**_edge("merge_edge", source, target, fields, create_missing), **_selectors.selector(conditions=conditions)}
 
 
 def _edge(name: str, source: str, target: str, properties: _types.Properties, create_missing: bool) -> _types.Operation:
@@ -52,9 +57,16 @@ def _edge(name: str, source: str, target: str, properties: _types.Properties, cr
     return operation
 
 
-def remove_edge(source: str, target: str) -> _types.Operation:
-    """Removes every edge from source to target."""
-    return {"op": "remove_edge", "source": source, "target": target}
+def remove_edge(
+    source: str,
+    target: str,
+    *,
+    type: object = _selectors.Default.ANY_TYPE,
+    conditions: _types.Fields | None = None,
+    index: int | None = None,
+) -> _types.Operation:
+    """Removes the edges from source to target that pass all that is given. `index` counts all of them, oldest first."""
+    return {"op": "remove_edge", "source": source, "target": target, **_selectors.selector(type, conditions, index)}
 
 
 def compare_and_set(node_id: str, conditions: _types.Fields, updates: _types.Fields) -> _types.Operation:

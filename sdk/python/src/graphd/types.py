@@ -26,6 +26,7 @@ class _Health(TypedDict):
 
 class Health(_Health, total=False):
     reason: str
+    features: list[str]
 
 
 class GraphInfo(TypedDict):
@@ -83,12 +84,17 @@ class ClusterStatus(TypedDict, total=False):
     members: list[Member]
 
 
-class BatchResult(TypedDict):
+class _BatchResult(TypedDict):
     added_nodes: int
     added_edges: int
     removed_nodes: int
     removed_edges: int
     errors: list[str]
+
+
+class BatchResult(_BatchResult, total=False):
+    codes: list[str]
+    """The error code of each of `errors`. An older server sends none."""
 
 
 class Node(TypedDict):
@@ -157,6 +163,8 @@ class _Commit(Version):
 
 class Commit(_Commit, total=False):
     counts: Counts
+    repeated: bool
+    """True if an earlier call had committed this `request_id`, so that this one applied nothing; else absent."""
 
 
 class _CommitStatus(TypedDict):
