@@ -19,7 +19,7 @@ var questions = []struct {
 	{"How does os.ReadFile get to a system call?", pathBetween("os.ReadFile", "syscall.Read")},
 	{"What could a change to unicode/utf8.DecodeRune break?", dependents("unicode/utf8.DecodeRune")},
 	{"Which functions matter most, by PageRank?", centralFunctions},
-	{"What is the largest knot of declarations that all depend on each other?", largestKnot},
+	{"What is the largest group of declarations that all depend on each other?", largestComponent},
 }
 
 // ask skips the questions about packages that were not read.
@@ -92,17 +92,17 @@ func centralFunctions(ctx context.Context, g *client.Graph) ([]string, error) {
 	return wrap(names, ","), err
 }
 
-func largestKnot(ctx context.Context, g *client.Graph) ([]string, error) {
-	knots, err := g.StronglyConnectedComponents(ctx)
+func largestComponent(ctx context.Context, g *client.Graph) ([]string, error) {
+	components, err := g.StronglyConnectedComponents(ctx)
 	if err != nil {
 		return nil, err
 	}
-	knot := slices.MaxFunc(knots, func(a, b []string) int { return len(a) - len(b) })
-	if len(knot) == 1 {
+	component := slices.MaxFunc(components, func(a, b []string) int { return len(a) - len(b) })
+	if len(component) == 1 {
 		return nil, nil
 	}
-	first, err := g.NodeProperties(ctx, knot[0]) // imports have no cycles, so a knot lies in one package
-	return []string{fmt.Sprintf("%s declarations of package %v", comma(len(knot)), first.Get("package"))}, err
+	first, err := g.NodeProperties(ctx, component[0]) // imports have no cycles, so a component lies in one package
+	return []string{fmt.Sprintf("%s declarations of package %v", comma(len(component)), first.Get("package"))}, err
 }
 
 // wrap joins words into lines that fit a terminal.
