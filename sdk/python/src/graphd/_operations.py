@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from . import _selectors
 from ._arguments import several, with_maps
 from ._codec import PACK_ERRORS, explain, new_packer, snapshot, unpack
 from ._errors import InvalidError
 from ._pipeline import Effect
+from ._selectors import EDGE_OPERATIONS, has_selector, is_repeatable
 from .types import Operation
 
 _REPEATABLE = ("add_node", "merge_node", "remove_node", "merge_edge", "remove_edge", "add_embedding")
@@ -23,13 +23,13 @@ def encode(operation: Operation, pack: Callable[[Any], bytes]) -> tuple[bytes, b
     selects = False
     repeatable = True  # the server refuses a malformed operation every time
     if type(operation) is dict or isinstance(operation, Mapping):
-        if "conditions" in operation or type(operation.get("properties")) is not dict:
-            operation = with_maps(operation)
         name = operation.get("op")
         repeatable = name in _REPEATABLE
-        if name in _selectors.EDGE_OPERATIONS and _selectors.has_selector(operation):
+        if type(operation.get("properties")) is not dict or "conditions" in operation:
+            operation = with_maps(operation)
+        if name in EDGE_OPERATIONS and has_selector(operation):
             selects = True
-            repeatable = _selectors.is_repeatable(operation)
+            repeatable = is_repeatable(operation)
     try:
         return pack(operation), repeatable, selects
     except PACK_ERRORS as error:

@@ -13,7 +13,7 @@ from ._errors import InvalidError
 
 FEATURE = "edge_selectors"
 EDGE_OPERATIONS = ("remove_edge", "merge_edge")
-_KEYS = ("type", "conditions", "conditions_msgpack", "index")
+_KEYS = frozenset(["type", "conditions", "conditions_msgpack", "index"])
 
 
 class Default(enum.Enum):
@@ -44,7 +44,7 @@ def selector(
 
 
 def has_selector(params: Mapping[str, Any]) -> bool:
-    return any(params[key] is not None for key in params.keys() & _KEYS)
+    return not _KEYS.isdisjoint(params) and any(params.get(key) is not None for key in _KEYS)
 
 
 def operation_selects(operation: object) -> bool:

@@ -47,7 +47,8 @@ def merge_edge(
     conditions: _types.Fields | None = None,
 ) -> _types.Operation:
     """Sets fields on the oldest such edge with the same `type` that meets `conditions`, or adds one with both."""
-    return {**_edge("merge_edge", source, target, fields, create_missing), **_selectors.selector(conditions=conditions)}
+    operation = _edge("merge_edge", source, target, fields, create_missing)
+    return operation if conditions is None else {**operation, "conditions": conditions}
 
 
 def _edge(name: str, source: str, target: str, properties: _types.Properties, create_missing: bool) -> _types.Operation:
