@@ -25,11 +25,17 @@ func connect(t testing.TB, addr string, options ...client.Option) *client.Client
 	return c
 }
 
-// start returns a server and its default graph.
+// start returns a server and its default graph. The test fails if the client sends
+// it a parameter that the catalog lacks.
 func start(t *testing.T, flags ...string) (*testserver.Server, *client.Client, *client.Graph) {
 	t.Helper()
 	t.Parallel()
 	s := testserver.Start(t, flags...)
+	t.Cleanup(func() {
+		if strings.Contains(s.Log(), "does not take the key") {
+			t.Error("the server was sent a parameter that it does not know")
+		}
+	})
 	c := connect(t, s.Addr)
 	return s, c, c.Graph("")
 }

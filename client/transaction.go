@@ -95,9 +95,19 @@ func (e *ConflictError) Error() string {
 // Unwrap returns ErrConflict.
 func (e *ConflictError) Unwrap() error { return ErrConflict }
 
-func conflictOf(result Value) error {
-	conflict := &ConflictError{}
-	return cmp.Or(result.Decode(conflict), error(conflict))
+func conflictsOf(result Value) *ConflictError {
+	return &ConflictError{optionalListOf(mp.Field(result, "conflicts"), conflictOf)}
+}
+
+func conflictOf(v []byte) Conflict {
+	c := Conflict{
+		Reason: stringOf(mp.Field(v, "reason")), Op: stringOf(mp.Field(v, "op")),
+		Index: intOf(mp.Field(v, "index")), ID: stringOf(mp.Field(v, "id")),
+	}
+	if c.Op == "" { // an op's "type" is its selector
+		c.Type = stringOf(mp.Field(v, "type"))
+	}
+	return c
 }
 
 // Transact commits t, or returns a *ConflictError that says why not.
@@ -154,7 +164,7 @@ func (g *Graph) transactOnce(ctx context.Context, t *Transaction) (commit Commit
 	case committed(result):
 		err = result.Decode(&commit)
 	default:
-		err = conflictOf(result)
+		err = conflictsOf(result)
 	}
 	return commit, r.minVersion, err
 }

@@ -3,6 +3,7 @@ package client
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"math"
 	"reflect"
 	"testing"
@@ -32,6 +33,17 @@ func TestValuesComeBackInGoTypes(t *testing.T) {
 		if bad.Decode(new(map[any]any)) == nil {
 			t.Errorf("%.10x was decoded", []byte(bad))
 		}
+	}
+}
+
+func TestAFailedOpKeepsItsCodeAndIsNoPrecondition(t *testing.T) {
+	failed := args{"op": "remove_edge", "type": "T", "reason": "field not found", "code": "too_large"}
+	result, _ := Encode(args{"status": "not_committed", "conflicts": []args{failed}})
+	if _, err := RemoveEdge("a", "b").outcome(result, nil); !errors.Is(err, ErrTooLarge) {
+		t.Errorf("got the error %#v", err)
+	}
+	if got := conflictsOf(result).Conflicts[0]; got.Type != "" {
+		t.Errorf("got the conflict %+v", got)
 	}
 }
 

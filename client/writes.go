@@ -2,7 +2,6 @@ package client
 
 import (
 	"context"
-	"errors"
 	"strings"
 
 	"github.com/graphd/graphd/internal/codec/mp"
@@ -59,10 +58,9 @@ func (op Op) outcome(result Value, err error) (yes bool, _ error) {
 	case committed(result):
 		return op.kind.count == "" || uintOf(mp.Field(mp.Field(result, "counts"), op.kind.count)) > 0, nil
 	}
-	err = conflictOf(result)
-	conflict, ok := errors.AsType[*ConflictError](err)
-	if !ok || op.kind.method == "" || len(conflict.Conflicts) == 0 {
-		return false, err
+	conflict := conflictsOf(result)
+	if op.kind.method == "" || len(conflict.Conflicts) == 0 {
+		return false, conflict
 	}
 	if op.kind == cas {
 		return false, nil

@@ -73,10 +73,12 @@ def stock_upstream(upstream, graph_name):
 
 @pytest.fixture
 def db(server, graph_name):
-    """The SDK's blocking client on an empty graph."""
+    """The SDK's blocking client on an empty graph. The test fails if it sends a parameter that the catalog lacks."""
+    logged = len(server.log())
     with graphd.Client(server.addr, secret=SECRET, graph=graph_name) as client:
         client.create_graph()
         yield client
+    assert "does not take the key" not in server.log()[logged:]
 
 
 @pytest.fixture
