@@ -3,15 +3,19 @@ package client
 import (
 	"errors"
 	"fmt"
+	"log/slog"
+	"reflect"
+	"sync"
 
 	"github.com/graphd/graphd/internal/codec/mp"
 )
 
 // A mapBuilder appends a map of at most 15 pairs, counting them as they come.
 type mapBuilder struct {
-	b      []byte
-	header int
-	err    error
+	b            []byte
+	header       int
+	err          error
+	selectsEdges bool // an op in it has a selector
 }
 
 func openMap(b []byte) mapBuilder { return mapBuilder{b: mp.AppendMap(b, 0), header: len(b)} }
@@ -24,20 +28,43 @@ func (m *mapBuilder) key(name string) []byte {
 
 func (m *mapBuilder) text(name, value string) { m.b = mp.AppendStr(m.key(name), value) }
 
-func (m *mapBuilder) value(name string, value any) {
+// value appends any Go value, and returns its encoding.
+func (m *mapBuilder) value(name string, value any) []byte {
+	m.b = m.key(name)
+	start := len(m.b)
 	var err error
-	m.b, err = appendValue(m.key(name), value)
+	m.b, err = appendValue(m.b, value)
 	if err != nil {
 		m.err = errors.Join(m.err, fmt.Errorf("%s: %w", name, err))
 	}
+	return m.b[start:]
 }
 
-// properties appends value, or {} for nil in any of its Go forms.
+// properties appends value, or {} for nil in any of its Go forms. A Value goes as it is.
 func (m *mapBuilder) properties(name string, value any) {
-	start := len(m.b) + 1 + len(name)
-	m.value(name, value)
-	if encoded, isValue := value.(Value); m.err == nil && mp.Absent(m.b[start:]) && (!isValue || len(encoded) == 0) {
-		m.b = mp.AppendMap(m.b[:start], 0)
+	encoded := m.value(name, value)
+	if m.err != nil || mp.KindOf(encoded) == mp.Map {
+		return
+	}
+	given, _ := value.(Value)
+	switch {
+	case len(given) > 0:
+	case mp.Absent(encoded):
+		m.b = mp.AppendMap(m.b[:len(m.b)-len(encoded)], 0)
+	default:
+		warnNotAMap(name, value)
+	}
+}
+
+var warnedTypes sync.Map // each reflect.Type that warnNotAMap has logged
+
+// warnNotAMap logs once for each type. Such properties are valid, but seldom what was meant.
+func warnNotAMap(name string, value any) {
+	t := reflect.TypeOf(value)
+	_, warned := warnedTypes.LoadOrStore(t, true)
+	if !warned {
+		slog.Warn("graphd: a value that is not a map has no fields, so no type, label or condition matches it; pass a map, a struct or a json.RawMessage",
+			"parameter", name, "type", t.String())
 	}
 }
 
@@ -74,6 +101,9 @@ func (m *mapBuilder) op(op Op, keys opKeys) {
 	if op.flagged {
 		m.b = mp.AppendBool(m.key(op.kind.flag), true)
 	}
+	if op.selector != nil {
+		m.selector(op.selector, op.kind)
+	}
 }
 
 var errEmptyOp = errors.New("the Op is empty: make one with AddNode or its like")
@@ -92,6 +122,7 @@ func (m *mapBuilder) operations(ops []Op) {
 			element.op(op, operationKeys)
 		}
 		m.b = element.b
+		m.selectsEdges = m.selectsEdges || element.selectsEdges
 		if element.err != nil {
 			m.err = fmt.Errorf("operations[%d]: %w", i, element.err)
 			return

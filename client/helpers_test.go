@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"strings"
 	"testing"
 	"time"
 
@@ -13,22 +14,28 @@ import (
 
 type fields = map[string]any
 
-// patience is far more than anything needs, even on a loaded machine.
-const patience = time.Minute
+// longTimeout is far more than anything needs, even on a loaded machine.
+const longTimeout = time.Minute
 
 func connect(t testing.TB, addr string, options ...client.Option) *client.Client {
 	t.Helper()
-	options = append([]client.Option{client.WithSecret(testserver.Secret), client.WithRetry(patience)}, options...)
+	options = append([]client.Option{client.WithSecret(testserver.Secret), client.WithRetry(longTimeout)}, options...)
 	c := must(client.Connect(t.Context(), addr, options...))
 	t.Cleanup(func() { _ = c.Close() })
 	return c
 }
 
-// start returns a server and its default graph.
+// start returns a server and its default graph. The test fails if the client sends
+// it a parameter that the catalog lacks.
 func start(t *testing.T, flags ...string) (*testserver.Server, *client.Client, *client.Graph) {
 	t.Helper()
 	t.Parallel()
 	s := testserver.Start(t, flags...)
+	t.Cleanup(func() {
+		if strings.Contains(s.Log(), "does not take the key") {
+			t.Error("the server was sent a parameter that it does not know")
+		}
+	})
 	c := connect(t, s.Addr)
 	return s, c, c.Graph("")
 }
@@ -53,6 +60,13 @@ func is(t testing.TB, err, want error) {
 	t.Helper()
 	if !errors.Is(err, want) {
 		t.Fatalf("got the error %v, want %v", err, want)
+	}
+}
+
+func mentions(t testing.TB, got any, want string) {
+	t.Helper()
+	if text := fmt.Sprint(got); !strings.Contains(text, want) {
+		t.Errorf("got %s, want it to hold %q", text, want)
 	}
 }
 

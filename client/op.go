@@ -4,13 +4,15 @@ import "fmt"
 
 // An Op describes one write, for Graph.Apply, a Producer, a batch or a transaction.
 //
-// Properties are a map, a struct or a Value; nil means none. They are encoded when
-// the Op is sent, and may be changed after that.
+// Properties are a map, a struct, a json.RawMessage or a Value; nil means none. They
+// are encoded when the Op is sent, and may be changed after that. So Ops that wait
+// together, for a batch or a transaction, must not share a map that is being refilled.
 type Op struct {
 	kind       *opKind
 	id, target string
 	payload    any // the properties, or as kind.shape says
 	flagged    bool
+	selector   *edgeSelector // or nil
 }
 
 type opShape int
@@ -66,12 +68,13 @@ func AddEdge(source, target string, properties any) Op {
 }
 
 // MergeEdge sets fields on the oldest edge from source to target with the same
-// "type" property, or else adds one.
+// "type" property, or else adds one. See Op.Where to choose it by other fields too.
 func MergeEdge(source, target string, properties any) Op {
 	return Op{kind: mergeEdge, id: source, target: target, payload: properties}
 }
 
-// RemoveEdge removes every edge from source to target.
+// RemoveEdge removes every edge from source to target, or those that pass all of
+// Op.OfType, Op.Where and Op.AtIndex.
 func RemoveEdge(source, target string) Op { return Op{kind: removeEdge, id: source, target: target} }
 
 // CompareAndSet sets the fields in updates if each field in conditions equals the

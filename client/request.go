@@ -25,8 +25,9 @@ type request struct {
 	stale         bool
 	repeatable    bool // sending it twice does no harm
 	ordered       bool // its caller may have sent more without waiting for it
+	selectsEdges  bool // it must not go to a server that would ignore its selector
 
-	requestID  []byte // within params, if the Client chose one and may settle by it
+	requestID  []byte // within params, if the Client chose one and can ask CommitStatus about it
 	minVersion uint64 // it cannot commit before this
 
 	id       uint64    // on the connection that carried it, or 0
@@ -42,7 +43,7 @@ type request struct {
 }
 
 func (g *Graph) newRequest(method string, params []byte) *request {
-	return &request{graph: g.name, method: method, params: params, stale: g.stale, repeatable: repeatable[method], done: make(chan struct{}, 1)}
+	return &request{graph: g.name, method: method, params: params, stale: g.stale, repeatable: isRepeatable(method), done: make(chan struct{}, 1)}
 }
 
 // encodeRequest returns a request even with an error.
@@ -54,6 +55,7 @@ func (g *Graph) encodeRequest(method string, params any) (*request, error) {
 		return r, errorf(wire.Invalid, "%s: params: %v", method, err)
 	case mp.KindOf(encoded) == mp.Map:
 		r.params = encoded
+		r.selectsEdges = selectsEdges(method, encoded)
 	case !mp.Absent(encoded):
 		return r, errorf(wire.Invalid, "%s: params must be a map, not %v", method, mp.KindOf(encoded))
 	}
@@ -62,7 +64,8 @@ func (g *Graph) encodeRequest(method string, params any) (*request, error) {
 
 func (r *request) finish(result Value, err error) {
 	done := r.done // r may be reused as soon as it is finished
-	r.result, r.err = result, err
+	r.result = result
+	r.err = err
 	r.state.Store(finished)
 	signal(done)
 }
@@ -85,7 +88,8 @@ func (r *request) wait(ctx context.Context) (Value, error) {
 		select {
 		case <-r.done:
 		case <-ctx.Done():
-			if state := r.state.Load(); state != finished && r.state.CompareAndSwap(state, abandoned) {
+			state := r.state.Load()
+			if state != finished && r.state.CompareAndSwap(state, abandoned) {
 				return nil, r.failure(state, ctx.Err())
 			}
 		}

@@ -17,6 +17,7 @@ type Transaction struct {
 	Preconditions []Precondition
 	// RequestID is usually left for the Client to choose. Set it to make a
 	// transaction commit once however many times, or from however many processes, it is sent.
+	// Using it again on another graph is ErrInvalid.
 	RequestID string
 	// LeaderID, from Client.Version, makes it fail after a restart or election.
 	LeaderID string
@@ -41,6 +42,9 @@ type Commit struct {
 	Version   uint64  `json:"version"`
 	RequestID string  `json:"request_id"`
 	Counts    *Counts `json:"counts"` // nil unless this is the answer to the request that committed
+	// Repeated says that an earlier call had committed this RequestID, so this call
+	// applied nothing. The Client's own resend after a lost reply is not a repeat.
+	Repeated bool `json:"repeated"`
 }
 
 // Counts says what a transaction did.
@@ -91,9 +95,19 @@ func (e *ConflictError) Error() string {
 // Unwrap returns ErrConflict.
 func (e *ConflictError) Unwrap() error { return ErrConflict }
 
-func conflictOf(result Value) error {
-	conflict := &ConflictError{}
-	return cmp.Or(result.Decode(conflict), error(conflict))
+func conflictsOf(result Value) *ConflictError {
+	return &ConflictError{optionalListOf(mp.Field(result, "conflicts"), conflictOf)}
+}
+
+func conflictOf(v []byte) Conflict {
+	c := Conflict{
+		Reason: stringOf(mp.Field(v, "reason")), Op: stringOf(mp.Field(v, "op")),
+		Index: intOf(mp.Field(v, "index")), ID: stringOf(mp.Field(v, "id")),
+	}
+	if c.Op == "" { // an op's "type" is its selector
+		c.Type = stringOf(mp.Field(v, "type"))
+	}
+	return c
 }
 
 // Transact commits t, or returns a *ConflictError that says why not.
@@ -113,8 +127,15 @@ func (g *Graph) Transact(ctx context.Context, t Transaction) (Commit, error) {
 		}
 		commit, _, err = g.transactOnce(ctx, &t)
 	}
+	// The server also marks the copy as a repeat when this call's first request
+	// committed, which can only have been after minVersion.
 	if err == nil {
+		commit.Repeated = commit.Version <= minVersion
 		return commit, nil
+	}
+	// The first copy was refused too. CommitStatus might find the id on another graph.
+	if errors.Is(err, ErrInvalid) {
+		return commit, err
 	}
 	// That the last copy failed says nothing of the first, which may still be on its way.
 	version, committed, failure := g.client.CommitStatus(ctx, t.RequestID, minVersion)
@@ -122,7 +143,7 @@ func (g *Graph) Transact(ctx context.Context, t Transaction) (Commit, error) {
 	case failure != nil:
 		return commit, because(ErrOutcomeUnknown, failure)
 	case committed:
-		return Commit{Version: version, RequestID: t.RequestID}, nil
+		return Commit{Version: version, RequestID: t.RequestID, Repeated: version <= minVersion}, nil
 	}
 	return commit, err
 }
@@ -136,14 +157,14 @@ func (g *Graph) transactOnce(ctx context.Context, t *Transaction) (commit Commit
 	g.client.submit(r)
 	result, err := r.wait(ctx)
 	if id := r.currentID.Load(); id != 0 {
-		commit.RequestID = string(g.client.receipts.appendID(nil, id))
+		commit.RequestID = string(g.client.requestIDs.appendID(nil, id))
 	}
 	switch {
 	case err != nil:
 	case committed(result):
 		err = result.Decode(&commit)
 	default:
-		err = conflictOf(result)
+		err = conflictsOf(result)
 	}
 	return commit, r.minVersion, err
 }
@@ -167,13 +188,15 @@ func (g *Graph) prepareTransaction(ctx context.Context, r *request, t *Transacti
 		m.value("counts", true)
 	}
 	r.method = "Transact"
+	r.selectsEdges = m.selectsEdges
 	if t.RequestID != "" {
 		m.text("request_id", t.RequestID)
 		r.params = m.b
 	} else {
 		m.text("request_id", blankID)
-		r.params, r.requestID = m.b, m.b[len(m.b)-len(blankID):]
-		g.client.receipts.renew(r)
+		r.params = m.b
+		r.requestID = m.b[len(m.b)-len(blankID):]
+		g.client.requestIDs.renew(r)
 	}
 	r.minVersion, err = g.client.recentVersion(ctx)
 	return err
@@ -195,7 +218,7 @@ func (c *Client) Flush(ctx context.Context) (Position, error) { return c.positio
 func (c *Client) position(ctx context.Context, method string) (Position, error) {
 	position, err := ask[Position](ctx, c.Graph(""), method, nil)
 	if err == nil {
-		c.receipts.saw(position.Version)
+		c.requestIDs.noteVersion(position.Version)
 	}
 	return position, err
 }
@@ -206,7 +229,7 @@ func (c *Client) position(ctx context.Context, method string) (Position, error) 
 func (c *Client) CommitStatus(ctx context.Context, requestID string, minVersion uint64) (version uint64, ok bool, err error) {
 	result, err := ask[Value](ctx, c.Graph(""), "CommitStatus", args{"request_id": requestID, "min_version": minVersion})
 	if err == nil && stringOf(mp.Field(result, "status")) == "log_truncated" {
-		err = unsettled(requestID, nil)
+		err = unresolvedError(requestID, nil)
 	}
 	return uintOf(mp.Field(result, "version")), committed(result), err
 }

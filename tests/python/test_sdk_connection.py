@@ -4,6 +4,7 @@ import asyncio
 import concurrent.futures
 import contextlib
 import gc
+import hmac
 import multiprocessing
 import os
 import pathlib
@@ -13,12 +14,14 @@ import socket
 import ssl
 import threading
 
+import msgpack
 import pytest
 
 import graphd
 from certificates import self_signed
 from graphd import op
 from graphd._connection import Connection
+from graphd._endpoint import Endpoint
 from proxy import CUT_AFTER, CUT_BEFORE, SWALLOW, frame
 from servers import SECRET, free_addr, wait_for
 
@@ -70,7 +73,7 @@ def test_a_socket_may_be_given_as_a_path(server):
 
 
 def test_dead_and_silent_addresses_are_passed_over(server, monkeypatch):
-    monkeypatch.setattr("graphd._link._CONNECT_PATIENCE", 0.05)
+    monkeypatch.setattr("graphd._pipeline._CONNECT_TIMEOUT", 0.05)
     with socket.create_server(("127.0.0.1", 0)) as silent:
         addresses = [free_addr(), f"127.0.0.1:{silent.getsockname()[1]}", server.addr]
         assert graphd.Client(addresses, secret=SECRET).health()["status"] == "ok"
@@ -266,7 +269,7 @@ async def test_a_refused_write_fails_if_one_that_cannot_be_repeated_has_passed_i
 
 @pytest.mark.parametrize("seed", range(3))
 async def test_outcomes_are_true_whatever_the_network_does(adb, db, proxy, seed, monkeypatch):
-    monkeypatch.setattr("graphd._link.backoff", lambda _: 0)
+    monkeypatch.setattr("graphd._pipeline.backoff", lambda _: 0)
     rng, results = random.Random(seed), []
     fates = [CUT_BEFORE, CUT_AFTER, NO_LEADER, LEADER_FELL, *[None] * 16]
     proxy.plan = {method: rng.choices(fates, k=1000) for method in ("AddEdge", "MergeEdge", "HasNode")}
@@ -331,3 +334,11 @@ def test_an_oversized_request_fails_alone(start_server):
         nodes = (op.add_node(str(i), "x" * (200_000 if i == 500 else 200)) for i in range(1000))
         assert db.write(nodes, on_failure=failures.append) == db.node_count() == 999
         assert [(f.position, type(f.error)) for f in failures] == [(500, graphd.TooLargeError)]
+
+
+def test_whitespace_around_a_secret_is_named_and_never_trimmed(server):
+    db = graphd.Client(server.addr, secret=SECRET + "\n")
+    with db, pytest.raises(graphd.AuthenticationError, match="ends with whitespace"):
+        db.ping()
+    request = Endpoint(server.addr, "secret\n", False).frame(1, {"method": "Ping"}, msgpack.packb)
+    assert hmac.digest(b"secret\n", b"1", "sha256").hex().encode() in request

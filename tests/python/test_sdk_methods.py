@@ -6,6 +6,7 @@ import re
 import types
 from pathlib import Path
 
+import msgpack
 import numpy
 import pytest
 
@@ -44,6 +45,10 @@ def test_blocking_and_async_classes_have_the_same_methods(name):
         }
 
     assert methods(getattr(graphd, name)) == methods(getattr(graphd, f"Async{name}"))
+
+
+def test_the_sdk_has_the_version_of_its_server(db):
+    assert graphd.__version__ == db.health()["version"]
 
 
 def test_nodes(db):
@@ -128,7 +133,7 @@ def test_errors_are_typed_and_change_nothing(db, call, error, text):
 
 
 def test_a_value_that_python_cannot_hold_fails_only_its_call(db):
-    db.add_node("a", {(1, 2): "a list as a key"})
+    db.add_node("a", {"beyond the year 9999": msgpack.Timestamp(2**40)})
     with pytest.raises(graphd.GraphdError, match="no Python form"):
         db.get_node("a")
     assert db.has_node("a")
@@ -137,7 +142,7 @@ def test_a_value_that_python_cannot_hold_fails_only_its_call(db):
 def test_batch_update(db):
     result = db.batch_update([op.add_node("a"), op.add_edge("a", "x"), op.progress("load", 0, 2)])
     assert conforms(result, graphd.types.BatchResult)["errors"] == ["op[1]: Target node 'x' not found"]
-    assert (result["added_nodes"], db.get_progress("load")) == (1, 2)
+    assert (result["added_nodes"], result["codes"], db.get_progress("load")) == (1, ["not_found"], 2)
 
 
 def test_graphs_and_unions(triangle, graph_name):
@@ -215,6 +220,8 @@ def test_retrieval(triangle):
     assert (db.degrees(["a", "z"], "out"), db.neighbors_batch(["b", "z"], "in")) == ([2, None], [["a"], None])
     assert (db.create_index("name"), db.create_index("name"), db.list_indexes()) == (True, False, ["name"])
     assert db.find_nodes({"name": "ccc"}, label="U") == {"c": {"type": "U", "name": "ccc"}}
+    with pytest.raises(graphd.InvalidError):
+        db.find_nodes({"name": {"$gt": "a"}})
     assert (db.drop_index("name"), db.list_indexes()) == (True, [])
     db.write([op.add_embedding("a", [1, 0]), op.add_embedding("c", [0, 1])])
     assert db.semantic_search([0, 2], 1) == [("c", pytest.approx(1))]

@@ -11,31 +11,35 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ._channel import Handle
-from ._codec import PACK_ERRORS, new_packer, unpack
-from ._errors import BulkError, Failure, GraphdError, InvalidError, OperationError, OutcomeUnknownError, TooLargeError
-from ._link import Effect
+from ._codec import new_packer, unpack
+from ._errors import (
+    BulkError,
+    Failure,
+    GraphdError,
+    InvalidError,
+    MemoryLimitError,
+    OperationError,
+    OutcomeUnknownError,
+    TooLargeError,
+)
+from ._operations import encode, join
+from ._pipeline import Effect
 from .types import Operation
 
 DEFAULT_WINDOW = 32
 _BATCH_BYTES = 60_000  # under the lowest frame limit that a server can have
 _BATCH_OPERATIONS = 10_000
 _LINGER = 0.02  # seconds that a slow source may keep a batch waiting
-_REPEATABLE = {"add_node", "merge_node", "remove_node", "merge_edge", "remove_edge", "add_embedding"}
 _REFUSAL = re.compile(r"op\[(\d+)\]: (.*)", re.DOTALL)
 
 _log = logging.getLogger("graphd")
 
 
-def is_repeatable(operation: Operation) -> bool:
-    try:
-        return operation["op"] in _REPEATABLE
-    except (LookupError, TypeError):
-        return True  # the server will refuse it every time
-
-
 class _Batch(NamedTuple):
     positions: list[int]
     encoded: list[bytes]
+    effect: Effect
+    selects: bool
 
 
 class BulkWriter:
@@ -48,8 +52,10 @@ class BulkWriter:
     def __init__(self, handle: Handle, window: int, on_failure: Callable[[Failure], object] | None) -> None:
         if window < 1:
             raise InvalidError(f"window must be at least 1, not {window}")
-        self._handle, self._window, self._on_failure = handle, window, on_failure
-        self._waiting: deque[tuple[int, bytes, bool]] = deque()
+        self._handle = handle
+        self._window = window
+        self._on_failure = on_failure
+        self._waiting: deque[tuple[int, bytes, bool, bool]] = deque()
         self._unreported: deque[Failure] = deque()
 
         self._pack = new_packer()
@@ -66,11 +72,11 @@ class BulkWriter:
         position = self._taken
         self._taken += 1
         try:
-            encoded = self._pack(operation)  # now, since the source may reuse its dicts
-        except PACK_ERRORS as error:
-            self._unreported.append(Failure(position, operation, InvalidError(str(error))))
+            encoded, repeatable, selects = encode(operation, self._pack)
+        except InvalidError as error:
+            self._unreported.append(Failure(position, operation, error))
             return True
-        self._waiting.append((position, encoded, is_repeatable(operation)))
+        self._waiting.append((position, encoded, repeatable, selects))
         self._bytes_taken += len(encoded)
         if self._bytes_taken + len(encoded) > _BATCH_BYTES:
             self._bytes_taken = 0
@@ -132,23 +138,28 @@ class BulkWriter:
 
     def _send_waiting(self) -> None:
         while self._waiting and len(self._in_flight) < self._window:
-            batch, effect = self._next_batch()
+            batch = self._next_batch()
             if self.stopped_by:
                 self._fail(batch, GraphdError(f"not sent, after this: {self.stopped_by}"))
                 continue
-            array = b"".join([b"\xdd", len(batch.encoded).to_bytes(4, "big"), *batch.encoded])
+            params = {"operations_msgpack": join(batch.encoded), "codes": True}
             try:
-                future = self._handle._submit(effect, "BatchUpdate", {"operations_msgpack": array})
+                future = self._handle._submit(batch.effect, "BatchUpdate", params, batch.selects)
             except GraphdError as error:
                 self._refused(batch, error)
             else:
                 self._in_flight.add(future)
-                future.add_done_callback(functools.partial(self._settle, batch))
+                future.add_done_callback(functools.partial(self._on_reply, batch))
 
-    def _next_batch(self) -> tuple[_Batch, Effect]:
-        waiting, positions, parts, size, all_repeatable = self._waiting, [], [], 0, True
+    def _next_batch(self) -> _Batch:
+        waiting = self._waiting
+        positions = []
+        parts = []
+        size = 0
+        all_repeatable = True
+        any_selects = False
         for _ in range(min(len(waiting), _BATCH_OPERATIONS)):
-            position, encoded, repeatable = waiting[0]
+            position, encoded, repeatable, selects = waiting[0]
             if size and size + len(encoded) > _BATCH_BYTES:
                 break
             waiting.popleft()
@@ -156,25 +167,32 @@ class BulkWriter:
             parts.append(encoded)
             size += len(encoded)
             all_repeatable &= repeatable
-        return _Batch(positions, parts), Effect.REPEATABLE if all_repeatable else Effect.ONCE
+            any_selects |= selects
+        return _Batch(positions, parts, Effect.REPEATABLE if all_repeatable else Effect.ONCE, any_selects)
 
-    def _settle(self, batch: _Batch, future: asyncio.Future[Any]) -> None:
+    def _on_reply(self, batch: _Batch, future: asyncio.Future[Any]) -> None:
         self._in_flight.remove(future)
         if future.cancelled():
             return
         try:
-            refusals = future.result()["errors"]
+            result = future.result()
         except GraphdError as error:
             self._refused(batch, error)
             return
+        refusals = result["errors"]
+        codes = result.get("codes") or [""] * len(refusals)  # an older server sends none
         self._written += len(batch.encoded) - len(refusals)
-        for refusal in refusals:
+        for refusal, code in zip(refusals, codes, strict=True):
             match = _REFUSAL.fullmatch(refusal)
             assert match, refusal
-            self._fail_one(batch, int(match[1]), OperationError(match[2]))
+            failure = OperationError(match[2])
+            failure.code = code
+            self._fail_one(batch, int(match[1]), failure)
+            if code == MemoryLimitError.code:
+                self.stopped_by = self.stopped_by or MemoryLimitError(match[2])
 
     def _refused(self, batch: _Batch, error: GraphdError) -> None:
-        if not isinstance(error, OutcomeUnknownError | TooLargeError | InvalidError):  # it would meet every batch
+        if not isinstance(error, OutcomeUnknownError | TooLargeError | InvalidError):  # every batch would fail
             self.stopped_by = self.stopped_by or error
         self._fail(batch, error)
 
@@ -185,6 +203,6 @@ class BulkWriter:
     def _fail_one(self, batch: _Batch, index: int, error: GraphdError) -> None:
         try:
             operation = unpack(batch.encoded[index])
-        except (TypeError, ValueError):  # a tuple as a key comes back as a list
+        except (ValueError, OverflowError):  # a timestamp that datetime cannot hold
             operation = batch.encoded[index]
         self._unreported.append(Failure(batch.positions[index], operation, error))

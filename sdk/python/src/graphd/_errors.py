@@ -25,7 +25,7 @@ class AuthenticationError(GraphdError):
 
 
 class UnknownMethodError(GraphdError):
-    """The server has no such method."""
+    """The server has no such method, or is too old for an edge selector."""
 
     code = "unknown_method"
 
@@ -112,7 +112,7 @@ class ClosedError(GraphdError):
 
 
 class OperationError(GraphdError):
-    """The server refused one operation of a bulk write."""
+    """The server refused one operation of a bulk write. `code` says why, unless the server is too old to."""
 
 
 class Failure(NamedTuple):
@@ -128,7 +128,9 @@ class BulkError(GraphdError):
 
     def __init__(self, message: str, written: int = 0, failures: Sequence[Failure] = (), stopped: bool = False) -> None:
         super().__init__(message)
-        self.written, self.failures, self.stopped = written, list(failures), stopped
+        self.written = written
+        self.failures = list(failures)
+        self.stopped = stopped
 
 
 _BY_CODE = {kind.code: kind for kind in GraphdError.__subclasses__() if kind.code}

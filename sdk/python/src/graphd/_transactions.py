@@ -11,13 +11,16 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Concatenate, ParamSpec, cast
 
 from . import op, types
+from ._arguments import strings, with_maps
 from ._channel import Handle
-from ._codec import pack, several, strings, unpack
-from ._errors import ClosedError, ConflictError, GraphdError, OutcomeUnknownError, UnavailableError
-from ._link import backoff
+from ._codec import snapshot
+from ._errors import ClosedError, ConflictError, GraphdError, InvalidError, OutcomeUnknownError, UnavailableError
+from ._operations import EncodedOperations, snapshots
+from ._pipeline import Effect, backoff
 
 _P = ParamSpec("_P")
-_VERSION_LIFE = 10.0  # seconds; the log may no longer reach back to an older one
+_NODE_WRITES = ("add_node", "merge_node", "remove_node", "cas")
+_VERSION_TTL = 10.0  # seconds; the log may no longer reach back to an older one
 
 
 class CommitMethods(Handle):
@@ -32,20 +35,23 @@ class CommitMethods(Handle):
     ) -> types.Commit:
         """Applies all the operations exactly once, or none of them and raises ConflictError.
 
-        A lost reply is settled with the server. OutcomeUnknownError, which names the request id, is left
-        for when no server can tell in time. Your own `request_id` makes a repeat of the call harmless too.
+        After a lost reply it asks the server. OutcomeUnknownError, which names the request id, is left
+        for when no server can tell in time. Your own `request_id` makes a repeat of the call harmless too:
+        its result has `repeated` set. Using that id on another graph is an InvalidError.
         """
+        batch = EncodedOperations.of(operations)
         params = {
-            "operations": list(several(operations)),
-            "preconditions": list(preconditions) or None,
+            "operations": list(batch),
+            "preconditions": snapshots(preconditions) or None,
             "leader_id": leader_id,
             "counts": counts,
         }
         if request_id is None:
-            answer = await self._commit_under_new_ids(params)
+            answer = await self._commit_with_new_ids(params, batch.selects)
         else:
-            answer = await self._commit_under(request_id, params)
-        self._saw(answer["version"])
+            answer = await self._commit_with_id(request_id, params, batch.selects)
+        if not answer.get("repeated"):  # whose version may be old
+            self._note_version(answer["version"])
         if answer.pop("status") != "committed":
             reasons = "; ".join(conflict["reason"] for conflict in answer["conflicts"][:3])
             raise ConflictError(f"the transaction did not commit: {reasons}", answer["conflicts"])
@@ -56,74 +62,92 @@ class CommitMethods(Handle):
         status = await self._read("CommitStatus", request_id=request_id, min_version=min_version)
         return cast(types.CommitStatus, status)
 
-    def _saw(self, version: int) -> int:
+    def _note_version(self, version: int) -> int:
         self._channel.endpoint.version = version, time.monotonic()
         return version
+
+    async def _recent_version(self) -> int:
+        """Returns a version that was durable before now, and seldom has to ask for it."""
+        seen = self._channel.endpoint.version
+        if seen and time.monotonic() - seen[1] < _VERSION_TTL:
+            return seen[0]
+        return self._note_version((await self._read("Version"))["version"])
 
     def _deadline(self) -> float:
         return math.inf if self._timeout is None else time.monotonic() + self._timeout
 
-    async def _commit_under_new_ids(self, params: dict[str, Any]) -> Any:
-        deadline, failures, seen = self._deadline(), 0, self._channel.endpoint.version
-        if seen and time.monotonic() - seen[1] < _VERSION_LIFE:
-            floor = seen[0]
-        else:
-            floor = self._saw((await self._read("Version"))["version"])
+    async def _commit_with_new_ids(self, params: dict[str, Any], selects: bool) -> Any:
+        deadline = self._deadline()
+        failures = 0
+        min_version = await self._recent_version()
         while True:
             request_id = uuid.uuid4().hex
             try:
-                return await self._once("Transact", request_id=request_id, **params)
+                return await self._submit(Effect.ONCE, "Transact", params | {"request_id": request_id}, selects)
             except UnavailableError:
                 if time.monotonic() >= deadline:
                     raise
             except OutcomeUnknownError as lost:
-                status = await self._settle(request_id, floor)
+                status = await self._resolve_in_doubt(request_id, min_version)
                 if status["status"] == "committed":
                     return {**status, "request_id": request_id}
                 if time.monotonic() >= deadline:
                     raise UnavailableError("the transaction did not commit in time, and now never will") from lost
-            await asyncio.sleep(backoff(failures := failures + 1))
+            failures += 1
+            await asyncio.sleep(backoff(failures))
 
-    async def _settle(self, request_id: str, floor: int) -> types.CommitStatus:
+    async def _resolve_in_doubt(self, request_id: str, min_version: int) -> types.CommitStatus:
         doubt = f"the transaction with request id {request_id} may or may not have committed"
         try:
-            status = await self.commit_status(request_id, floor)
+            status = await self.commit_status(request_id, min_version)
         except GraphdError as error:
             raise OutcomeUnknownError(f"{doubt}: {error}", request_id) from error
         if status["status"] == "log_truncated":
-            raise OutcomeUnknownError(f"{doubt}: the log no longer reaches version {floor}", request_id)
+            raise OutcomeUnknownError(f"{doubt}: the log no longer reaches version {min_version}", request_id)
         return status
 
-    async def _commit_under(self, request_id: str, params: dict[str, Any]) -> Any:
-        """Sends the caller's id again instead of asking after it, which would ban it for good."""
-        deadline, failures, doubt = self._deadline(), 0, None
+    async def _commit_with_id(self, request_id: str, params: dict[str, Any], selects: bool) -> Any:
+        """Sends the caller's id again instead of calling CommitStatus, which would ban it for good."""
+        deadline = self._deadline()
+        failures = 0
+        doubt = None
+        min_version = await self._recent_version()
         while True:
             try:
-                return await self._once("Transact", request_id=request_id, **params)
+                answer = await self._submit(Effect.ONCE, "Transact", params | {"request_id": request_id}, selects)
             except GraphdError as error:
                 doubt = error if isinstance(error, OutcomeUnknownError) else doubt
-                if doubt is None:
+                if doubt is None or isinstance(error, InvalidError):  # an invalid request was so the first time too
                     raise
                 if time.monotonic() >= deadline or not isinstance(error, OutcomeUnknownError | UnavailableError):
                     raise OutcomeUnknownError(f"request id {request_id}: {doubt}", request_id) from error
-            await asyncio.sleep(backoff(failures := failures + 1))
+            else:
+                # The server also marks a repeat when this call's lost attempt committed, which was after min_version.
+                if doubt and answer["version"] > min_version:
+                    answer.pop("repeated", None)
+                return answer
+            failures += 1
+            await asyncio.sleep(backoff(failures))
 
 
-def _staging(make: Callable[_P, types.Operation]) -> Callable[Concatenate[Draft, _P], None]:
-    def stage(self: Draft, /, *args: _P.args, **kwargs: _P.kwargs) -> None:
+def _staging(make: Callable[_P, types.Operation]) -> Callable[Concatenate[TransactionBase, _P], None]:
+    def stage(self: TransactionBase, /, *args: _P.args, **kwargs: _P.kwargs) -> None:
         self._check_open()
-        self._operations.append(unpack(pack(make(*args, **kwargs))))  # a copy, safe from the caller's later edits
+        self._stage(snapshot(with_maps(make(*args, **kwargs))))
 
     return functools.update_wrapper(stage, make, ("__name__", "__doc__"))
 
 
-class Draft:
+class TransactionBase:
     """What a transaction will send. Nothing here talks to the server."""
 
     def __init__(self, client: CommitMethods, version: int) -> None:
-        self._client, self._version = client, client._saw(version)
+        self._client = client
+        self._version = client._note_version(version)
         self._operations: list[types.Operation] = []
         self._read_ids: set[str] = set()
+        self._written_ids: set[str] = set()
+        self._stale_ids: set[str] = set()  # read after a write here, which the read did not see
         self._ranges: list[dict[str, Any]] = []
         self._open = True
         self.commit: types.Commit | None = None
@@ -153,10 +177,23 @@ class Draft:
         if not self._open:
             raise ClosedError("the transaction has ended")
 
+    def _stage(self, operation: types.Operation) -> None:
+        node_id = operation.get("id")
+        if operation["op"] in _NODE_WRITES and isinstance(node_id, str):
+            if node_id in self._stale_ids:
+                raise InvalidError(
+                    f"the transaction wrote node {node_id!r}, read it, and now writes it again; the read did not see"
+                    " the first write, so read the node once, before writing it, and keep its value in a variable"
+                )
+            self._written_ids.add(node_id)
+        self._operations.append(operation)
+
     async def _get_nodes(self, node_ids: Iterable[str]) -> dict[str, types.Properties]:
         listed = strings(node_ids)
         self.depend_on(*listed)
-        return dict(await self._client._read("GetNodePropertiesBatch", node_ids=listed))
+        nodes = dict(await self._client._read("GetNodePropertiesBatch", node_ids=listed))
+        self._stale_ids.update(self._written_ids.intersection(listed))  # another task may have written meanwhile
+        return nodes
 
     async def _commit(self, request_id: str | None) -> None:
         if self._operations:
@@ -166,8 +203,11 @@ class Draft:
             )
 
 
-class AsyncTransaction(Draft):
-    """Writes are kept until the block ends. Reads go to the server, and do not see those writes."""
+class AsyncTransaction(TransactionBase):
+    """Writes are kept until the block ends. Reads go to the server, and do not see those writes.
+
+    So writing a node, reading it and writing it again raises InvalidError.
+    """
 
     async def get_node(self, node_id: str) -> types.Properties:
         """Reads a node and depends on it."""

@@ -3,27 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import cast
+from typing import Any, cast
 
 from . import types
-from ._bulk import is_repeatable
+from ._arguments import as_map, as_properties, strings, vector, with_maps
 from ._channel import Handle
-from ._codec import several, strings
-from ._link import Effect
-
-
-def _or_empty(properties: types.Properties) -> types.Properties:
-    return {} if properties is None else properties
+from ._operations import EncodedOperations
+from ._pipeline import Effect
+from ._selectors import Default, is_repeatable, selector
 
 
 class WriteMethods(Handle):
     async def add_node(self, node_id: str, properties: types.Properties = None) -> None:
         """Creates a node, or replaces its properties and keeps its edges."""
-        await self._repeatable("AddNode", node_id=node_id, properties=_or_empty(properties))
+        await self._repeatable("AddNode", node_id=node_id, properties=as_properties(properties))
 
     async def merge_node(self, node_id: str, fields: types.Fields) -> bool:
         """Sets top-level fields. True if that created the node."""
-        return bool(await self._repeatable("MergeNode", node_id=node_id, properties=fields))
+        return bool(await self._repeatable("MergeNode", node_id=node_id, properties=as_map(fields)))
 
     async def remove_node(self, node_id: str) -> None:
         """Removes a node, if it exists, with its edges and embedding."""
@@ -37,43 +34,65 @@ class WriteMethods(Handle):
             "AddEdge",
             source_id=source,
             target_id=target,
-            properties=_or_empty(properties),
+            properties=as_properties(properties),
             create_missing=create_missing,
         )
 
     async def merge_edge(
-        self, source: str, target: str, fields: types.Fields | None = None, *, create_missing: bool = False
+        self,
+        source: str,
+        target: str,
+        fields: types.Fields | None = None,
+        *,
+        create_missing: bool = False,
+        conditions: types.Fields | None = None,
     ) -> bool:
-        """Sets fields on the oldest such edge with the same `type`, or else adds one. True if it added one."""
-        return bool(
-            await self._repeatable(
-                "MergeEdge",
-                source_id=source,
-                target_id=target,
-                properties=_or_empty(fields),
-                create_missing=create_missing,
-            )
-        )
+        """Sets fields on the oldest such edge with the same `type`, or else adds one. True if it added one.
 
-    async def remove_edge(self, source: str, target: str) -> None:
-        """Removes every edge from source to target."""
-        await self._repeatable("RemoveEdge", source_id=source, target_id=target)
+        With `conditions`, the edge's fields must also equal those, and an added edge gets them too.
+        """
+        params = {
+            "source_id": source,
+            "target_id": target,
+            "properties": as_properties(fields),
+            "create_missing": create_missing,
+        }
+        return bool(await self._write_edges("MergeEdge", params, selector(conditions=conditions)))
+
+    async def remove_edge(
+        self,
+        source: str,
+        target: str,
+        *,
+        type: object = Default.ANY_TYPE,
+        conditions: types.Fields | None = None,
+        index: int | None = None,
+    ) -> None:
+        """Removes the edges from source to target: all, or those that pass all that is given.
+
+        `type` and `conditions` must equal the edge's fields. `index` is its position in `get_edges`.
+        """
+        params = {"source_id": source, "target_id": target}
+        await self._write_edges("RemoveEdge", params, selector(type, conditions, index))
+
+    async def _write_edges(self, method: str, params: dict[str, Any], chosen: dict[str, Any]) -> Any:
+        effect = Effect.REPEATABLE if is_repeatable(chosen) else Effect.ONCE
+        return await self._submit(effect, method, params | with_maps(chosen), bool(chosen))
 
     async def compare_and_set(self, node_id: str, conditions: types.Fields, updates: types.Fields) -> bool:
         """Sets `updates` if each condition equals its field, and says whether it did. A missing field equals None."""
-        return bool(
-            await self._once("CompareAndSetNodeFields", node_id=node_id, conditions=conditions, updates=updates)
-        )
+        fields = with_maps({"conditions": conditions, "updates": updates})
+        return bool(await self._once("CompareAndSetNodeFields", node_id=node_id, **fields))
 
     async def add_embedding(self, node_id: str, embedding: types.Vector) -> None:
         """Sets the vector of an existing node."""
-        await self._repeatable("AddEmbedding", node_id=node_id, embedding=list(map(float, embedding)))
+        await self._repeatable("AddEmbedding", node_id=node_id, embedding=vector(embedding))
 
     async def batch_update(self, operations: Iterable[types.Operation]) -> types.BatchResult:
         """Applies operations in one request; each may fail alone. `write` takes any number of them."""
-        listed = list(several(operations))
-        send = self._repeatable if all(map(is_repeatable, listed)) else self._once
-        return cast(types.BatchResult, await send("BatchUpdate", operations=listed))
+        batch = EncodedOperations.of(operations)
+        params = {"operations_msgpack": batch.encoded, "codes": True}
+        return cast(types.BatchResult, await self._submit(batch.effect, "BatchUpdate", params, batch.selects))
 
     async def clear(self) -> None:
         """Removes every node and edge. Index definitions stay."""
@@ -81,7 +100,7 @@ class WriteMethods(Handle):
 
     async def create_index(self, field: str) -> bool:
         """Indexes a top-level field for `find_nodes`. False if it already was."""
-        return bool(await self._slow("CreateIndex", Effect.REPEATABLE, field=field))
+        return bool(await self._lengthy("CreateIndex", Effect.REPEATABLE, field=field))
 
     async def drop_index(self, field: str) -> bool:
         """Removes an index. False if there was none."""
@@ -95,7 +114,7 @@ class WriteMethods(Handle):
         self, half_life_secs: float = 604800, *, floor: float = 0, prune: bool = False
     ) -> types.Sweep:
         """Ages the `confidence` of dated nodes and edges; with `prune`, removes those below `floor`."""
-        sweep = await self._slow("DecaySweep", Effect.ONCE, half_life_secs=half_life_secs, floor=floor, prune=prune)
+        sweep = await self._lengthy("DecaySweep", Effect.ONCE, half_life_secs=half_life_secs, floor=floor, prune=prune)
         return cast(types.Sweep, sweep)
 
     async def from_msgpack(self, dump: bytes) -> None:
@@ -108,7 +127,7 @@ class WriteMethods(Handle):
 
     async def txn_add_node(self, txn_id: str, node_id: str, properties: types.Properties = None) -> None:
         """Stages `add_node`."""
-        await self._once("TxnAddNode", txn_id=txn_id, node_id=node_id, properties=_or_empty(properties))
+        await self._once("TxnAddNode", txn_id=txn_id, node_id=node_id, properties=as_properties(properties))
 
     async def txn_remove_node(self, txn_id: str, node_id: str) -> None:
         """Stages `remove_node`."""
@@ -117,22 +136,34 @@ class WriteMethods(Handle):
     async def txn_add_edge(self, txn_id: str, source: str, target: str, properties: types.Properties = None) -> None:
         """Stages `add_edge`."""
         await self._once(
-            "TxnAddEdge", txn_id=txn_id, source_id=source, target_id=target, properties=_or_empty(properties)
+            "TxnAddEdge", txn_id=txn_id, source_id=source, target_id=target, properties=as_properties(properties)
         )
 
-    async def txn_remove_edge(self, txn_id: str, source: str, target: str) -> None:
+    async def txn_remove_edge(
+        self,
+        txn_id: str,
+        source: str,
+        target: str,
+        *,
+        type: object = Default.ANY_TYPE,
+        conditions: types.Fields | None = None,
+        index: int | None = None,
+    ) -> None:
         """Stages `remove_edge`."""
-        await self._once("TxnRemoveEdge", txn_id=txn_id, source_id=source, target_id=target)
+        chosen = with_maps(selector(type, conditions, index))
+        params = {"txn_id": txn_id, "source_id": source, "target_id": target}
+        await self._submit(Effect.ONCE, "TxnRemoveEdge", params | chosen, bool(chosen))
 
     async def txn_compare_and_set(
         self, txn_id: str, node_id: str, conditions: types.Fields, updates: types.Fields
     ) -> None:
         """Stages `compare_and_set`."""
-        await self._once("TxnCas", txn_id=txn_id, node_id=node_id, conditions=conditions, updates=updates)
+        fields = with_maps({"conditions": conditions, "updates": updates})
+        await self._once("TxnCas", txn_id=txn_id, node_id=node_id, **fields)
 
     async def txn_add_embedding(self, txn_id: str, node_id: str, embedding: types.Vector) -> None:
         """Stages `add_embedding`."""
-        await self._once("TxnAddEmbedding", txn_id=txn_id, node_id=node_id, embedding=list(map(float, embedding)))
+        await self._once("TxnAddEmbedding", txn_id=txn_id, node_id=node_id, embedding=vector(embedding))
 
     async def commit_txn(self, txn_id: str) -> bool:
         """Applies all that is staged; or nothing, and returns False, after a conflict."""
