@@ -186,6 +186,7 @@ func (g *Graph) prepareTransaction(ctx context.Context, r *request, t *Transacti
 	}
 	if counts {
 		m.value("counts", true)
+		m.value("codes", true)
 	}
 	r.method = "Transact"
 	r.selectsEdges = m.selectsEdges

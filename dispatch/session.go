@@ -73,7 +73,10 @@ func (d *Dispatcher) newSession(ctx context.Context, oneShot bool) *Session {
 
 // Call runs one request in a session of its own, and returns its encoded result.
 func (d *Dispatcher) Call(ctx context.Context, request *wire.Request) (encoded []byte, err error) {
-	d.CallWith(ctx, request, func(r wire.Reply) { encoded, err = bytes.Clone(r.Result), r.Err })
+	d.CallWith(ctx, request, func(r wire.Reply) {
+		encoded = bytes.Clone(r.Result)
+		err = r.Err
+	})
 	return encoded, err
 }
 

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/graphd/graphd/internal/disk"
+
 	"github.com/graphd/graphd/internal/sys/buildinfo"
 	"github.com/graphd/graphd/internal/sys/memory"
 	"github.com/graphd/graphd/internal/wire"
@@ -15,8 +17,14 @@ func ping(c *Call) error {
 	return nil
 }
 
-// features names what an older server would silently ignore, so that clients can ask first.
-var features = []string{"edge_selectors"}
+// features names what an older server would silently ignore, so that clients can
+// ask first. Until a cluster has left format 1, such a server may lead it.
+func (c *Call) features() []string {
+	if cluster, ok := c.server.Host.Cluster().(interface{ Format() uint32 }); ok && cluster.Format() < disk.Format2 {
+		return nil
+	}
+	return []string{"edge_selectors"}
+}
 
 func health(c *Call) error {
 	if problem := c.server.Host.HealthError(); problem != nil {
@@ -31,7 +39,7 @@ func health(c *Call) error {
 	c.key("mem_bytes").putUint(memory.InUse())
 	c.key("version").putString(buildinfo.Version)
 	c.key("ops").putStrings(c.server.names)
-	c.key("features").putStrings(features)
+	c.key("features").putStrings(c.features())
 	return nil
 }
 

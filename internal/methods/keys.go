@@ -46,7 +46,7 @@ func (c *Call) checkKeys(p *params, s *keySet) {
 func (c *Call) checkUnknownKey(p *params, s *keySet, f *field) {
 	const longestKey = 100
 	key := validText(string(f.name[:min(len(f.name), longestKey)]))
-	if why := s.Slip(key, f.value, p.given); why != "" {
+	if why := s.slip(key, f.value, p.given); why != "" {
 		p.fail("%s", why)
 		return
 	}

@@ -70,14 +70,14 @@ func (c *Call) readTransaction(t *txn.Transaction) error {
 		}
 	}
 	t.StaleLeader = c.has("leader_id") && string(c.text("leader_id")) != c.db.LeaderID
-	c.writes.many.echo = echo{operations, c.raw("preconditions"), c.flag("counts", false)}
+	c.writes.many.echo = echo{operations, c.raw("preconditions"), c.flag("counts", false), c.flag("codes", false)}
 	return nil
 }
 
 // echo is what a transaction's answer needs of its request.
 type echo struct {
 	operations, preconditions []byte
-	counts                    bool
+	counts, codes             bool
 }
 
 func (c *Call) enqueueTransaction(g Graph, t *txn.Transaction) {
@@ -189,6 +189,9 @@ func (r *Result) putConflicts(conflicts []txn.Conflict, sent echo) {
 			set("type", mp.AppendStr(nil, "leader_id"))
 		case txn.OnRequestID:
 			set("type", mp.AppendStr(nil, "request_id"))
+		}
+		if sent.codes {
+			set("code", mp.AppendStr(nil, wire.CodeOf(conflict.Err)))
 		}
 		set("reason", mp.AppendStr(nil, conflict.Err.Error()))
 		r.b = fields.Append(r.b)

@@ -3,8 +3,6 @@ package wire
 import (
 	"errors"
 	"fmt"
-
-	"github.com/graphd/graphd/internal/sys/memory"
 )
 
 // A Code says what kind of failure a reply reports. Codes are only ever added.
@@ -47,16 +45,19 @@ func Errorf(code Code, format string, args ...any) error {
 	return &Error{code, fmt.Sprintf(format, args...)}
 }
 
+// coded is an error of a package that does not import this one, and names its code.
+type coded interface {
+	error
+	Code() string
+}
+
 // CodeOf returns the code under which a client sees err.
 func CodeOf(err error) Code {
 	if e, ok := errors.AsType[*Error](err); ok {
 		return e.Code
 	}
-	switch {
-	case errors.Is(err, memory.ErrFull):
-		return MemoryLimit
-	case errors.Is(err, memory.ErrBusy):
-		return Busy
+	if e, ok := errors.AsType[coded](err); ok {
+		return Code(e.Code())
 	}
 	return Internal
 }

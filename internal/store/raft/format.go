@@ -63,6 +63,14 @@ func (s *storage) raiseFormatFor(entries []*raft.Log) error {
 	return s.raiseFormat(format)
 }
 
+// Format returns the format that every member is known to read, or 0 outside a cluster.
+func (n *Node) Format() uint32 {
+	if !n.running() {
+		return 0
+	}
+	return n.storage.format()
+}
+
 // neededFormat is what a node must read for this one to call it.
 func (n *Node) neededFormat() uint32 {
 	if !n.running() {

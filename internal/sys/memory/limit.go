@@ -1,7 +1,6 @@
 package memory
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"sync"
@@ -11,10 +10,17 @@ import (
 // The errors of this package wrap one of these.
 var (
 	// ErrFull means that something does not fit beside the data.
-	ErrFull = errors.New("the server is at its memory limit")
+	ErrFull error = &refusal{"memory_limit", "the server is at its memory limit"}
 	// ErrBusy means that it would, but others have held the room for too long.
-	ErrBusy = errors.New("BUSY: large requests and replies of others hold the server's spare memory; try again")
+	ErrBusy error = &refusal{"busy", "BUSY: large requests and replies of others hold the server's spare memory; try again"}
 )
+
+type refusal struct{ code, text string }
+
+func (r *refusal) Error() string { return r.text }
+
+// Code returns the protocol's name for the refusal.
+func (r *refusal) Code() string { return r.code }
 
 const (
 	// programBytes is what is resident beside the heap: code, and the runtime's tables.

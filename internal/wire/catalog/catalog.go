@@ -16,7 +16,14 @@ type Method struct {
 	// Lengthy says that it may take long enough to deserve a connection of its own.
 	Lengthy bool
 
-	slips map[string]slip // keys that belong to sister methods
+	// Slips holds keys of sister methods that would give a wrong result if ignored.
+	Slips map[string]Slip
+}
+
+// A Slip is why a method refuses a key.
+type Slip struct {
+	Advice   string
+	Harmless string // the value, if any, that asks for what the method does anyway
 }
 
 // A Param is a key of a method's parameters.
@@ -54,12 +61,12 @@ func define(name, params string, f flags, summary string) *Method {
 // refusing adds keys that would give a wrong result if they were ignored. One
 // written key=text is harmless with that value.
 func (m *Method) refusing(keys, advice string) *Method {
-	if m.slips == nil {
-		m.slips = map[string]slip{}
+	if m.Slips == nil {
+		m.Slips = map[string]Slip{}
 	}
 	for word := range strings.FieldsSeq(keys) {
 		key, harmless, _ := strings.Cut(word, "=")
-		m.slips[key] = slip{advice, harmless}
+		m.Slips[key] = Slip{advice, harmless}
 	}
 	return m
 }

@@ -9,11 +9,13 @@ const (
 	scan       = "cursor? limit? view? "
 	ranking    = "damping? iterations? "
 
-	filters      = "edge_types node_labels label labels type types "
-	inProperties = "put it inside 'properties'"
-	noFilter     = "this method has no such filter; Traverse takes 'edge_types' and 'node_labels'"
-	wholeGraph   = "this method always works on the whole graph, without weights"
+	filters    = "edge_types node_labels label labels type types "
+	noFilter   = "this method has no such filter; Traverse takes 'edge_types' and 'node_labels'"
+	wholeGraph = "this method always works on the whole graph, without weights"
 )
+
+// InProperties is the advice for a key that belongs among the properties.
+const InProperties = "put it inside 'properties'"
 
 // Methods lists every method, in the order of the manual.
 var Methods = []*Method{
@@ -107,7 +109,7 @@ var Methods = []*Method{
 	define("ToMsgpack", "", repeatable, "Dumps the graph in epistemic-graph's format."),
 	define("FromMsgpack", "msgpack", writes, "Replaces the graph's contents with a dump."),
 
-	define("Transact", "operations preconditions? request_id? leader_id? counts?", writes, "Applies operations together or not at all.").
+	define("Transact", "operations preconditions? request_id? leader_id? counts? codes?", writes, "Applies operations together or not at all.").
 		refusing("conditions", "use 'preconditions', or a cas operation"),
 	define("CommitStatus", "request_id min_version?", repeatable, "Says whether a request id has committed, and bans it if not."),
 	define("Version", "", repeatable, "Returns the highest durable version."),
@@ -157,14 +159,14 @@ var Preconditions = []*Method{
 }
 
 func (m *Method) nodeSlips() *Method {
-	return m.refusing("type node_type label labels", inProperties).
+	return m.refusing("type node_type label labels", InProperties).
 		refusing("updates", "use 'properties'").
 		refusing("embedding", "store it with AddEmbedding, or the operation add_embedding").
 		unconditional()
 }
 
 func (m *Method) edgeSlips() *Method {
-	return m.refusing("type edge_type label weight", inProperties).
+	return m.refusing("type edge_type label weight", InProperties).
 		refusing("updates", "use 'properties'").
 		refusing("index", "choose an edge with the 'conditions' of a merge").
 		refusing("collect", "only a node's merge collects")

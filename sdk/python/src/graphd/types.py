@@ -64,12 +64,21 @@ class Policy(TypedDict):
     durability: Durability
 
 
-class Member(TypedDict):
+class _Member(TypedDict):
     id: str
     raft_addr: str
     addr: str
     voter: bool
     leader: bool
+
+
+class Member(_Member, total=False):
+    """An older server sets none of these."""
+
+    out: str
+    last_contact_seconds: float | None
+    lag: int | None
+    newest_format: int
 
 
 class ClusterStatus(TypedDict, total=False):
@@ -81,6 +90,7 @@ class ClusterStatus(TypedDict, total=False):
     term: int
     leader: str
     lag: int
+    format: int
     members: list[Member]
 
 

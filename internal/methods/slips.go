@@ -1,4 +1,4 @@
-package catalog
+package methods
 
 import (
 	"fmt"
@@ -7,29 +7,24 @@ import (
 	"github.com/agnivade/levenshtein"
 
 	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/wire/catalog"
 )
 
-// A slip is a key that belongs to a sister method.
-type slip struct {
-	advice   string
-	harmless string // the value, if any, that asks for what the method does anyway
-}
-
-// Slip says why a key that m does not take must be refused, or returns "" if
+// slip says why a key that m does not take must be refused, or returns "" if
 // ignoring it changes nothing. value is encoded, and given returns the encoded
 // value of one of m's own parameters, or nil.
-func (m *Method) Slip(key string, value []byte, given func(name string) []byte) string {
+func (m *keySet) slip(key string, value []byte, given func(name string) []byte) string {
 	if asksNothing(value) {
 		return ""
 	}
-	key = strings.TrimSuffix(key, EncodedSuffix)
-	if s, listed := m.slips[key]; listed {
+	key = strings.TrimSuffix(key, catalog.EncodedSuffix)
+	if s, listed := m.Slips[key]; listed {
 		text, _ := mp.AsStr(value)
-		repeatsAField := s.advice == inProperties && mp.Field(given("properties"), key) != nil
-		if repeatsAField || s.harmless != "" && s.harmless == string(text) {
+		repeatsAField := s.Advice == catalog.InProperties && mp.Field(given("properties"), key) != nil
+		if repeatsAField || s.Harmless != "" && s.Harmless == string(text) {
 			return ""
 		}
-		return fmt.Sprintf("%s does not take '%s': %s", m.Name, key, s.advice)
+		return fmt.Sprintf("%s does not take '%s': %s", m.Name, key, s.Advice)
 	}
 	for _, p := range m.Params {
 		// A map beside no properties was meant as them, whatever it is called.
