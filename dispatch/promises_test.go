@@ -11,6 +11,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/graphd/graphd/internal/testutil/testserver"
+
 	"github.com/graphd/graphd/internal/methods"
 	"github.com/graphd/graphd/internal/txn"
 
@@ -229,7 +231,8 @@ func TestStuckGraphsAndTheirFloodsDelayNoOther(t *testing.T) {
 	}
 	flood.Go(func() { r.do("Checkpoint") })
 	flood.Go(func() { r.do("OpenBackup") })
-	// Long enough for the stuck graphs to take every permit, and for a snapshot to lose patience.
+	testserver.Eventually(t, "the stuck graphs hold every permit", func() bool { return r.inFlight.Load() == 4 })
+	// Long enough that a snapshot which only polled for a quiet moment would give up.
 	for i, start := 0, time.Now(); time.Since(start) < 1500*time.Millisecond; i++ {
 		r.expect(ok, "%s", addNode("free", fmt.Sprint(i%200)))
 		r.expect(`{..."status":"committed"...}`, `free/Transact {"request_id":"r%d","operations":[{"op":"add_node","id":"0"}]}`, i)
@@ -237,9 +240,6 @@ func TestStuckGraphsAndTheirFloodsDelayNoOther(t *testing.T) {
 	}
 	r.create("another")
 	r.expect(`{"persistent":...}`, "Stats")
-	if r.inFlight.Load() != 4 {
-		t.Errorf("the stuck graphs hold %d permits, not all", r.inFlight.Load())
-	}
 	resume[0]()
 	resume[1]()
 	flood.Wait()

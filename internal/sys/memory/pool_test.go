@@ -1,0 +1,49 @@
+package memory
+
+import (
+	"errors"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+const mebibyte = 1 << 20
+
+func wait(t *testing.T, p *Pool, bytes int) chan Grant {
+	granted := make(chan Grant, 1)
+	go func() {
+		if grant, err := p.Wait(t.Context(), bytes); err == nil {
+			granted <- grant
+		}
+	}()
+	synctest.Wait()
+	return granted
+}
+
+func TestLargeReservationsWaitInOrderAndSmallOnesPass(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := NewLimit(300 * mebibyte)
+		first := <-wait(t, &l.Replies, 80*mebibyte)
+		second, third := wait(t, &l.Replies, 90*mebibyte), wait(t, &l.Replies, 15*mebibyte)
+		if len(second)+len(third) > 0 || !l.Contended() || len(wait(t, &l.Replies, mebibyte)) == 0 {
+			t.Fatal("a large one did not wait its turn, or a small one did")
+		}
+		first.Release()
+		if synctest.Wait(); len(second) == 0 || len(third) > 0 {
+			t.Fatal("they were not served in order")
+		}
+		time.Sleep(maxWait)
+		if synctest.Wait(); l.Contended() {
+			t.Error("one still waits")
+		}
+	})
+}
+
+func TestWhatCannotFitIsRefusedWithoutAWait(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		start := time.Now()
+		if _, err := NewLimit(300*mebibyte).Work.Wait(t.Context(), 400*mebibyte); !errors.Is(err, ErrFull) || time.Since(start) > time.Second {
+			t.Errorf("after %v: %v", time.Since(start), err)
+		}
+	})
+}
