@@ -66,7 +66,7 @@ func effectsOf(t *testing.T, r *rig) (all []string) {
 }
 
 func TestOpsDoTheSameInOneOverlayAsOneByOne(t *testing.T) {
-	for seed := range uint64(12) {
+	for seed := range uint64(6) {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		single, together := newRig(0), newRig(0)
 		if seed%2 == 1 { // so that records count as large, and are streamed

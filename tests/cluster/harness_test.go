@@ -27,7 +27,8 @@ const (
 
 func TestMain(m *testing.M) {
 	// The tests mostly wait, and servers built with -race would linger a second at each exit.
-	if err := errors.Join(flag.Set("test.parallel", "6"), os.Setenv("GORACE", "atexit_sleep_ms=0")); err != nil {
+	// A race fails the test through the server's log, not its exit status.
+	if err := errors.Join(flag.Set("test.parallel", "6"), os.Setenv("GORACE", "atexit_sleep_ms=0 exitcode=0")); err != nil {
 		panic(err)
 	}
 	m.Run()

@@ -80,6 +80,7 @@ func TestSingleServerBecomesACluster(t *testing.T) {
 	c.awaitIdentical()
 	kill(seeded)() // the flag may stay
 	c.nodes[0].wantCount(20)
+	first["repeated"] = true
 	if c.nodes[2].must("Transact", transaction, &again); fmt.Sprint(again) != fmt.Sprint(first) {
 		t.Errorf("a repeated transaction gives %v, want %v", again, first)
 	}

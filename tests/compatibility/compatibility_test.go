@@ -65,8 +65,9 @@ func checkAnswers(t *testing.T, s *testserver.Server, file string, skipped ...st
 		if err != nil {
 			t.Fatalf("%s: %v", request, err)
 		}
-		// An answer leaves out what changes at each start.
-		if got := string(jsonpack.AppendJSON(nil, result)); want == "" || !strings.Contains(got, want) {
+		// Release 0.1.0 did not mark a repeat, and an answer leaves out what changes at each start.
+		got := strings.Replace(string(jsonpack.AppendJSON(nil, result)), `,"repeated":true`, "", 1)
+		if want == "" || !strings.Contains(got, want) {
 			t.Errorf("%s\n got %s\nwant %s", request, got, want)
 		}
 	}

@@ -206,6 +206,9 @@ func checkFinding(g remote, m *model) {
 		for _, id := range m.ids {
 			matches := label == nil || m.properties[id]["type"] == label
 			for field, value := range conditions {
+				if number, isFloat := value.(float64); isFloat {
+					value = int64(number) // numbers compare by value
+				}
 				matches = matches && m.properties[id][field] == value
 			}
 			if matches {

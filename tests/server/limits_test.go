@@ -16,9 +16,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/vmihailenco/msgpack/v5"
-
-	"github.com/graphd/graphd/internal/codec/mp"
 	"github.com/graphd/graphd/internal/testutil/testserver"
 	"github.com/graphd/graphd/internal/wire"
 )
@@ -35,27 +32,6 @@ func onDisk(t *testing.T, dir string) (files int, bytes int64) {
 		return nil // a checkpoint may delete a file meanwhile
 	}))
 	return files, bytes
-}
-
-// batches sends count operations, each given as its keys and string values.
-func (c *conn) batches(count int, operation func(i int) []string) {
-	c.t.Helper()
-	const size = 20_000
-	for from := 0; from < count; from += size {
-		list := mp.AppendArray(nil, min(size, count-from))
-		for i := from; i < min(from+size, count); i++ {
-			fields := operation(i)
-			list = mp.AppendMap(list, len(fields)/2)
-			for _, text := range fields {
-				list = mp.AppendStr(list, text)
-			}
-		}
-		if failed := ask[struct {
-			Errors []string `msgpack:"errors"`
-		}](c, "BatchUpdate", object{"operations": msgpack.RawMessage(list)}).Errors; len(failed) > 0 {
-			c.t.Fatal(failed[0])
-		}
-	}
 }
 
 func TestAtScaleTenThousandSmallGraphsStaySmall(t *testing.T) {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/vmihailenco/msgpack/v5"
 
+	"github.com/graphd/graphd/internal/codec/mp"
 	"github.com/graphd/graphd/internal/testutil/testserver"
 	"github.com/graphd/graphd/internal/wire"
 )
@@ -182,4 +183,25 @@ func number(t testing.TB, text, start string) float64 {
 func metric(t testing.TB, s *testserver.Server, name string) float64 {
 	t.Helper()
 	return number(t, get(t, s, "/metrics"), fmt.Sprint("epistemic_graph_", name))
+}
+
+// batches sends count operations, each given as its keys and string values.
+func (c *conn) batches(count int, operation func(i int) []string) {
+	c.t.Helper()
+	const size = 20_000
+	for from := 0; from < count; from += size {
+		list := mp.AppendArray(nil, min(size, count-from))
+		for i := from; i < min(from+size, count); i++ {
+			fields := operation(i)
+			list = mp.AppendMap(list, len(fields)/2)
+			for _, text := range fields {
+				list = mp.AppendStr(list, text)
+			}
+		}
+		if failed := ask[struct {
+			Errors []string `msgpack:"errors"`
+		}](c, "BatchUpdate", object{"operations": msgpack.RawMessage(list)}).Errors; len(failed) > 0 {
+			c.t.Fatal(failed[0])
+		}
+	}
 }

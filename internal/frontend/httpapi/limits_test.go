@@ -105,7 +105,6 @@ func TestBodiesShareABudget(t *testing.T) {
 const fillerNodes, fillerSize = 14, 1 << 20
 
 func TestUnreadRepliesAreCutOffToMakeRoom(t *testing.T) {
-	t.Parallel()
 	s := start(t, "--max-frame-bytes=8MiB", "--max-memory=80MiB", "--stall-timeout=1h") // room for three replies
 	s.fill(fillerNodes/2, fillerSize)
 	var replies []*http.Response

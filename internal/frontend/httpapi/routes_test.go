@@ -64,7 +64,7 @@ func TestCommitAndStatus(t *testing.T) {
 	s := start(t)
 	const commit = `{"request_id":"r 1","operations":[{"op":"add_node","id":"a"}],"preconditions":[{"type":"point_read","id":"a","version":0}]}`
 	first := s.expect("POST /v1/commit", commit, 200, `"version":1,"status":"committed"`)
-	s.expect("POST /v1/commit", commit, 200, first)
+	s.expect("POST /v1/commit", commit, 200, strings.TrimRight(first, "}\n")+`,"repeated":true}`)
 	s.expect("POST /v1/commit", strings.Replace(commit, "r 1", "r2", 1), 200, `"not_committed"`)
 	s.expect("GET /v1/version", "", 200, `"version":1,`)
 	s.expect("GET /v1/status?request_id=r+1&min_version=", "", 200, `"version":1,"status":"committed"`)

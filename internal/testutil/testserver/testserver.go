@@ -89,7 +89,7 @@ func New(t testing.TB, flags ...string) *Server {
 	}
 	t.Cleanup(func() {
 		s.Kill()
-		if log := s.Log(); strings.Contains(log, "DATA RACE") || strings.Contains(log, "panic: ") {
+		if log := s.Log(); hasRace(log) || strings.Contains(log, "panic: ") {
 			t.Errorf("the server crashed or raced:\n%s", log)
 		} else if t.Failed() {
 			t.Logf("server log:\n%s", log[max(0, len(log)-4000):])
