@@ -48,6 +48,24 @@ func (s *idAllocator) isFree(n uint32) bool {
 	return n != 0 && n <= maxNumber && (n > s.highest || s.free != nil && s.free.Contains(n))
 }
 
+// nextFree returns the lowest free number after some other.
+func (s *idAllocator) nextFree(after uint32) uint32 {
+	if s.count < int(s.highest) {
+		rest := s.free.Iterator()
+		rest.AdvanceIfNeeded(after + 1)
+		if rest.HasNext() {
+			return rest.Next()
+		}
+	}
+	return max(after, s.highest) + 1
+}
+
+// NextFreeNode returns the lowest number after n that no node has.
+func (g *Graph) NextFreeNode(n Node) Node { return Node(g.nodeNumbers.nextFree(uint32(n))) }
+
+// NextFreeEdge returns the lowest number after e that no edge has.
+func (g *Graph) NextFreeEdge(e Edge) Edge { return Edge(g.edgeNumbers.nextFree(uint32(e))) }
+
 func (s *idAllocator) release(n uint32) {
 	s.count--
 	s.freeSet().Add(n)

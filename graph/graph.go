@@ -40,7 +40,7 @@ func (g *Graph) Clear() {
 	g.labels = postings{}
 	g.pairs = newPairIndex()
 	for _, index := range g.indexes {
-		*index = fieldIndex{field: index.field}
+		*index = fieldIndex{field: index.field, derived: index.derived}
 	}
 }
 
@@ -55,8 +55,9 @@ func (g *Graph) Replace(other *Graph) {
 	for i, index := range g.indexes {
 		if at := other.findIndex(index.field); at >= 0 {
 			g.indexes[i] = other.indexes[at]
+			g.indexes[i].derived = index.derived
 		} else {
-			*index = fieldIndex{field: index.field, unfilled: g.NodeLimit() - 1}
+			*index = fieldIndex{field: index.field, derived: index.derived, unfilled: g.NodeLimit() - 1}
 		}
 	}
 }

@@ -3,8 +3,10 @@ package graph
 import (
 	"hash/maphash"
 	"slices"
+	"sync/atomic"
 
 	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/codec/reserved"
 )
 
 // A fieldIndex finds nodes by the value of one top-level field.
@@ -12,6 +14,9 @@ type fieldIndex struct {
 	field string
 	postings
 	unfilled Node // nodes up to this one may still be missing
+
+	derived bool // see DeriveIndex
+	used    atomic.Bool
 }
 
 // hashValue gives one hash to values that are equal by value, as 3 and 3.0 are.
@@ -24,13 +29,16 @@ func hashValue(value []byte) uint64 {
 
 // index adds or removes a node in the label index and every field index.
 func (g *Graph) index(n Node, properties []byte, change func(*postings, uint64, Node)) {
+	reserved.EachLabel(properties, func(label []byte) { change(&g.labels, maphash.Bytes(seed, label), n) })
+	if len(g.indexes) == 0 {
+		return
+	}
 	left, body, _ := mp.AsMap(properties)
 	for start := 0; left > 0; left-- {
 		at, end := mp.FieldAt(body, start)
 		name, _ := mp.AsStr(body[start:at])
 		value := body[at:end]
 		start = end
-		eachLabel(name, value, func(label []byte) { change(&g.labels, maphash.Bytes(seed, label), n) })
 		for _, index := range g.indexes {
 			if name != nil && index.field == string(name) {
 				change(&index.postings, hashValue(value), n)
@@ -79,18 +87,26 @@ func (g *Graph) findIndex(field string) int {
 // Indexes returns the indexed fields, oldest first.
 func (g *Graph) Indexes() (fields []string) {
 	for _, index := range g.indexes {
-		fields = append(fields, index.field)
+		if !index.derived {
+			fields = append(fields, index.field)
+		}
 	}
 	return fields
 }
 
 // CreateIndex starts an index, unless there is one. FillIndexes finishes it.
 func (g *Graph) CreateIndex(field string) (created bool) {
-	created = g.findIndex(field) < 0
-	if created {
-		g.indexes = append(g.indexes, &fieldIndex{field: field, unfilled: g.NodeLimit() - 1})
+	index := &fieldIndex{field: field, unfilled: g.NodeLimit() - 1}
+	if at := g.findIndex(field); at >= 0 {
+		index = g.indexes[at]
+		if !index.derived {
+			return false
+		}
+		index.derived = false
+		g.indexes = slices.Delete(g.indexes, at, at+1)
 	}
-	return created
+	g.indexes = append(g.indexes, index)
+	return true
 }
 
 // FillIndexes enters up to budget older nodes in new indexes, so that the
@@ -116,8 +132,9 @@ func (g *Graph) FillIndexes(budget int) (done bool) {
 // DropIndex removes an index, if there is one.
 func (g *Graph) DropIndex(field string) (dropped bool) {
 	at := g.findIndex(field)
-	if at >= 0 {
+	dropped = at >= 0 && !g.indexes[at].derived
+	if dropped {
 		g.indexes = slices.Delete(g.indexes, at, at+1)
 	}
-	return at >= 0
+	return dropped
 }

@@ -12,9 +12,6 @@ type parallelEdges struct {
 	byType map[uint64]edgeList // by hash, so readers check each edge
 }
 
-// EdgeType returns the encoded type in an edge's properties, or nil.
-func EdgeType(properties []byte) []byte { return mp.Field(properties, "type") }
-
 func (g *Graph) typeHash(e Edge) uint64 { return hashValue(EdgeType(g.EdgeProperties(e))) }
 
 func (p *parallelEdges) addNewest(g *Graph, e Edge) {

@@ -32,6 +32,8 @@ type Graph struct {
 	mutations uint64
 	feedIndex []FeedIndexEntry
 	progress  map[string]uint64
+	reserved  reservations
+	derived   derivedIndexes
 	_         cpu.CacheLinePad
 }
 

@@ -101,6 +101,9 @@ func (r *replayer) replayEffects(version uint64) error {
 			return err
 		}
 		n, target, edge, fits := w.graph.resolve(e)
+		if e.Kind == effect.Number {
+			fits = w.graph.numberFits(e.N, r.record.Peek())
+		}
 		if !fits {
 			return errMisfit
 		}

@@ -17,6 +17,7 @@ type Writer struct {
 
 	// Scratch space.
 	record     []byte
+	number     uint32       // for the next addition, if not 0
 	addedNodes []graph.Node // by provisional number
 	addedEdges []graph.Edge
 	vector     []float32
@@ -45,6 +46,7 @@ func (g *Graph) writer() *Writer {
 	w := writers.Get().(*Writer)
 	w.graph = g
 	w.journaled = 0
+	w.number = 0
 	g.data.Conserve(g.state.memoryShort.Load())
 	return w
 }
@@ -95,6 +97,9 @@ func (e *Edit) removal(g *Graph, i int, into *effect.Effect) {
 // changes nothing, and returns that fate with fresh false.
 func (w *Writer) Commit(edits []Edit, requestID []byte) (fate Request, fresh bool, err error) {
 	g, s := w.graph, w.graph.state
+	if g.reserved.count.Load() > 0 {
+		edits = g.numbered(edits)
+	}
 	w.record = effect.AppendHeader(w.record[:0], g.Name, requestID, s.leader, g.seq)
 	large, err := w.encode(edits)
 	if err != nil {
@@ -159,14 +164,14 @@ func actual[N graph.Node | graph.Edge](number N, added []N) N {
 func (w *Writer) applyEffect(e *effect.Effect, n, target graph.Node, edge graph.Edge) {
 	g, data := w.graph, w.graph.data
 	switch e.Kind {
-	case effect.AddNode:
-		w.addedNodes = append(w.addedNodes, data.AddNode(e.ID, e.After))
+	case effect.Number:
+		w.number = uint32(e.N)
+	case effect.AddNode, effect.AddEdge:
+		w.add(e, n, target)
 	case effect.UpdateNode:
 		data.SetProperties(n, e.After)
 	case effect.RemoveNode:
 		data.RemoveNode(n)
-	case effect.AddEdge:
-		w.addedEdges = append(w.addedEdges, data.AddEdge(n, target, e.After))
 	case effect.UpdateEdge:
 		data.SetEdgeProperties(edge, e.After)
 	case effect.RemoveEdge:

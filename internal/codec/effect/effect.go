@@ -32,6 +32,7 @@ const (
 	SetPolicy // ID: the namespace; N: the window in nanoseconds; After: the durability
 	ResetPolicy
 	BanRequest // ID: the request id
+	Number     // N: the number of the node or edge that the next effect adds. Since format 2
 )
 
 // InFeed reports whether effects of this kind take a change-feed position.
@@ -60,6 +61,7 @@ var layout = [...]uint8{
 	SetPolicy:    hasID | hasN | hasAfter,
 	ResetPolicy:  hasID,
 	BanRequest:   hasID,
+	Number:       hasN,
 }
 
 // An Effect is one change. For an edge, ID is the source and N its position

@@ -51,7 +51,7 @@ func decode(encoded []byte, depth int) Value {
 
 func decodeList(encoded []byte, depth int) Value {
 	count, _, _ := mp.AsArray(encoded)
-	checkSize(count * Overhead)
+	CheckSize(count * Overhead)
 	items := make([]Value, count)
 	for i, item := range mp.Elements(encoded) {
 		items[i] = decode(item, depth)
@@ -61,7 +61,7 @@ func decodeList(encoded []byte, depth int) Value {
 
 func decodeMap(encoded []byte, depth int) Value {
 	count, _, _ := mp.AsMap(encoded)
-	checkSize(count * Overhead)
+	CheckSize(count * Overhead)
 	entries := make([]Entry, 0, count)
 	for key, item := range mp.Pairs(encoded) {
 		if name, ok := mp.AsStr(key); ok {

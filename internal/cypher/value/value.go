@@ -82,7 +82,7 @@ func (v Value) Float() float64 {
 
 // OfString returns a string.
 func OfString(s string) Value {
-	return Value{kind: String, pointer: unsafe.Pointer(unsafe.StringData(s)), bits: uint64(len(s)), extra: checkSize(len(s))}
+	return Value{kind: String, pointer: unsafe.Pointer(unsafe.StringData(s)), bits: uint64(len(s)), extra: CheckSize(len(s))}
 }
 
 // OfText returns a string that shares b, which must never change.
@@ -161,11 +161,12 @@ func (v Value) enclosing(size int) Value {
 		panic(status.Errorf(status.Limit, "a value may be nested at most %d deep", MaxDepth))
 	}
 	v.depth++
-	v.extra = checkSize(size)
+	v.extra = CheckSize(size)
 	return v
 }
 
-func checkSize(size int) uint32 {
+// CheckSize fails the statement for a size that no value may have.
+func CheckSize(size int) uint32 {
 	if size > MaxSize {
 		panic(errTooLarge)
 	}

@@ -52,7 +52,12 @@ func (m *Budget) run(fn func(*Budget)) (finished bool) {
 // Briefly runs fn on this goroutine, and reports whether it finished within
 // about a millisecond.
 func Briefly(fn func(*Budget)) (finished bool) {
-	return (&Budget{left: stepsPerCheck, due: time.Now().Add(briefTime)}).run(fn)
+	return Within(briefTime, fn)
+}
+
+// Within is Briefly for some other time.
+func Within(limit time.Duration, fn func(*Budget)) (finished bool) {
+	return (&Budget{left: stepsPerCheck, due: time.Now().Add(limit)}).run(fn)
 }
 
 // Unlimited returns a Budget that never stops its work.
