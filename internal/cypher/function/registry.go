@@ -125,4 +125,7 @@ func indexByName(functions []*Function) map[string]*Function {
 	return index
 }
 
-func families() []*Function { return nil }
+func families() []*Function {
+	return slices.Concat(aggregateFunctions(), conversionFunctions(), elementFunctions(), listFunctions(), mathFunctions(),
+		pointFunctions(), scalarFunctions(), stringFunctions(), temporalFunctions(), vectorFunctions())
+}
