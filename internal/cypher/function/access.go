@@ -1,6 +1,8 @@
 package function
 
 import (
+	"slices"
+
 	"github.com/graphd/graphd/internal/cypher/status"
 	"github.com/graphd/graphd/internal/cypher/temporal"
 	"github.com/graphd/graphd/internal/cypher/value"
@@ -62,7 +64,11 @@ func Slice(list, from, to value.Value) value.Value {
 	items := asItems(list)
 	start := sliceBound(from, len(items))
 	end := max(start, sliceBound(to, len(items)))
-	return value.OfList(items[start:end])
+	part := items[start:end]
+	if mustCopy(len(part)*value.Overhead, list.Size()) {
+		part = slices.Clone(part)
+	}
+	return value.OfList(part)
 }
 
 func sliceBound(bound value.Value, length int) int64 {

@@ -158,7 +158,10 @@ func (a *deviation) Add(_ Context, args []value.Value) {
 }
 
 func (a *deviation) Result(Context) value.Value {
-	if a.count < 2 {
+	switch a.count {
+	case 0:
+		return value.Value{}
+	case 1:
 		return value.OfFloat(0)
 	}
 	return value.OfFloat(math.Sqrt(a.squares / (a.count - a.correction)))

@@ -51,6 +51,10 @@ func allocate(c Context, count uint64, size int) {
 	c.Spend(bytes / bytesPerStep)
 }
 
+// mustCopy reports whether a part of a value, given their bytes, would keep much
+// more memory alive than it is counted as if it shared the whole's.
+func mustCopy(part, whole int) bool { return whole > 2*part+256 }
+
 // newItems returns an empty slice with room for count values.
 func newItems(c Context, count int) []value.Value {
 	allocate(c, uint64(count), value.Overhead)

@@ -20,10 +20,11 @@ type translator struct {
 	inClass bool
 	flags   patternFlags
 	outer   []patternFlags // of the groups that are open
+	cost    int            // of the classes so far
 }
 
 // patternFlags are the flags that the translation depends on.
-type patternFlags struct{ dotAll, unixLines, comments bool }
+type patternFlags struct{ anyCase, dotAll, unixLines, comments bool }
 
 func translatePattern(pattern string) string {
 	t := translator{pattern: pattern, rest: pattern}
@@ -48,6 +49,21 @@ func (t *translator) unsupported(feature string) {
 	panic(status.Errorf(status.Unsupported, "the regular expression %.64q uses %s, which is not supported", t.pattern, feature))
 }
 
+// Go compiles a pattern without a pause. It copies a table for each Unicode class,
+// and visits every character of a range to fold its case, so both are rationed.
+const (
+	maxClassCost    = 256
+	tableCost       = 1
+	foldedRangeCost = 8
+)
+
+func (t *translator) charge(cost int) {
+	t.cost += cost
+	if t.cost > maxClassCost {
+		panic(status.Errorf(status.Limit, "the regular expression %.64q has too many Unicode classes and ranges", t.pattern))
+	}
+}
+
 func (t *translator) sees(prefixes ...string) bool {
 	for _, prefix := range prefixes {
 		if strings.HasPrefix(t.rest, prefix) {
@@ -68,6 +84,7 @@ func (t *translator) keep(bytes int) { t.replace(bytes, t.rest[:bytes]) }
 var (
 	flagGroup     = regexp.MustCompile(`^\(\?([a-zA-Z-]*)([:)])`)
 	classStart    = regexp.MustCompile(`^\[\^?\]?`)
+	wideRangeEnd  = regexp.MustCompile(`^-([^!-~]|#|\\[uxQ[:^ascii:]])`)
 	possessive    = regexp.MustCompile(`^([*+?]|\{\d+,?\d*\})\+`)
 	property      = regexp.MustCompile(`^\\([pP])\{(?:Is|sc=|script=|gc=|general_category=)?(\w+)\}`)
 	codeUnits     = regexp.MustCompile(`^\\u([dD][89abAB][[:xdigit:]]{2})\\u([dD][c-fC-F][[:xdigit:]]{2})|^\\u([[:xdigit:]]{4})`)
@@ -110,6 +127,8 @@ func (t *translator) classMember() {
 		t.unsupported("a character class inside another")
 	case t.sees("&&"):
 		t.unsupported("an intersection of character classes")
+	case t.flags.anyCase && wideRangeEnd.MatchString(t.rest):
+		t.charge(foldedRangeCost)
 	}
 	t.inClass = !t.sees("]")
 	t.keep(1)
@@ -137,8 +156,10 @@ func (t *translator) setFlags() {
 			t.unsupported("the flag U")
 		case 's':
 			t.flags.dotAll = on
-			fallthrough
-		default:
+		case 'i':
+			t.flags.anyCase = on
+		}
+		if !strings.ContainsRune("-udx", flag) {
 			fmt.Fprintf(&t.out, "(?%s%c)", sign, flag)
 		}
 	}
@@ -164,6 +185,12 @@ var posixClasses = map[string]bool{
 func (t *translator) escape() {
 	_, width := utf8.DecodeRuneInString(t.rest[1:])
 	escape := t.rest[:1+width]
+	switch escape {
+	case `\p`, `\P`:
+		t.charge(tableCost)
+	case `\H`, `\V`:
+		t.charge(foldedRangeCost)
+	}
 	switch {
 	case spaceClasses[escape] != "":
 		t.class(len(escape), spaceClasses[escape])

@@ -26,7 +26,7 @@ var roundingModes = map[string]func(cut) bool{
 	"HALF_DOWN": func(n cut) bool { return n.dropped > "5" },
 	"HALF_EVEN": func(n cut) bool { return n.dropped > "5" || n.dropped == "5" && n.odd },
 	"UNNECESSARY": func(cut) bool {
-		panic(status.Errorf(status.Argument, "the mode of round() is UNNECESSARY, but the number needs rounding"))
+		panic(status.Errorf(status.Unclassified, "the mode of round() is UNNECESSARY, but the number needs rounding"))
 	},
 }
 

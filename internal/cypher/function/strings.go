@@ -89,9 +89,9 @@ func trimming(name, where string, trim func(string, func(rune) bool) string) *Fu
 		Call: func(c Context, args []value.Value) value.Value {
 			spendOn(c, args[0])
 			if len(args) == 1 {
-				return value.OfString(trim(args[0].Str(), isWhiteSpace))
+				return partOf(args[0], trim(args[0].Str(), isWhiteSpace))
 			}
-			return value.OfString(trim(args[0].Str(), func(r rune) bool {
+			return partOf(args[0], trim(args[0].Str(), func(r rune) bool {
 				spendOn(c, args[1])
 				return strings.ContainsRune(args[1].Str(), r)
 			}))
@@ -110,10 +110,18 @@ func isWhiteSpace(r rune) bool {
 	return unicode.IsSpace(r)
 }
 
+// partOf returns some of a string.
+func partOf(whole value.Value, part string) value.Value {
+	if mustCopy(len(part), len(whole.Str())) {
+		part = strings.Clone(part)
+	}
+	return value.OfString(part)
+}
+
 // characterCount returns an argument that counts characters.
 func characterCount(v value.Value) int64 {
 	if v.Int() < 0 {
-		panic(status.Errorf(status.Argument, "a position or length in a string cannot be negative, as %d is", v.Int()))
+		panic(status.Errorf(status.Unclassified, "a position or length in a string cannot be negative, as %d is", v.Int()))
 	}
 	return v.Int()
 }
@@ -132,13 +140,13 @@ func prefixLength(c Context, text string, characters int64) int {
 
 func left(c Context, args []value.Value) value.Value {
 	text := args[0].Str()
-	return value.OfString(text[:prefixLength(c, text, characterCount(args[1]))])
+	return partOf(args[0], text[:prefixLength(c, text, characterCount(args[1]))])
 }
 
 func right(c Context, args []value.Value) value.Value {
 	text := args[0].Str()
 	skipped := max(size(c, args).Int()-characterCount(args[1]), 0)
-	return value.OfString(text[prefixLength(c, text, skipped):])
+	return partOf(args[0], text[prefixLength(c, text, skipped):])
 }
 
 func substring(c Context, args []value.Value) value.Value {
@@ -147,7 +155,7 @@ func substring(c Context, args []value.Value) value.Value {
 	if len(args) > 2 {
 		text = text[:prefixLength(c, text, characterCount(args[2]))]
 	}
-	return value.OfString(text)
+	return partOf(args[0], text)
 }
 
 func replace(c Context, args []value.Value) value.Value {
@@ -168,20 +176,21 @@ func split(c Context, args []value.Value) value.Value {
 	text := args[0].Str()
 	spendOn(c, args[0])
 	if args[1].Is(value.Lists) {
-		return splitAtAny(c, text, args[1].List())
+		return splitAtAny(c, args[0], args[1].List())
 	}
 	if text == "" {
 		return value.OfList([]value.Value{args[0]})
 	}
 	items := newItems(c, strings.Count(text, args[1].Str())+1)
 	for part := range strings.SplitSeq(text, args[1].Str()) {
-		items = append(items, value.OfString(part))
+		items = append(items, partOf(args[0], part))
 	}
 	return value.OfList(items)
 }
 
 // splitAtAny cuts at the first delimiter that fits at each position. An empty one cuts between characters.
-func splitAtAny(c Context, text string, delimiters []value.Value) value.Value {
+func splitAtAny(c Context, whole value.Value, delimiters []value.Value) value.Value {
+	text := whole.Str()
 	c.Spend(len(delimiters))
 	everywhere := false
 	for _, delimiter := range delimiters {
@@ -196,7 +205,7 @@ func splitAtAny(c Context, text string, delimiters []value.Value) value.Value {
 	var items []value.Value
 	keep := func(part string) {
 		c.Allocate(value.Overhead)
-		items = append(items, value.OfString(part))
+		items = append(items, partOf(whole, part))
 	}
 	start := 0
 	for at := 0; at < len(text); {

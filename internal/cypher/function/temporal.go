@@ -29,6 +29,7 @@ func temporalFunctions() []*Function {
 		}, {
 			Name: "datetime.fromepoch", Category: chronological, Description: "Makes a datetime from seconds and nanoseconds since 1970.",
 			Parameters: []Parameter{required("seconds", value.Numbers), required("nanoseconds", value.Numbers)}, Returns: value.DateTimes,
+			TakesNull: true,
 			Call: func(_ Context, args []value.Value) value.Value {
 				expect("datetime.fromepoch", value.Ints, args...)
 				return value.OfTyped(temporal.FromEpoch(args[0].Int(), args[1].Int()))
@@ -36,6 +37,7 @@ func temporalFunctions() []*Function {
 		}, {
 			Name: "datetime.fromepochmillis", Category: chronological, Description: "Makes a datetime from milliseconds since 1970.",
 			Parameters: []Parameter{required("milliseconds", value.Numbers)}, Returns: value.DateTimes,
+			TakesNull: true,
 			Call: func(_ Context, args []value.Value) value.Value {
 				expect("datetime.fromepochmillis", value.Ints, args...)
 				return value.OfTyped(temporal.FromEpochMillis(args[0].Int()))
@@ -133,13 +135,13 @@ func components(c Context, fields value.Value) (given temporal.Components) {
 	for _, e := range fields.Entries() {
 		switch strings.ToLower(clip(e.Key)) {
 		case "date":
-			given.Date = entryOfType(e, value.Instants).Typed()
+			given.Date = entryOfType(e, value.Instants, status.Argument).Typed()
 		case "time":
-			given.Time = entryOfType(e, value.Instants).Typed()
+			given.Time = entryOfType(e, value.Instants, status.Argument).Typed()
 		case "datetime":
-			given.DateTime = entryOfType(e, value.Instants).Typed()
+			given.DateTime = entryOfType(e, value.Instants, status.Argument).Typed()
 		case "timezone":
-			zone := temporal.ParseZone(entryOfType(e, value.Strings).Str())
+			zone := temporal.ParseZone(entryOfType(e, value.Strings, status.Unclassified).Str())
 			given.Zone = &zone
 		default:
 			setNumber(&given, e)
@@ -152,16 +154,18 @@ func setNumber(given *temporal.Components, e value.Entry) {
 	switch field, known := temporal.FindField(e.Key); {
 	case !known:
 		panic(status.Errorf(status.Argument, "no date or time has the field %.64q", e.Key))
-	case e.Value.IsNull() && field != temporal.EpochSeconds && field != temporal.EpochMillis:
+	case field == temporal.EpochSeconds || field == temporal.EpochMillis:
+		given.Set(field, entryOfType(e, value.Ints, status.Argument).Int())
+	case e.Value.IsNull():
 		given.SetLeast(field)
 	default:
-		given.Set(field, entryOfType(e, value.Ints).Int())
+		given.Set(field, entryOfType(e, value.Ints, status.Unclassified).Int())
 	}
 }
 
-func entryOfType(e value.Entry, t value.Type) value.Value {
+func entryOfType(e value.Entry, t value.Type, code status.Code) value.Value {
 	if !e.Value.Is(t) {
-		panic(status.Errorf(status.Argument, "the field %.64q must be %v, not %s", e.Key, t, describe(e.Value)))
+		panic(status.Errorf(code, "the field %.64q must be %v, not %s", e.Key, t, describe(e.Value)))
 	}
 	return e.Value
 }
@@ -178,7 +182,7 @@ func duration(c Context, args []value.Value) value.Value {
 	c.Spend(len(from.Entries()))
 	var amounts temporal.Amounts
 	for _, e := range from.Entries() {
-		if entryOfType(e, value.Numbers).Is(value.Ints) {
+		if entryOfType(e, value.Numbers, status.Unclassified).Is(value.Ints) {
 			amounts.AddInt(clip(e.Key), e.Value.Int())
 		} else {
 			amounts.AddFloat(clip(e.Key), e.Value.Float())

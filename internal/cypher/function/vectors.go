@@ -39,18 +39,24 @@ func coordinate(v value.Value) float64 {
 }
 
 func cosineSimilarity(a, b []value.Value) float32 {
-	var product, squaredA, squaredB float64
+	lengthA := vectorLength(a)
+	lengthB := vectorLength(b)
+	var cosine float32
 	for i := range a {
-		x := coordinate(a[i])
-		y := coordinate(b[i])
-		product += x * y
-		squaredA += x * x
-		squaredB += y * y
+		cosine += float32(float32(coordinate(a[i])/lengthA) * float32(coordinate(b[i])/lengthB))
 	}
-	if squaredA == 0 || squaredB == 0 {
+	return min(max((1+cosine)/2, 0), 1)
+}
+
+func vectorLength(coordinates []value.Value) float64 {
+	var squared float64
+	for _, v := range coordinates {
+		squared += square(coordinate(v))
+	}
+	if squared == 0 {
 		panic(status.Errorf(status.Argument, "a vector of zeros has no direction, and so no cosine similarity"))
 	}
-	return max((1+float32(product/math.Sqrt(squaredA*squaredB)))/2, 0)
+	return math.Sqrt(squared)
 }
 
 func euclideanSimilarity(a, b []value.Value) float32 {

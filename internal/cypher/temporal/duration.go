@@ -34,7 +34,7 @@ var units = map[string]unit{
 func findUnit(name string) unit {
 	u, found := units[strings.ToLower(name)]
 	if !found {
-		panic(status.Errorf(status.Argument, "unknown unit %.64q: a duration has years, months, weeks, days, hours, "+
+		panic(status.Errorf(status.Unclassified, "unknown unit %.64q: a duration has years, months, weeks, days, hours, "+
 			"minutes, seconds, milliseconds, microseconds and nanoseconds", name))
 	}
 	return u

@@ -79,6 +79,6 @@ func startOf(unit string, d day) day {
 	case "week":
 		return d.monday()
 	}
-	panic(status.Errorf(status.Argument, "unknown unit %.64q: the units are millennium, century, decade, year, weekYear, "+
+	panic(status.Errorf(status.Unclassified, "unknown unit %.64q: the units are millennium, century, decade, year, weekYear, "+
 		"quarter, month, week, day, hour, minute, second, millisecond and microsecond", unit))
 }
