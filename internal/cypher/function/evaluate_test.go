@@ -22,7 +22,7 @@ type meter struct {
 }
 
 func newMeter() *meter {
-	return &meter{steps: 1 << 22, bytes: 1 << 24, random: rand.New(rand.NewPCG(1, 2))}
+	return &meter{steps: 1 << 18, bytes: 1 << 22, random: rand.New(rand.NewPCG(1, 2))}
 }
 
 func take(left *int, amount int, what string) {

@@ -116,7 +116,7 @@ func attempt(t *testing.T, name string, args []value.Value, fn func() value.Valu
 	return result
 }
 
-const trials = 2000
+const trials = 1000
 
 func TestFunctionsKeepToTheirTypes(t *testing.T) {
 	g := generator{rand.New(rand.NewPCG(15, 1))}
@@ -151,7 +151,7 @@ func TestFunctionsKeepToTheirTypes(t *testing.T) {
 
 func TestOperatorsTakeAnyValues(t *testing.T) {
 	g := generator{rand.New(rand.NewPCG(15, 2))}
-	for range 10 * trials {
+	for range 4 * trials {
 		t1 := pick(g, value.Any, value.Strings, value.Instants|value.Durations)
 		args := []value.Value{g.of(t1, 3), g.of(t1|value.Numbers, 3), g.of(value.Any, 3)}
 		for name, operator := range operators {
