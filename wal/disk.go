@@ -190,9 +190,6 @@ func (d *Disk) writeEntry(g Group) error {
 	d.index++
 	size := framedSize(len(d.entry))
 	written := d.newest()
-	if len(g.Records) > len(d.entry) {
-		written.expanded = max(written.expanded, len(g.Records))
-	}
 	written.size += size
 	if written.size >= segmentBytes { // tidwall/wal's own rule, by which it has begun the next
 		_ = d.writer.ClearCache() // fails only once closed

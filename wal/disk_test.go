@@ -199,11 +199,16 @@ func FuzzSegment(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var replayed []uint64
 		report := Report{nextIndex: 1}
-		if recovery("", 0, &replayed).checkSegment(&report, "segment", data, true) != nil {
+		if recovery("", 0, &replayed).checkEntries(&report, inWindow(data), true) != nil {
 			return
 		}
 		if kept := data[:report.segments[0].size]; !bytes.HasPrefix(whole, kept) && len(kept) <= len(whole) && len(replayed) > 0 && !bytes.Contains(kept, whole[1:len(whole)/3]) {
 			t.Fatalf("accepted %x, which was never written", kept)
 		}
 	})
+}
+
+// inWindow returns a segment that is all in its window, and so needs no file.
+func inWindow(data []byte) *segmentFile {
+	return &segmentFile{path: "segment", size: int64(len(data)), id: storeID, window: &data}
 }

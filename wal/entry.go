@@ -26,6 +26,7 @@ const (
 var (
 	errShort    = errors.New("the entry is cut short")
 	errChecksum = errors.New("the entry fails its checksum")
+	errTorn     = errors.New("the entry was never finished")
 )
 
 // AppendEntry appends the stored form of g, in format 1, as entry number index of a store.
@@ -70,33 +71,57 @@ func entrySize(b []byte) (int, bool) {
 
 // ParseEntry checks that b is exactly one entry of a store. The group may alias b.
 func ParseEntry(b []byte, id disk.StoreID) (index uint64, g Group, err error) {
-	if size, ok := entrySize(b); !ok || size != len(b) {
-		return 0, g, errShort
-	}
-	end := len(b) - trailerSize
-	if crc32.Checksum(b[:end], disk.Castagnoli) != binary.LittleEndian.Uint32(b[end:]) || b[len(b)-1] != endMark {
-		return 0, g, errChecksum
-	}
-	format := binary.LittleEndian.Uint32(b)
-	if err := disk.CheckOrigin(format, disk.StoreID(b[storeIDAt:]), id); err != nil {
+	h, err := checkEntry(b, id)
+	if err != nil {
 		return 0, g, err
 	}
-	g = Group{First: binary.LittleEndian.Uint64(b[28:]), Count: int(binary.LittleEndian.Uint32(b[36:])), Records: b[headerSize:end:end]}
-	if format >= disk.Format2 {
-		g.Records, err = restoreZeroRuns(g.Records)
-	}
-	return binary.LittleEndian.Uint64(b[20:]), g, err
+	end := len(b) - trailerSize
+	g, err = h.restore(b[headerSize:end:end])
+	return h.index, g, err
 }
 
-// nextEntry reads one entry of a segment: a uvarint length, and that many bytes.
-func nextEntry(segment []byte, id disk.StoreID) (index uint64, g Group, size int, err error) {
-	length, n := binary.Uvarint(segment)
-	if n <= 0 || length > uint64(len(segment)-n) {
-		return 0, g, 0, errShort
+func checkEntry(b []byte, id disk.StoreID) (header, error) {
+	if size, ok := entrySize(b); !ok || size != len(b) {
+		return header{}, errShort
 	}
-	size = n + int(length)
-	index, g, err = ParseEntry(segment[n:size], id)
-	return index, g, size, err
+	end := len(b) - trailerSize
+	if err := checkTrailer(b[end:], crc32.Checksum(b[:end], disk.Castagnoli)); err != nil {
+		return header{}, err
+	}
+	return parseHeader(b, id)
+}
+
+func checkTrailer(trailer []byte, checksum uint32) error {
+	if checksum != binary.LittleEndian.Uint32(trailer) || trailer[trailerSize-1] != endMark {
+		return errChecksum
+	}
+	return nil
+}
+
+// A header is what an entry says of itself.
+type header struct {
+	format uint32
+	index  uint64
+	group  Group // without its records
+}
+
+func parseHeader(b []byte, id disk.StoreID) (header, error) {
+	h := header{
+		format: binary.LittleEndian.Uint32(b),
+		index:  binary.LittleEndian.Uint64(b[20:]),
+		group:  Group{First: binary.LittleEndian.Uint64(b[28:]), Count: int(binary.LittleEndian.Uint32(b[36:]))},
+	}
+	return h, disk.CheckOrigin(h.format, disk.StoreID(b[storeIDAt:]), id)
+}
+
+// restore returns the entry's group, given the stored form of its records, which it may alias.
+func (h header) restore(stored []byte) (g Group, err error) {
+	g = h.group
+	g.Records = stored
+	if h.format >= disk.Format2 {
+		g.Records, err = restoreZeroRuns(stored)
+	}
+	return g, err
 }
 
 // framedSize is the size of an entry with its length.

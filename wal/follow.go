@@ -1,6 +1,7 @@
 package wal
 
 import (
+	"io"
 	"sort"
 	"sync/atomic"
 )
@@ -46,49 +47,49 @@ func (l *Log) Oldest() uint64 { return l.store.Oldest() }
 // Read calls fn for versions from..to, which may reach Last, until it fails.
 // It holds no lock meanwhile, and fn must not keep a record's bytes.
 func (l *Log) Read(from, to uint64, fn func(version uint64, record []byte) error) error {
-	return l.ReadWithin(from, to, reserveNothing, fn)
+	return l.ReadWithin(from, to, reserveNothing, fn, nil)
 }
 
-func reserveNothing(int) error { return nil }
-
-// ReadWithin is Read, but calls reserve with the memory that it needs from then
-// on, each time before it loads something from the store.
-func (l *Log) ReadWithin(from, to uint64, reserve func(bytes int) error, fn func(version uint64, record []byte) error) error {
-	give := func(g Group) error {
+// ReadWithin is Read in little memory. It uses reserve and stream as a Reader does,
+// so a large record may go to stream in place of fn.
+func (l *Log) ReadWithin(
+	from, to uint64, reserve func(bytes int) error,
+	fn func(version uint64, record []byte) error, stream func(version uint64, record *io.LimitedReader) error,
+) error {
+	r := Reader{Reserve: reserve, Group: func(g Group) error {
+		if g.First > to {
+			return nil
+		}
 		g.Count = int(min(g.Last(), to) + 1 - g.First)
 		err := g.Each(from, fn)
 		from = max(from, g.Last()+1)
 		return err
+	}}
+	if stream != nil {
+		r.Stream = func(version uint64, record *io.LimitedReader) error {
+			if version < from || version > to {
+				return nil
+			}
+			from = version + 1
+			return stream(version, record)
+		}
 	}
 	for from <= to {
 		g, inMemory := l.pin(from)
 		var err error
 		switch {
 		case !inMemory:
-			err = l.readStore(from, min(to, g.First-1), reserve, give)
+			err = r.Read(l.store, from, min(to, g.First-1))
 		case g.Records == nil: // it is streamed, so only the store will have it
 			err = l.Wait(from)
 		default:
-			err = give(g)
+			err = r.Group(g)
 		}
 		if err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func (l *Log) readStore(from, to uint64, reserve func(bytes int) error, fn func(Group) error) error {
-	switch store := l.store.(type) {
-	case *Disk:
-		return store.read(from, to, reserve, fn)
-	case *Memory:
-		return store.Read(from, to, fn)
-	}
-	if err := reserve(defaultGroupBytes); err != nil {
-		return err
-	}
-	return l.store.Read(from, to, fn)
 }
 
 // pin returns the group that holds version, or else says where memory starts.

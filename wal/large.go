@@ -107,9 +107,9 @@ func (l *Log) send(g *group) (wait func() error) {
 // writeStream writes an entry straight to the segment, since tidwall/wal would
 // keep two copies of it. The library is then opened again, to learn of the entry.
 func (d *Disk) writeStream(g Group, records stream) error {
-	stored, expands := records, false
+	stored := records
 	if d.format >= disk.Format2 {
-		stored, expands = withoutZeroRuns(records)
+		stored = withoutZeroRuns(records)
 	}
 	written := d.newest()
 	entry := headerSize + stored.size + trailerSize
@@ -137,9 +137,6 @@ func (d *Disk) writeStream(g Group, records stream) error {
 		return err
 	}
 	d.index++
-	if expands {
-		written.expanded = max(written.expanded, records.size)
-	}
 	d.replaceNewest(written)
 	if written.size >= segmentBytes {
 		next := segment{index: d.index, first: g.Last() + 1}
@@ -153,10 +150,11 @@ func (d *Disk) writeStream(g Group, records stream) error {
 	return d.reopenWriter()
 }
 
-// withoutZeroRuns goes through records once, to learn the size of their stored
-// form. It also reports whether reading that back will need a copy.
-func withoutZeroRuns(records stream) (stored stream, expands bool) {
+// withoutZeroRuns goes through records once, to learn the size of their stored form.
+// If they have no run to leave out, that is one piece, which is read back without a copy.
+func withoutZeroRuns(records stream) (stored stream) {
 	var buffer []byte
+	expands := false
 	stored.pieces = func(yield func([]byte) bool) {
 		for piece := range records.pieces {
 			for part := range streamOf(piece).pieces {
@@ -173,7 +171,7 @@ func withoutZeroRuns(records stream) (stored stream, expands bool) {
 		stored.size += len(piece)
 	}
 	if expands {
-		return stored, true
+		return stored
 	}
 	length := binary.AppendUvarint(nil, uint64(records.size))
 	return stream{len(length) + records.size + 1, func(yield func([]byte) bool) {
@@ -185,5 +183,5 @@ func withoutZeroRuns(records stream) (stored stream, expands bool) {
 			}
 		}
 		yield([]byte{0})
-	}}, false
+	}}
 }

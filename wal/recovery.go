@@ -1,10 +1,9 @@
 package wal
 
 import (
-	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -21,6 +20,8 @@ type Recovery struct {
 	Checkpoint uint64 // the log must continue from this version
 	// Replay gets each group that reaches past Checkpoint, and must not keep its bytes.
 	Replay func(Group) error
+	// ReplayStream, if not nil, gets the large records in its place; see Reader.Stream.
+	ReplayStream func(version uint64, record *io.LimitedReader) error
 }
 
 // A Report says what a sound log holds.
@@ -42,31 +43,8 @@ func (r Recovery) Check() (Report, error) {
 		return Report{}, err
 	}
 	report := Report{Version: r.Origin, markedTail: marked, nextIndex: 1}
-	var buffer []byte
 	for i, index := range indexes {
-		path := filepath.Join(r.Dir, segmentName(index))
-		info, err := os.Stat(path)
-		if err != nil {
-			return report, err
-		}
-		data, err := readPrefix(path, info.Size(), &buffer)
-		if err != nil {
-			return report, err
-		}
-		if index != report.nextIndex {
-			// Cutting leaves a gap, but never among the versions that the checkpoint lacks.
-			_, g, _, err := nextEntry(data, r.Store)
-			if err != nil && len(data) > 0 {
-				return report, &disk.Damage{File: path, Cause: err}
-			} else if err != nil || g.First > r.Checkpoint+1 || g.First <= report.Version {
-				return report, r.missing(report.nextIndex, fmt.Sprintf("the checkpoint ends at version %d, and the log resumes only in %s", r.Checkpoint, path))
-			}
-			report.nextIndex, report.Version = index, g.First-1
-			for s := range report.segments {
-				report.segments[s].first = g.First // so that nobody reads them, and the next Cut drops them
-			}
-		}
-		if err := r.checkSegment(&report, path, data, i == len(indexes)-1); err != nil {
+		if err := r.checkSegment(&report, index, i == len(indexes)-1); err != nil {
 			return report, err
 		}
 	}
@@ -80,41 +58,73 @@ func (r Recovery) missing(index uint64, detail string) error {
 	return &disk.Damage{File: filepath.Join(r.Dir, segmentName(index)), Cause: errors.New("a log segment or a checkpoint is missing: " + detail)}
 }
 
-func (r Recovery) checkSegment(report *Report, path string, data []byte, newest bool) error {
-	s := segment{index: report.nextIndex, first: report.Version + 1}
-	report.lastLength = 0
-	for rest := data; len(rest) > 0; rest = data[s.size:] {
-		index, g, size, err := nextEntry(rest, r.Store)
-		if newest && (errors.Is(err, errShort) || errors.Is(err, errChecksum)) {
-			// Zeros may have been written ahead. No entry ends in one.
-			written := bytes.TrimRight(rest, "\x00")
-			if restoreLength(written, s.size, r.Store) {
-				index, g, size, err = nextEntry(rest, r.Store)
-			} else if torn(written, s.size, r.Store) {
-				report.TornBytes = int64(len(written))
-				break
-			}
-		}
-		if err == nil && (index != report.nextIndex || g.First != report.Version+1) {
-			err = fmt.Errorf("entry %d with version %d stands where entry %d with version %d belongs", index, g.First, report.nextIndex, report.Version+1)
-		}
-		if err == nil && g.Last() > r.Checkpoint {
-			report.Bytes += int64(size)
-			err = r.Replay(g)
-		}
-		if err != nil {
-			return &disk.Damage{File: path, Offset: s.size, Cause: err, Advice: r.advice(report.Version)}
-		}
-		report.nextIndex = index + 1
-		report.Version = g.Last()
-		s.size = s.size + int64(size)
-		length, _ := binary.Uvarint(rest)
-		report.lastLength = int(length)
-		if len(g.Records) > size {
-			s.expanded = max(s.expanded, len(g.Records))
+func (r Recovery) checkSegment(report *Report, index uint64, newest bool) error {
+	path := filepath.Join(r.Dir, segmentName(index))
+	info, err := os.Stat(path)
+	if err != nil {
+		return err
+	}
+	f, err := openSegment(path, info.Size(), r.Store)
+	if err != nil {
+		return err
+	}
+	defer f.close()
+	if index != report.nextIndex {
+		if err := r.passGap(report, f, index); err != nil {
+			return err
 		}
 	}
+	return r.checkEntries(report, f, newest)
+}
+
+func (r Recovery) checkEntries(report *Report, f *segmentFile, newest bool) error {
+	entryAt := f.entryAt
+	if newest {
+		entryAt = f.lastEntryAt
+	}
+	s := segment{index: report.nextIndex, first: report.Version + 1}
+	report.lastLength = 0
+	for s.size < f.size {
+		e, err := entryAt(s.size)
+		if errors.Is(err, errTorn) {
+			report.TornBytes = int64(e.length)
+			break
+		}
+		if err == nil && (e.index != report.nextIndex || e.group.First != report.Version+1) {
+			err = fmt.Errorf("entry %d with version %d stands where entry %d with version %d belongs", e.index, e.group.First, report.nextIndex, report.Version+1)
+		}
+		if err == nil && e.group.Last() > r.Checkpoint {
+			report.Bytes += e.end() - s.size
+			err = f.give(e, Reader{Reserve: reserveNothing, Group: r.Replay, Stream: r.ReplayStream})
+		}
+		if err != nil {
+			return &disk.Damage{File: f.path, Offset: s.size, Cause: err, Advice: r.advice(report.Version)}
+		}
+		report.nextIndex = e.index + 1
+		report.Version = e.group.Last()
+		report.lastLength = e.length
+		s.size = e.end()
+	}
 	report.segments = append(report.segments, s)
+	return nil
+}
+
+// passGap moves the report on to a segment that does not follow the last. Cutting
+// leaves a gap, but never among the versions that the checkpoint lacks.
+func (r Recovery) passGap(report *Report, f *segmentFile, index uint64) error {
+	e, err := f.entryAt(0)
+	if err != nil && f.size > 0 {
+		return &disk.Damage{File: f.path, Cause: err}
+	}
+	first := e.group.First
+	if err != nil || first > r.Checkpoint+1 || first <= report.Version {
+		return r.missing(report.nextIndex, fmt.Sprintf("the checkpoint ends at version %d, and the log resumes only in %s", r.Checkpoint, f.path))
+	}
+	report.nextIndex = index
+	report.Version = first - 1
+	for s := range report.segments {
+		report.segments[s].first = first // so that nobody reads them, and the next Cut drops them
+	}
 	return nil
 }
 

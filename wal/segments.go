@@ -3,13 +3,11 @@ package wal
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"sort"
-	"sync"
 
 	"github.com/graphd/graphd/internal/disk"
 )
@@ -18,8 +16,6 @@ type segment struct {
 	index uint64 // of its first entry; also its name
 	first uint64 // the version it starts with
 	size  int64
-	// expanded is about the most that one of its entries takes once its zeros are restored.
-	expanded int
 }
 
 func segmentName(index uint64) string { return fmt.Sprintf("%020d", index) }
@@ -38,20 +34,12 @@ func (d *Disk) replaceNewest(with ...segment) {
 	d.segments = append(d.segments[:len(d.segments)-1], with...)
 }
 
-var segmentBuffers = sync.Pool{New: func() any { return new([]byte) }}
-
 // Read implements Store.
 func (d *Disk) Read(from, to uint64, fn func(Group) error) error {
-	return d.read(from, to, reserveNothing, fn)
+	return Reader{Group: fn}.Read(d, from, to)
 }
 
-func (d *Disk) read(from, to uint64, reserve func(bytes int) error, fn func(Group) error) error {
-	buffer := segmentBuffers.Get().(*[]byte)
-	defer func() {
-		if cap(*buffer) <= 2*segmentBytes {
-			segmentBuffers.Put(buffer)
-		}
-	}()
+func (d *Disk) read(from, to uint64, r Reader) error {
 	for from <= to {
 		d.mu.Lock()
 		after := sort.Search(len(d.segments), func(i int) bool { return d.segments[i].first > from })
@@ -60,45 +48,45 @@ func (d *Disk) read(from, to uint64, reserve func(bytes int) error, fn func(Grou
 		if after == 0 {
 			return ErrCut
 		}
-		if err := reserve(int(s.size) + s.expanded); err != nil {
+		next, err := d.readSegment(s, from, to, r)
+		if err != nil {
 			return err
 		}
-		data, err := readPrefix(d.path(s), s.size, buffer)
-		if errors.Is(err, fs.ErrNotExist) {
-			return ErrCut
-		} else if err != nil {
-			return err
-		}
-		start := from
-		for at := 0; at < len(data) && from <= to; {
-			_, g, size, err := nextEntry(data[at:], d.id)
-			if err != nil {
-				return &disk.Damage{File: d.path(s), Offset: int64(at), Cause: err}
-			}
-			at += size
-			if g.Last() >= from {
-				if err := fn(g); err != nil {
-					return err
-				}
-				from = g.Last() + 1
-			}
-		}
-		if from == start {
+		if next == from {
 			return fmt.Errorf("%s ends before version %d", d.path(s), from)
 		}
+		from = next
 	}
 	return nil
 }
 
-func readPrefix(path string, size int64, buffer *[]byte) ([]byte, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
+// readSegment reads what s holds of versions from..to, and returns the version after that.
+func (d *Disk) readSegment(s segment, from, to uint64, r Reader) (next uint64, err error) {
+	if err := r.Reserve(int(min(s.size, windowBytes))); err != nil {
+		return 0, err
 	}
-	defer f.Close()
-	*buffer = slices.Grow((*buffer)[:0], int(size))[:size]
-	_, err = io.ReadFull(f, *buffer)
-	return *buffer, err
+	f, err := openSegment(d.path(s), s.size, d.id)
+	if errors.Is(err, fs.ErrNotExist) {
+		return 0, ErrCut
+	} else if err != nil {
+		return 0, err
+	}
+	defer f.close()
+	for at := int64(0); at < s.size && from <= to; {
+		e, err := f.entryAt(at)
+		if err != nil {
+			return 0, &disk.Damage{File: d.path(s), Offset: at, Cause: err}
+		}
+		at = e.end()
+		if e.group.Last() < from {
+			continue
+		}
+		if err := f.give(e, r); err != nil {
+			return 0, err
+		}
+		from = e.group.Last() + 1
+	}
+	return from, nil
 }
 
 // Oldest implements Store.

@@ -12,6 +12,7 @@ package wal
 
 import (
 	"errors"
+	"io"
 	"time"
 
 	"github.com/graphd/graphd/internal/codec/varint"
@@ -45,6 +46,14 @@ func (g Group) Each(from uint64, fn func(version uint64, record []byte) error) e
 }
 
 var errMalformedGroup = errors.New("malformed log record")
+
+// malformedOr returns the error of a read, unless that only found too few bytes.
+func malformedOr(err error) error {
+	if err == nil || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return errMalformedGroup
+	}
+	return err
+}
 
 // ErrCut means that a version is older than any the log still holds.
 var ErrCut = errors.New("the log no longer holds that version")

@@ -67,20 +67,19 @@ func oneBitFromSound(entry []byte) bool {
 	return false
 }
 
-// restoreLength mends, in place, a last entry that is sound except that the
-// sector with the start of its length prefix reads as zeros. A crash or a flipped
-// bit may have done that, and keeping the entry is right in both cases.
-func restoreLength(rest []byte, offset int64, id disk.StoreID) bool {
+// restoreLength returns the length prefix of a last entry that is sound except that
+// the sector with the start of that prefix reads as zeros, or else nil. A crash or
+// a flipped bit may have done that, and keeping the entry is right in both cases.
+func restoreLength(rest []byte, offset int64, id disk.StoreID) (prefix []byte) {
 	lost := int(sectorSize - offset%sectorSize)
 	if lost > min(binary.MaxVarintLen64, len(rest)) || !allZero(rest[:lost]) {
-		return false
+		return nil
 	}
 	start, end := findEntry(rest, id)
 	if end != len(rest) || lost > start || framedSize(end-start) != int64(end) {
-		return false
+		return nil
 	}
-	binary.PutUvarint(rest, uint64(end-start))
-	return true
+	return binary.AppendUvarint(nil, uint64(end-start))
 }
 
 func allZero(b []byte) bool { return bytes.Equal(b, zeros[:len(b)]) }
@@ -94,7 +93,7 @@ func findEntry(b []byte, id disk.StoreID) (start, end int) {
 		}
 		start += found
 		if size, ok := entrySize(b[start:]); ok {
-			if _, _, err := ParseEntry(b[start:][:size], id); err == nil {
+			if _, err := checkEntry(b[start:][:size], id); err == nil {
 				return start, start + size
 			}
 		}

@@ -36,7 +36,7 @@ func endingAt(format uint32, offset int) []byte {
 
 func check(data []byte) (Report, error) {
 	report := Report{nextIndex: 1}
-	err := recovery("", 0, new([]uint64)).checkSegment(&report, "segment", data, true)
+	err := recovery("", 0, new([]uint64)).checkEntries(&report, inWindow(data), true)
 	return report, err
 }
 

@@ -1,6 +1,7 @@
 package wal
 
 import (
+	"bufio"
 	"encoding/binary"
 	"errors"
 	"slices"
@@ -49,19 +50,36 @@ func appendWithoutZeroRuns(b, data []byte) []byte {
 	return b
 }
 
-// restoreZeroRuns undoes appendWithoutZeroRuns. The result may alias stored.
-func restoreZeroRuns(stored []byte) ([]byte, error) {
-	size := 0
+// restoredCopySize returns the memory that restoreZeroRuns will take.
+func restoredCopySize(stored []byte) int {
+	size, whole, _ := measureZeroRuns(stored) // restoreZeroRuns reports the error
+	if whole != nil {
+		return 0
+	}
+	return size
+}
+
+// measureZeroRuns returns the restored size, and the data itself if stored has it in one piece.
+func measureZeroRuns(stored []byte) (size int, whole []byte, err error) {
 	for d := (varint.Decoder{Rest: stored}); len(d.Rest) > 0; {
 		literal := d.Bytes()
 		run := d.Uint()
 		if d.Failed || run > maxZeroRun {
-			return nil, errZeroRuns
+			return 0, nil, errZeroRuns
 		}
 		if size == 0 && run == 0 && len(d.Rest) == 0 {
-			return literal, nil
+			return len(literal), literal, nil
 		}
 		size += len(literal) + int(run)
+	}
+	return size, nil, nil
+}
+
+// restoreZeroRuns undoes appendWithoutZeroRuns. The result may alias stored.
+func restoreZeroRuns(stored []byte) ([]byte, error) {
+	size, whole, err := measureZeroRuns(stored)
+	if whole != nil || err != nil {
+		return whole, err
 	}
 	data := slices.Grow([]byte(nil), size)
 	for d := (varint.Decoder{Rest: stored}); len(d.Rest) > 0; {
@@ -69,4 +87,33 @@ func restoreZeroRuns(stored []byte) ([]byte, error) {
 		data = append(data, zeros[:d.Uint()]...)
 	}
 	return data, nil
+}
+
+// A zeroRunReader is restoreZeroRuns for a stream.
+type zeroRunReader struct {
+	stored *bufio.Reader
+	left   uint64 // of the current piece
+	// literal says that the current piece is stored bytes. Those and zeros take turns.
+	literal bool
+}
+
+func (z *zeroRunReader) Read(b []byte) (n int, err error) {
+	for z.left == 0 {
+		z.left, err = binary.ReadUvarint(z.stored)
+		if err != nil {
+			return 0, err
+		}
+		z.literal = !z.literal
+		if !z.literal && z.left > maxZeroRun {
+			return 0, errZeroRuns
+		}
+	}
+	n = int(min(uint64(len(b)), z.left))
+	if z.literal {
+		n, err = z.stored.Read(b[:n])
+	} else {
+		clear(b[:n])
+	}
+	z.left -= uint64(n)
+	return n, err
 }

@@ -1,7 +1,6 @@
 package feed
 
 import (
-	"errors"
 	"sort"
 
 	"github.com/graphd/graphd/graph"
@@ -10,26 +9,6 @@ import (
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/wal"
 )
-
-// ErrStop ends a read early, without error, when a callback returns it.
-var ErrStop = errors.New("stop reading")
-
-// A Log is a log, and where to reserve the memory for reading it.
-type Log struct {
-	*wal.Log
-	Reserve func(bytes int) error
-}
-
-// Records calls fn with the parsed records of versions from..to.
-func Records(log Log, from, to uint64, fn func(version uint64, r *effect.Record) error) error {
-	var r effect.Record
-	return log.ReadWithin(from, to, log.Reserve, func(version uint64, data []byte) error {
-		if err := r.Parse(data); err != nil {
-			return err
-		}
-		return fn(version, &r)
-	})
-}
 
 // A Position is a graph's feed at one moment.
 type Position struct {
@@ -50,7 +29,7 @@ func (p Position) Events(log Log, from uint64, fn func(seq uint64, e *effect.Eff
 		return wal.ErrCut
 	}
 	var e effect.Effect
-	visit := func(_ uint64, r *effect.Record) error {
+	visit := func(_ uint64, r *Record) error {
 		if string(r.Graph) != p.Graph {
 			return nil
 		}

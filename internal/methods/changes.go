@@ -9,6 +9,7 @@ import (
 
 	"github.com/graphd/graphd/internal/codec/effect"
 	"github.com/graphd/graphd/internal/feed"
+	"github.com/graphd/graphd/internal/sys/memory"
 	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/wal"
 )
@@ -69,6 +70,8 @@ type changeReader struct {
 	durableOnly bool
 	// wakeAfter ends the wait once a later version is durable.
 	wakeAfter uint64
+	// largeTransaction says that the page is one transaction, larger than a page should be.
+	largeTransaction bool
 }
 
 func changes(c *Call) error {
@@ -87,6 +90,7 @@ func changes(c *Call) error {
 		return c.err
 	}
 	m := c.server.Metrics
+	replies := &c.server.Limit.Replies
 	pageSize := min(c.pageBytes(), c.limit/2)
 	return c.later(nil, func(ctx context.Context, r *Result) error {
 		m.Subscribers.Add(1)
@@ -94,6 +98,9 @@ func changes(c *Call) error {
 		reader := first
 		err := reader.page(ctx, p, r, pageSize)
 		p = p.once()
+		if err == nil && reader.largeTransaction && r.counting {
+			err = reader.checkSendable(ctx, r, replies)
+		}
 		durable := reader.db.Log.Durable()
 		m.Lagging(durable - min(reader.after, durable))
 		r.key("next").putUint(reader.after)
@@ -110,10 +117,15 @@ func (c *changeReader) page(ctx context.Context, p poll, r *Result, pageSize int
 	r.putMap(4)
 	page := r.key("transactions").openList()
 	defer page.close()
-	add := func(version uint64, record *effect.Record) (err error) {
+	add := func(version uint64, record *feed.Record) (err error) {
+		wanted := c.graph == "" || string(record.Graph) == c.graph
+		if wanted && record.Size > pageSize && page.length > 0 {
+			return feed.ErrStop // it gets a page of its own, so that it cannot make these fail
+		}
 		c.after = version
-		if c.graph == "" || string(record.Graph) == c.graph {
+		if wanted {
 			err = page.add().putTransaction(version, record)
+			c.largeTransaction = record.Size > pageSize
 		}
 		if err == nil && (r.size() >= pageSize || c.limit > 0 && page.length == c.limit) {
 			return feed.ErrStop
@@ -138,8 +150,22 @@ func (c *changeReader) page(ctx context.Context, p poll, r *Result, pageSize int
 	return err
 }
 
+// checkSendable is for a page of one large transaction that found no memory. If it
+// never will, the consumer must learn which version that is, and how to go on.
+func (c *changeReader) checkSendable(ctx context.Context, r *Result, replies *memory.Pool) error {
+	r.prepaid.Release() // or it would wait for itself
+	size := r.size()
+	// More than a second try will ask for, so that it cannot fail where this did not.
+	grant, err := replies.Wait(ctx, size+size/16+max(r.mostHeld, r.held))
+	grant.Release()
+	if errors.Is(err, memory.ErrFull) {
+		return wire.Errorf(wire.CursorExpired, "version %d is one transaction of %d MiB, which cannot be sent whole within --max-memory. Read its changes in pages with CdcRead, or copy its graph again, and then follow with after=%d; or raise --max-memory", c.after, size>>20+1, c.after)
+	}
+	return err
+}
+
 // putTransaction writes {version, graph, request_id?, operations}.
-func (r *Result) putTransaction(version uint64, record *effect.Record) error {
+func (r *Result) putTransaction(version uint64, record *feed.Record) error {
 	fields := r.openMap()
 	fields.key("version").putUint(version)
 	fields.key("graph").putText(record.Graph)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 
-	"github.com/graphd/graphd/internal/codec/effect"
 	"github.com/graphd/graphd/internal/feed"
 	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/wal"
@@ -44,7 +43,7 @@ func commitStatus(c *Call) error {
 	return c.later(nil, func(ctx context.Context, r *Result) error {
 		oldest := db.Log.Oldest()
 		found := uint64(0)
-		err := feed.Records(r.logReader(db.Log), max(from, oldest), forgotten, func(version uint64, record *effect.Record) error {
+		err := feed.Records(r.logReader(db.Log), max(from, oldest), forgotten, func(version uint64, record *feed.Record) error {
 			if string(record.RequestID) == id {
 				found = version
 				return feed.ErrStop

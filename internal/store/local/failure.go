@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"runtime"
 	"time"
 
@@ -136,7 +137,8 @@ func (e *Engine) reload(ctx context.Context) error {
 		return err
 	}
 	log := e.log.Load()
-	if err := e.storage.Log.Read(durable.Version()+1, log.Durable(), durable.Replay); err != nil {
+	replay := wal.Reader{Group: durable.Replay, Stream: durable.ReplayStream}
+	if err := replay.Read(e.storage.Log, durable.Version()+1, log.Durable()); err != nil {
 		return err
 	}
 	durable.SetFormat(e.format)
@@ -177,7 +179,11 @@ func (e *Engine) checkReadable() error {
 			return err
 		}
 	}
-	return e.storage.Log.Read(e.storage.Keeper.Version()+1, e.log.Load().Durable(), func(wal.Group) error { return nil })
+	ignore := wal.Reader{
+		Group:  func(wal.Group) error { return nil },
+		Stream: func(uint64, *io.LimitedReader) error { return nil },
+	}
+	return ignore.Read(e.storage.Log, e.storage.Keeper.Version()+1, e.log.Load().Durable())
 }
 
 // dropState stops serving the state, and waits for room to load its like again.

@@ -64,7 +64,8 @@ func (d *Dir) loadCheckpoint() (Storage, wal.Recovery, error) {
 		err = &disk.Damage{File: s.Files.Name(d.Identity.Origin), Cause: errors.New("the store's checkpoint is missing")}
 	}
 	return s, wal.Recovery{
-		Dir: filepath.Join(d.Path, logDir), Store: s.ID, Origin: d.Identity.Origin, Checkpoint: s.Keeper.Version(), Replay: s.State.Replay,
+		Dir: filepath.Join(d.Path, logDir), Store: s.ID, Origin: d.Identity.Origin, Checkpoint: s.Keeper.Version(),
+		Replay: s.State.Replay, ReplayStream: s.State.ReplayStream,
 	}, err
 }
 
