@@ -100,8 +100,8 @@ func flipEveryBit(t *testing.T, first, second []byte) {
 			flipped := slices.Clone(data)
 			flipped[bit/8] ^= 1 << (bit % 8)
 			report, err := check(flipped)
-			if err == nil && report.Version == 2 && bytes.Equal(flipped, data) {
-				continue // it was mended
+			if err == nil && report.Version == 2 && bit/8 == len(first) && framedSize(report.lastLength) == int64(len(second)) {
+				continue // its length was restored
 			}
 			want := int64(0)
 			if bit/8 >= len(first) {

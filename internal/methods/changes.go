@@ -101,6 +101,11 @@ func changes(c *Call) error {
 		if err == nil && reader.largeTransaction && r.counting {
 			err = reader.checkSendable(ctx, r, replies)
 		}
+		if wire.CodeOf(err) == wire.CursorExpired {
+			unsent := r.Finish() // so that it asks for no second try
+			unsent.Grant.Release()
+			return err
+		}
 		durable := reader.db.Log.Durable()
 		m.Lagging(durable - min(reader.after, durable))
 		r.key("next").putUint(reader.after)
