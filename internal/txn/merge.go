@@ -17,9 +17,11 @@ const (
 
 var errRewritesTooMuch = wire.Errorf(wire.TooLarge, "by here the transaction rewrites more than %d bytes of properties, the limit; split it", maxRewritten)
 
-// load fills o.fields with properties, and leaves room to set the pairs of more.
-func (o *Overlay) load(properties, more []byte, collect bool) bool {
-	ok := o.spend((len(properties)+len(more))/bytesPerStep) && o.makeRoom(mp.FieldsBytes(properties, collect)+mp.FieldsBytes(more, collect))
+// load fills o.fields with properties, and leaves room to set the pairs of more,
+// and some bytes for comparing.
+func (o *Overlay) load(properties, more []byte, collect bool, comparing int) bool {
+	scratch := mp.FieldsBytes(properties, collect) + mp.FieldsBytes(more, collect) + comparing
+	ok := o.spend((len(properties)+len(more))/bytesPerStep) && o.makeRoom(scratch)
 	if ok {
 		o.fields.Load(properties)
 	}
@@ -28,7 +30,7 @@ func (o *Overlay) load(properties, more []byte, collect bool) bool {
 
 // matches reports whether each pair of the map conditions equals its field.
 func (o *Overlay) matches(properties, conditions []byte, equal func(a, b []byte) bool) bool {
-	return o.load(properties, conditions, false) && o.fields.Match(conditions, equal)
+	return o.load(properties, conditions, false, mp.CompareBytes(conditions)) && o.fields.Match(conditions, equal)
 }
 
 // Merge returns the properties before, which are those of id, with the pairs of the map
@@ -36,7 +38,7 @@ func (o *Overlay) matches(properties, conditions []byte, equal func(a, b []byte)
 func (o *Overlay) Merge(id, before, updates []byte, collect bool) ([]byte, error) {
 	const widerHeader = 8
 	most := len(before) + len(updates) + widerHeader
-	if !o.load(before, updates, collect) || !o.makeRoom(most) {
+	if !o.load(before, updates, collect, 0) || !o.makeRoom(most) {
 		return nil, o.err
 	}
 	if collect {

@@ -4,7 +4,8 @@ package mp
 // The zero value is empty, and Load reuses its memory.
 type Fields struct {
 	pairs []pair
-	index map[string]int // by canonical key; made once a scan would be slow
+	// index is made once a scan would be slow. A key is under its hash, or the next free number.
+	index map[uint64]int
 }
 
 type pair struct{ key, value []byte }
@@ -12,7 +13,7 @@ type pair struct{ key, value []byte }
 const scanLimit = 24
 
 // FieldsBytes returns about how much memory Fields takes for the pairs of v,
-// and with collect for the elements of its lists too.
+// and with collect for the elements of its lists too, and for comparing them.
 func FieldsBytes(v []byte, collect bool) int {
 	const bytesPerPair = 200
 	count, _, _ := AsMap(v)
@@ -21,6 +22,7 @@ func FieldsBytes(v []byte, collect bool) int {
 			elements, _, _ := AsArray(value)
 			count += elements
 		}
+		return count*bytesPerPair + CompareBytes(v)
 	}
 	return count * bytesPerPair
 }
@@ -41,8 +43,11 @@ func (f *Fields) Update(v []byte) {
 
 func (f *Fields) find(key []byte) (int, bool) {
 	if f.index != nil {
-		i, ok := f.index[string(AppendCanonical(nil, key))]
-		return i, ok
+		for hash := Hash(key, false); ; hash++ {
+			if i, ok := f.index[hash]; !ok || Equal(f.pairs[i].key, key) {
+				return i, ok
+			}
+		}
 	}
 	for i, p := range f.pairs {
 		if Equal(p.key, key) {
@@ -71,10 +76,18 @@ func (f *Fields) Set(key, value []byte) {
 		return
 	}
 	if f.index == nil {
-		f.index = map[string]int{}
+		f.index = map[uint64]int{}
 	}
 	for i := len(f.index); i < len(f.pairs); i++ {
-		f.index[string(AppendCanonical(nil, f.pairs[i].key))] = i
+		f.index[f.freeNumber(f.pairs[i].key)] = i
+	}
+}
+
+func (f *Fields) freeNumber(key []byte) uint64 {
+	for hash := Hash(key, false); ; hash++ {
+		if _, taken := f.index[hash]; !taken {
+			return hash
+		}
 	}
 }
 
