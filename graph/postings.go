@@ -48,6 +48,14 @@ func (p *postings) remove(hash uint64, n Node) {
 	delete(p.byHash, hash)
 }
 
+func (p *postings) holds(hash uint64, n Node) bool {
+	held := p.byHash[hash]
+	if held&setTag != 0 {
+		return p.sets[held&^setTag].Contains(uint32(n))
+	}
+	return held == uint32(n)
+}
+
 func (p *postings) each(hash uint64, yield func(Node) bool) {
 	if held := p.byHash[hash]; held&setTag != 0 {
 		p.sets[held&^setTag].Iterate(func(n uint32) bool { return yield(Node(n)) })

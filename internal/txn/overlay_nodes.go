@@ -17,6 +17,10 @@ type overlayNodes struct {
 
 	embeddings int // more than the graph has
 	dimension  int // of the last that was set
+
+	growth       graph.IndexGrowth
+	indexedBytes int // of all the properties that were set
+	estimated    int // how many of the overlay's edits growth has seen
 }
 
 type node struct {
@@ -32,6 +36,9 @@ func (n *overlayNodes) reset() {
 	n.removed = 0
 	n.embeddings = 0
 	n.dimension = 0
+	n.growth = graph.IndexGrowth{}
+	n.indexedBytes = 0
+	n.estimated = 0
 }
 
 func provisional[N graph.Node | graph.Edge](number N) bool { return number&state.Provisional != 0 }
@@ -113,6 +120,7 @@ func (o *Overlay) AddNode(id, properties []byte) graph.Node {
 	o.nodes.added = append(o.nodes.added, node{id: id, properties: properties})
 	o.nodes.byID.set(keyOf(id), n)
 	o.addEdit(state.Edit{Effect: effect.Effect{Kind: effect.AddNode, ID: id, After: properties}})
+	o.holdIndexes(properties)
 	o.Counts.AddedNodes++
 	return n
 }
@@ -124,9 +132,33 @@ func (o *Overlay) SetProperties(n graph.Node, properties []byte) {
 		return
 	}
 	o.addEdit(state.Edit{Effect: effect.Effect{Kind: effect.UpdateNode, ID: current.id, Before: current.properties, After: properties}, Node: n})
+	o.holdIndexes(properties)
 	current.properties = properties
 	o.setNode(n, current)
 	o.Counts.UpdatedNodes++
+}
+
+// unestimatedBytes of properties cannot add more to the indexes than an overlay
+// may hold without a reservation, so a small write is spared the estimate.
+const unestimatedBytes = 1 << 10
+
+// holdIndexes counts what the indexes will take for the last edit, which sets properties.
+func (o *Overlay) holdIndexes(properties []byte) {
+	o.nodes.indexedBytes += len(properties)
+	if o.nodes.indexedBytes > unestimatedBytes {
+		o.estimateIndexes()
+	}
+}
+
+func (o *Overlay) estimateIndexes() {
+	growth := 0
+	for ; o.nodes.estimated < len(o.edits); o.nodes.estimated++ {
+		e := &o.edits[o.nodes.estimated]
+		if e.Kind == effect.AddNode || e.Kind == effect.UpdateNode {
+			growth += o.nodes.growth.Add(o.base.ReadOnly, e.Node, e.After)
+		}
+	}
+	o.hold(growth)
 }
 
 // SetEmbedding stores an embedding, in stored form, of Dimension unless that is 0.

@@ -42,15 +42,15 @@ func Parse(encoded []byte, indexes []string, reserve func(bytes int) error) (*gr
 		return nil, errors.New("'semantic_store' must be a map with the map 'embeddings'")
 	}
 
-	const bytesPerNode, bytesPerIndexed, bytesPerEdge = 96, 40, 96
-	nodeCount, _, _ := mp.AsArray(nodes)
-	edgeCount, _, _ := mp.AsArray(edges)
-	if err := reserve(len(encoded) + 3*len(embeddings) + nodeCount*(bytesPerNode+bytesPerIndexed*len(indexes)) + edgeCount*bytesPerEdge); err != nil {
-		return nil, err
-	}
 	d := &parser{contents: graph.New()}
 	for _, field := range indexes {
 		d.contents.CreateIndex(field)
+	}
+	const bytesPerNode, bytesPerEdge = 96, 96
+	nodeCount, _, _ := mp.AsArray(nodes)
+	edgeCount, _, _ := mp.AsArray(edges)
+	if err := reserve(len(encoded) + 3*len(embeddings) + nodeCount*bytesPerNode + edgeCount*bytesPerEdge + d.indexBytes(nodes)); err != nil {
+		return nil, err
 	}
 	for i, element := range mp.Elements(nodes) {
 		if err := d.addNode(element); err != nil {
@@ -63,6 +63,20 @@ func Parse(encoded []byte, indexes []string, reserve func(bytes int) error) (*gr
 		}
 	}
 	return d.contents, d.addEmbeddings(embeddings)
+}
+
+// indexBytes returns what the label and field indexes will take for nodes.
+func (d *parser) indexBytes(nodes []byte) (bytes int) {
+	var growth graph.IndexGrowth
+	var id [1][]byte
+	for _, element := range mp.Elements(nodes) {
+		properties, err := d.split(element, id[:])
+		if err != nil {
+			break // the load will stop here too, and say why
+		}
+		bytes += growth.Add(d.contents.ReadOnly(), 0, properties)
+	}
+	return bytes
 }
 
 // addEmbeddings goes in the order of the nodes, as a replay of the load will.
