@@ -61,7 +61,7 @@ func (p *params) readOp(op *txn.Op, names *opNames) {
 
 // selector reads what narrows the edges of a pair, and returns nil if nothing does.
 func (p *params) selector(removal bool) *txn.Selector {
-	const name = "conditions_msgpack"
+	const name, longestKey = "conditions_msgpack", 100
 	s := txn.Selector{Index: -1}
 	if p.has(name) || p.has("conditions") {
 		s.Conditions = p.conditions(name)
@@ -79,7 +79,7 @@ func (p *params) selector(removal bool) *txn.Selector {
 		return nil
 	}
 	if key := retrieval.OperatorIn(s.Conditions); key != nil {
-		p.fail("%s", noOperators(key))
+		p.fail("%s", validText(noOperators(key[:min(len(key), longestKey)]))) // a batch keeps each error
 	}
 	return new(s)
 }

@@ -3,6 +3,7 @@ package methods
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/graphd/graphd/internal/txn"
 
@@ -61,7 +62,9 @@ func batchUpdate(c *Call) error {
 	}
 	n, _, _ := mp.AsArray(encoded)
 	c.writes.composite().codes = c.flag("codes", false)
-	c.reserve(n * bytesPerOperation)
+	if c.err == nil {
+		c.reserve(n*bytesPerOperation + failureBytes(encoded, false))
+	}
 	g, err := c.target()
 	if err != nil {
 		return err
@@ -97,6 +100,15 @@ func answerBatch(w *Writes, _ *Database, r *Result) error {
 	var done [txn.Progress + 1]int
 	var codes []string
 	removedEdges := 0
+	size := 0
+	for i := range w.many.parts {
+		if err := w.many.parts[i].failure(); err != nil {
+			size += failureOverhead + len(err.Error())
+		}
+	}
+	if size > 0 {
+		r.b = slices.Grow(r.b, size+2*failureOverhead) // and the counts
+	}
 	fields := r.openMap()
 	failures := fields.key("errors").openList()
 	for i := range w.many.parts {

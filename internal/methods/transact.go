@@ -54,8 +54,11 @@ func (c *Call) readTransaction(t *txn.Transaction) error {
 	if count == 0 {
 		c.fail("'operations' is empty")
 	}
-	guards, _, _ := mp.AsArray(c.raw("preconditions"))
-	if !c.reserve(count*bytesPerOperation + min(guards, maxPreconditions)*bytesPerOperation/2) {
+	preconditions := c.raw("preconditions")
+	guards, _, _ := mp.AsArray(preconditions)
+	// The answer cannot wait for memory, so it is paid for as if everything conflicted.
+	answer := failureBytes(operations, true) + len(preconditions)
+	if !c.reserve(count*bytesPerOperation + min(guards, maxPreconditions)*bytesPerOperation/2 + answer) {
 		return c.err
 	}
 	t.Ops = slices.Grow(t.Ops, count)[:count]
@@ -70,7 +73,7 @@ func (c *Call) readTransaction(t *txn.Transaction) error {
 		}
 	}
 	t.StaleLeader = c.has("leader_id") && string(c.text("leader_id")) != c.db.LeaderID
-	c.writes.many.echo = echo{operations, c.raw("preconditions"), c.flag("counts", false), c.flag("codes", false)}
+	c.writes.many.echo = echo{operations, preconditions, c.flag("counts", false), c.flag("codes", false)}
 	return nil
 }
 
@@ -174,6 +177,17 @@ func (r *Result) putConflicts(conflicts []txn.Conflict, sent echo) {
 	for _, element := range mp.Elements(sent.preconditions) {
 		preconditions = append(preconditions, element)
 	}
+	size := 0
+	for _, conflict := range conflicts {
+		size += failureOverhead + len(conflict.Err.Error())
+		switch conflict.On {
+		case txn.OnOperation:
+			size += len(operations[conflict.Index])
+		case txn.OnPrecondition:
+			size += len(preconditions[conflict.Index])
+		}
+	}
+	r.b = slices.Grow(r.b, size+failureOverhead)
 	var fields mp.Fields
 	set := func(name string, value []byte) { fields.Set(mp.AppendStr(nil, name), value) }
 	r.putList(len(conflicts))
