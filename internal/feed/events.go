@@ -1,6 +1,7 @@
 package feed
 
 import (
+	"errors"
 	"sort"
 
 	"github.com/graphd/graphd/graph"
@@ -57,7 +58,7 @@ func (p Position) Events(log Log, from uint64, fn func(seq uint64, e *effect.Eff
 		return nil
 	}
 	for _, entry := range p.Index[first:] {
-		if err := Records(log, max(entry.Version, log.Oldest()), min(entry.Version+state.FeedIndexSpan-1, p.Version), visit); err != nil {
+		if err := keptRecords(log, entry.Version, min(entry.Version+state.FeedIndexSpan-1, p.Version), visit); err != nil {
 			return err
 		}
 	}
@@ -65,6 +66,18 @@ func (p Position) Events(log Log, from uint64, fn func(seq uint64, e *effect.Eff
 		return wal.ErrCut
 	}
 	return nil
+}
+
+// keptRecords is Records for those of from..to that the log still has. It starts
+// again if the log is cut meanwhile, so fn may see a record twice.
+func keptRecords(log Log, from, to uint64, fn func(version uint64, r *Record) error) error {
+	for {
+		oldest := log.Oldest()
+		err := Records(log, max(from, oldest), to, fn)
+		if !errors.Is(err, wal.ErrCut) || log.Oldest() == oldest {
+			return err
+		}
+	}
 }
 
 // Label returns the type of what an event changed: after it, or else before.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/graphd/graphd/internal/codec/effect"
 	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/codec/varint"
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/metrics"
 	"github.com/graphd/graphd/wal"
@@ -66,5 +67,25 @@ func TestSizesBoundWhatIsAppended(t *testing.T) {
 				t.Errorf("kind %d: an event passes its bound", kind)
 			}
 		}
+	}
+}
+
+func TestACutOfRecordsThatAReadDoesNotNeedDoesNotEndIt(t *testing.T) {
+	store := wal.NewMemory(1 << 20)
+	for version, graph := range []string{"g", "other", "g"} {
+		record := effect.AppendHeader(nil, graph, nil, 0, uint64(version/2))
+		record = (&effect.Effect{Kind: effect.AddNode}).Append(record)
+		store.Append(wal.Group{First: uint64(version + 1), Count: 1, Records: varint.AppendBytes(nil, record)})
+	}
+	log := Log{wal.New(store, 3, wal.Pacing{}, &metrics.New().Log), func(int) error { return nil }}
+	defer log.Close()
+	p := Position{Graph: "g", Version: 3, Next: 2, Index: []state.FeedIndexEntry{{Version: 1}}}
+	events := 0
+	err := p.Events(log, 0, func(uint64, *effect.Effect) error {
+		events++
+		return store.Cut(2, 0)
+	})
+	if err != nil || events != 2 {
+		t.Errorf("%d events: %v", events, err)
 	}
 }

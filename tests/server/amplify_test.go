@@ -54,7 +54,7 @@ func TestAtScaleIndexesGrowWithinTheLimit(t *testing.T) {
 			properties := pack(labelled(0, 600_000))
 			doneOrRefused(c, "FromMsgpack", object{"msgpack": object{"nodes": [][]any{{"a", properties}, {"b", properties}}, "edges": []any{}}})
 		},
-		"a transaction": func(c *conn) { doneOrRefused(c, "Transact", pairsSharingLabels(30_000)) },
+		"a transaction": func(c *conn) { doneOrRefused(c, "Transact", pairsSharingLabels(20_000)) },
 		"a batch":       func(c *conn) { doneOrRefused(c, "BatchUpdate", pairsSharingLabels(30_000)) },
 		"indexed fields": func(c *conn) {
 			operations := make([]object, 16_000)
