@@ -16,6 +16,7 @@ const maxPlannedHashes = 1024
 // can take fifty times that. The zero value has seen no nodes.
 type IndexGrowth struct {
 	planned map[indexedHash]holders // what the series has done to the first hashes that it met
+	shared  indexedHash             // the last one found to have many holders; runs of one label are common
 }
 
 type indexedHash struct {
@@ -39,10 +40,14 @@ func (x *IndexGrowth) Add(r ReadOnly, n Node, properties []byte) (bytes int) {
 
 func (x *IndexGrowth) add(p *postings, hash uint64, n Node) int {
 	key := indexedHash{p, hash}
+	if key == x.shared {
+		return inOrderBytes
+	}
 	planned := x.planned[key]
 	held := p.byHash[hash]
 	switch {
 	case planned == manyHolders:
+		x.shared = key
 		return inOrderBytes
 	case n != 0 && p.holds(hash, n):
 		return 0
