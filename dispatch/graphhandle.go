@@ -147,6 +147,7 @@ func (h *graphHandle) resolve(w *methods.Write) {
 			w.Outcome = txn.Outcome{Err: h.dispatcher.server.Fault("a write", cause)}
 		}
 	}()
+	full := h.dispatcher.mayGrow()
 	switch err := h.role.writable(); {
 	case err != nil:
 		w.Outcome = txn.Outcome{Err: err}
@@ -154,6 +155,8 @@ func (h *graphHandle) resolve(w *methods.Write) {
 		w.Outcome = txn.Outcome{Err: errGraphFull}
 	case w.Transaction != nil:
 		w.Outcome = g.Transact(w.Transaction)
+	case full != nil && w.Grows(): // the writes queued before it may have filled memory
+		w.Outcome = txn.Outcome{Version: g.Version(), Err: full}
 	case w.Func != nil:
 		w.Outcome = w.Func(g)
 	default:

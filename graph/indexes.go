@@ -19,7 +19,7 @@ func hashValue(value []byte) uint64 {
 	if text, ok := mp.AsStr(value); ok {
 		return maphash.Bytes(seed, text)
 	}
-	return maphash.Bytes(seed, mp.AppendByValue(nil, value))
+	return mp.Hash(value, true)
 }
 
 // index adds or removes a node in the label index and every field index.

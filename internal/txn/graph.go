@@ -32,9 +32,10 @@ type Graph struct {
 	recent   recentWrites
 
 	// While the lock is held.
-	writer  *state.Writer
-	overlay *Overlay
-	steps   int
+	writer     *state.Writer
+	overlay    *Overlay
+	steps      int
+	indexBytes int // when it was taken
 }
 
 // Graph returns a new Graph for g.
@@ -67,6 +68,7 @@ func (g *Graph) TryLock() bool {
 func (g *Graph) begin(w *state.Writer) {
 	g.writer = w
 	g.steps = 0
+	g.indexBytes = g.IndexBytes()
 	g.overlay = overlays.Get().(*Overlay)
 	g.overlay.base = g.Graph
 	g.overlay.pool = &g.resolver.limit.Work
@@ -75,19 +77,23 @@ func (g *Graph) begin(w *state.Writer) {
 
 // Unlock lets go of the write lock.
 func (g *Graph) Unlock() {
+	added := g.bytesAdded()
 	w, o := g.writer, g.overlay
 	g.writer, g.overlay = nil, nil
 	o.base = nil
 	o.fields.Load(nil)
 	overlays.Put(o)
 	g.resolver.recent.account(g)
-	journaled := w.Journaled()
 	w.Unlock()
-	g.resolver.limit.Wrote(journaled)
+	g.resolver.limit.Wrote(added)
 }
 
-// BytesHandled returns how much was read and logged since the lock was taken.
-func (g *Graph) BytesHandled() int { return g.writer.Journaled() + bytesPerStep*g.steps }
+// bytesAdded returns about how much the data has grown since the lock was taken.
+// The indexes count apart, since they can grow by fifty times what was logged.
+func (g *Graph) bytesAdded() int { return g.writer.Journaled() + max(g.IndexBytes()-g.indexBytes, 0) }
+
+// BytesHandled returns how much was read and added since the lock was taken.
+func (g *Graph) BytesHandled() int { return g.bytesAdded() + bytesPerStep*g.steps }
 
 // Expect notes an op that is about to be applied, for Prefetch.
 func (g *Graph) Expect(op *Op) {

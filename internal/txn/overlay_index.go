@@ -1,8 +1,6 @@
 package txn
 
 import (
-	"hash/maphash"
-
 	"github.com/graphd/graphd/graph"
 	"github.com/graphd/graphd/internal/codec/mp"
 	"github.com/graphd/graphd/internal/state"
@@ -17,14 +15,7 @@ type edgeKey struct {
 	typeHash       uint64
 }
 
-var typeSeed = maphash.MakeSeed()
-
-func hashType(edgeType []byte) uint64 {
-	if text, ok := mp.AsStr(edgeType); ok {
-		return maphash.Bytes(typeSeed, text)
-	}
-	return maphash.Bytes(typeSeed, mp.AppendCanonical(nil, edgeType))
-}
+func hashType(edgeType []byte) uint64 { return mp.Hash(edgeType, false) }
 
 func bySource(e edge) edgeKey { return edgeKey{source: e.source} }
 func byTarget(e edge) edgeKey { return edgeKey{target: e.target} }
