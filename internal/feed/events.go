@@ -11,26 +11,6 @@ import (
 	"github.com/graphd/graphd/wal"
 )
 
-// ErrStop ends a read early, without error, when a callback returns it.
-var ErrStop = errors.New("stop reading")
-
-// A Log is a log, and where to reserve the memory for reading it.
-type Log struct {
-	*wal.Log
-	Reserve func(bytes int) error
-}
-
-// Records calls fn with the parsed records of versions from..to.
-func Records(log Log, from, to uint64, fn func(version uint64, r *effect.Record) error) error {
-	var r effect.Record
-	return log.ReadWithin(from, to, log.Reserve, func(version uint64, data []byte) error {
-		if err := r.Parse(data); err != nil {
-			return err
-		}
-		return fn(version, &r)
-	})
-}
-
 // A Position is a graph's feed at one moment.
 type Position struct {
 	Graph   string
@@ -50,7 +30,7 @@ func (p Position) Events(log Log, from uint64, fn func(seq uint64, e *effect.Eff
 		return wal.ErrCut
 	}
 	var e effect.Effect
-	visit := func(_ uint64, r *effect.Record) error {
+	visit := func(_ uint64, r *Record) error {
 		if string(r.Graph) != p.Graph {
 			return nil
 		}
@@ -78,7 +58,7 @@ func (p Position) Events(log Log, from uint64, fn func(seq uint64, e *effect.Eff
 		return nil
 	}
 	for _, entry := range p.Index[first:] {
-		if err := Records(log, max(entry.Version, log.Oldest()), min(entry.Version+state.FeedIndexSpan-1, p.Version), visit); err != nil {
+		if err := keptRecords(log, entry.Version, min(entry.Version+state.FeedIndexSpan-1, p.Version), visit); err != nil {
 			return err
 		}
 	}
@@ -86,6 +66,18 @@ func (p Position) Events(log Log, from uint64, fn func(seq uint64, e *effect.Eff
 		return wal.ErrCut
 	}
 	return nil
+}
+
+// keptRecords is Records for those of from..to that the log still has. It starts
+// again if the log is cut meanwhile, so fn may see a record twice.
+func keptRecords(log Log, from, to uint64, fn func(version uint64, r *Record) error) error {
+	for {
+		oldest := log.Oldest()
+		err := Records(log, max(from, oldest), to, fn)
+		if !errors.Is(err, wal.ErrCut) || log.Oldest() == oldest {
+			return err
+		}
+	}
 }
 
 // Label returns the type of what an event changed: after it, or else before.
