@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/graphd/graphd/internal/cypher"
 	"github.com/graphd/graphd/internal/disk"
 	"github.com/graphd/graphd/internal/query/work"
 	"github.com/graphd/graphd/internal/state"
@@ -56,6 +57,7 @@ type Server struct {
 	// Look-ups have a queue of their own, so that they never wait behind minutes of analytics.
 	lookUps, analytics queryQueue
 	workers            *work.Pool
+	statements         *cypher.Cache
 
 	warnedMu sync.Mutex
 	warned   map[string]bool
@@ -65,6 +67,7 @@ type Server struct {
 func NewServer(options Options) *Server {
 	cores := runtime.GOMAXPROCS(0)
 	s := &Server{Options: options, started: time.Now(), warned: map[string]bool{}, workers: work.NewPool(cores, options.Host.Version)}
+	s.statements = cypher.NewCache(options.Limit.Share(32, 128<<20))
 	s.lookUps.init(cores)
 	s.analytics.init(cores)
 	for _, m := range table() {
@@ -123,6 +126,7 @@ type Database struct {
 	conflicts   *atomic.Uint64
 	staged      leases[*stagedTxn]
 	stagedBytes atomic.Int64
+	cypherTxns  leases[*cypherTxn]
 	views       leases[*openView]
 	backups     leases[*openBackup]
 }
@@ -134,6 +138,7 @@ func (s *Server) NewDatabase(served *state.State, log *wal.Log, leader uint64) *
 		db.LeaderID = formatLeader(leader)
 	}
 	db.staged.init("transaction", maxStagedTxns)
+	db.cypherTxns.init("Cypher transaction", maxCypherTxns)
 	db.views.init("view", maxViews)
 	db.backups.init("backup", maxBackups)
 	return db
@@ -144,6 +149,7 @@ func formatLeader(leader uint64) string { return fmt.Sprintf("%016x", leader) }
 // Close ends all leases.
 func (db *Database) Close() {
 	db.staged.endIf(anyLease)
+	db.cypherTxns.endIf(anyLease)
 	db.views.endIf(anyLease)
 	db.backups.endIf(anyLease)
 }
@@ -151,6 +157,7 @@ func (db *Database) Close() {
 // EndAbandoned ends the leases whose clients have left.
 func (db *Database) EndAbandoned() {
 	db.staged.endIf(abandoned)
+	db.cypherTxns.endIf(abandoned)
 	db.views.endIf(abandoned)
 	db.backups.endIf(abandoned)
 }

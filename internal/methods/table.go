@@ -154,6 +154,11 @@ func table() []Method {
 		{Name: "Commit", Traits: writes, handle: commit, answer: answerCommit},
 		{Name: "Rollback", Traits: LeaderOnly, handle: rollback},
 
+		{Name: "Cypher", Traits: Mutates | Slow, handle: runCypher},
+		{Name: "CypherBegin", Traits: LeaderOnly, handle: cypherBegin},
+		{Name: "CypherCommit", Traits: Mutates, handle: cypherCommit},
+		{Name: "CypherRollback", Traits: LeaderOnly, handle: cypherRollback},
+
 		{Name: "Changes", Traits: LeaderOnly | Slow, handle: changes},
 		{Name: "CdcRead", Traits: LeaderOnly | Slow, handle: cdcRead},
 		{Name: "Watch", Traits: LeaderOnly | Slow, handle: watch},

@@ -30,6 +30,8 @@ type Graph struct {
 	*state.Graph
 	resolver *Resolver
 	recent   recentWrites
+	// turn is taken before the lock, and kept while Unlocked lets go of that.
+	turn sync.Mutex
 
 	// While the lock is held.
 	writer     *state.Writer
@@ -54,15 +56,30 @@ type Outcome struct {
 var overlays = sync.Pool{New: func() any { return new(Overlay) }}
 
 // Lock takes the write lock.
-func (g *Graph) Lock() { g.begin(g.Graph.Lock()) }
+func (g *Graph) Lock() {
+	g.turn.Lock()
+	g.begin(g.Graph.Lock())
+}
 
 // TryLock takes the write lock if it is free.
 func (g *Graph) TryLock() bool {
-	w := g.Graph.TryLock()
-	if w != nil {
-		g.begin(w)
+	if !g.turn.TryLock() {
+		return false
 	}
-	return w != nil
+	w := g.Graph.TryLock()
+	if w == nil {
+		g.turn.Unlock()
+		return false
+	}
+	g.begin(w)
+	return true
+}
+
+// Unlocked calls fn without the write lock. Readers go on meanwhile, but no other write does.
+func (g *Graph) Unlocked(fn func()) {
+	g.end()
+	defer func() { g.begin(g.Graph.Lock()) }()
+	fn()
 }
 
 func (g *Graph) begin(w *state.Writer) {
@@ -77,6 +94,11 @@ func (g *Graph) begin(w *state.Writer) {
 
 // Unlock lets go of the write lock.
 func (g *Graph) Unlock() {
+	g.end()
+	g.turn.Unlock()
+}
+
+func (g *Graph) end() {
 	added := g.bytesAdded()
 	w, o := g.writer, g.overlay
 	g.writer, g.overlay = nil, nil
@@ -127,6 +149,32 @@ func (g *Graph) Edit(fn func(*Overlay) error) Outcome {
 	}
 	err := fn(g.overlay)
 	return g.finish(false, cmp.Or(g.overlay.err, err))
+}
+
+// EditOnce is Edit under a request id, which may be nil. It edits nothing if the id
+// has already committed, and then reports the repeat.
+func (g *Graph) EditOnce(requestID []byte, fn func(*Overlay) error) (outcome Outcome, repeated bool) {
+	if requestID == nil || g.Deleted() {
+		return g.Edit(fn), false
+	}
+	defer g.Abandon()
+	err := fn(g.overlay)
+	if err := cmp.Or(g.overlay.err, err); err != nil {
+		return Outcome{Version: g.Version(), Err: err}, false
+	}
+	fate, fresh, err := g.commit(requestID)
+	switch {
+	case err != nil:
+		return Outcome{Version: g.Version(), Err: err}, false
+	case fresh:
+		return Outcome{Version: fate.Version, Changed: true}, false
+	}
+	t := Transaction{RequestID: requestID}
+	outcome = t.Repeat(fate, g.Name)
+	if len(t.Conflicts) > 0 {
+		outcome.Err = t.Conflicts[0].Err
+	}
+	return outcome, t.Repeated
 }
 
 func (g *Graph) finish(ok bool, err error) Outcome {

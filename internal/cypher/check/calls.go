@@ -43,7 +43,6 @@ func (c *checker) callProcedure(call *syntax.CallProcedure) {
 	p := c.findProcedure(call)
 	checked := &Call{Procedure: p, Args: call.Args, Outputs: make([]*Symbol, len(p.Outputs))}
 	c.Calls[call] = checked
-	c.Reads = true
 	for _, parameter := range p.Parameters {
 		if call.Bare && !parameter.Optional {
 			checked.Args = append(checked.Args, &syntax.Parameter{Span: call.Span, Name: parameter.Name})

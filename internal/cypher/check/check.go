@@ -45,12 +45,11 @@ type Info struct {
 	Writers     map[*syntax.Query]bool
 	// FirstSlot tells the symbols that a MATCH or a created path binds from those bound before it.
 	FirstSlot map[syntax.Node]int
-	reads       map[*syntax.Subquery][]*Symbol
+	reads     map[*syntax.Subquery][]*Symbol
 
 	Slots      int
 	Parameters []string
 	Labels     []string // all that the statement tests for
-	Reads      bool
 }
 
 // A Call is a procedure call, with a symbol or nil for each of its outputs.
@@ -133,7 +132,7 @@ func Check(s *syntax.Statement) *Info {
 		Columns:     map[*syntax.Query][]*Symbol{},
 		Calls:       map[*syntax.CallProcedure]*Call{},
 		Writers:     map[*syntax.Query]bool{},
-		FirstSlot: map[syntax.Node]int{},
+		FirstSlot:   map[syntax.Node]int{},
 		reads:       map[*syntax.Subquery][]*Symbol{},
 	}}
 	returnOutputs(s.Query)

@@ -12,7 +12,6 @@ const maxElements = 500
 var relationshipList = static{value.Lists, value.Relationships}
 
 func (c *checker) match(m *syntax.Match) {
-	c.Reads = true
 	c.FirstSlot[m] = c.Slots
 	seen := map[*Symbol]bool{}
 	elements := 0

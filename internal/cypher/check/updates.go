@@ -12,7 +12,6 @@ func (c *checker) update(clause syntax.Clause) {
 			c.created(path, false)
 		}
 	case *syntax.Merge:
-		c.Reads = true
 		if len(clause.Path.Nodes) > maxElements/2 {
 			c.fail(clause, "a MERGE may have at most %d nodes", maxElements/2)
 		}

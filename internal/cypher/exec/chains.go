@@ -5,6 +5,7 @@ import (
 
 	"github.com/graphd/graphd/graph"
 	"github.com/graphd/graphd/internal/cypher/plan"
+	"github.com/graphd/graphd/internal/cypher/status"
 	"github.com/graphd/graphd/internal/cypher/value"
 )
 

@@ -77,7 +77,7 @@ func (s *side) walkBack(r *run, n graph.Node, edges []value.Value, yield func([]
 func (h *hops) shortest(r *run, yield func(edges []value.Value) bool) (length int) {
 	from, to := r.row[h.from].Node(), r.row[h.to].Node()
 	if from == to && h.least > 0 {
-		panic(status.Errorf(status.Execution, "a shortest path's start and end are the same node; rule that out with WHERE, or allow a length of 0"))
+		panic(status.Errorf(status.Unclassified, "a shortest path's start and end are the same node; rule that out with WHERE, or allow a length of 0"))
 	}
 	forth, back := newSide(from, false), newSide(to, true)
 	defer func() { r.Hold(-forth.held - back.held) }()

@@ -24,7 +24,6 @@ const (
 	TokenName        Code = "Neo.ClientError.Schema.TokenNameError"
 	NoProcedure      Code = "Neo.ClientError.Procedure.ProcedureNotFound"
 	ProcedureFailed  Code = "Neo.ClientError.Procedure.ProcedureCallFailed"
-	Execution Code = "Neo.DatabaseError.Statement.ExecutionFailed"
 	// Limit is for a statement that would pass a limit again if it were retried.
 	Limit Code = "Neo.ClientError.Statement.ExecutionFailed"
 	// The transient codes mean that nothing was written.

@@ -3,7 +3,6 @@ package store
 import (
 	"github.com/graphd/graphd/internal/cypher/status"
 	"github.com/graphd/graphd/internal/sys/memory"
-	"github.com/graphd/graphd/internal/wire"
 )
 
 // An Account counts the memory that a statement or a transaction holds.

@@ -124,6 +124,12 @@ var Methods = []*Method{
 	define("Commit", "txn_id graph?", writes, "Commits a staged transaction.").refusing("preconditions request_id", "use Transact"),
 	define("Rollback", "txn_id graph?", writes, "Drops a staged transaction."),
 
+	define("Cypher", "query parameters? request_id? txn_id? read_only? timeout_ms? typed? system?", writes, "Runs a Cypher statement.").
+		refusing("params", "use 'parameters'"),
+	define("CypherBegin", "read_only? timeout_ms?", repeatable, "Starts a transaction of Cypher statements."),
+	define("CypherCommit", "txn_id request_id?", writes, "Commits a transaction of Cypher statements."),
+	define("CypherRollback", "txn_id", writes, "Drops a transaction of Cypher statements."),
+
 	define("Changes", "after? graph? durable? committed? limit? timeout_ms?", repeatable|lengthy, "Returns the transactions after a version.").
 		refusing("from_seq", "use 'after', which is a version").refusing("label", "use Watch"),
 	define("CdcRead", "from_seq graph? label? limit?", repeatable, "Returns one graph's events from a position."),
