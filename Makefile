@@ -16,7 +16,7 @@ build:
 	go build -o bin/graphd ./cmd/graphd
 
 run: build
-	bin/graphd --persist-dir data --tcp-addr 127.0.0.1:9100 --http-addr 127.0.0.1:9180
+	bin/graphd --persist-dir data --tcp-addr 127.0.0.1:9100 --http-addr 127.0.0.1:9180 --bolt-addr 127.0.0.1:7687
 
 demo: build
 	go run ./examples/demo -graphd bin/graphd

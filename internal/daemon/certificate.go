@@ -7,7 +7,7 @@ import (
 	"os"
 )
 
-// setUpTLS makes the config that TCP, HTTP and Raft share, if there is a certificate.
+// setUpTLS makes the config that TCP, HTTP, Bolt and Raft share, if there is a certificate.
 func (d *daemon) setUpTLS() error {
 	if d.TLSCert == "" {
 		return nil

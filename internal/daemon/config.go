@@ -6,24 +6,30 @@ import (
 	"math"
 	"net"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/graphd/graphd/internal/frontend/bolt"
+	"github.com/graphd/graphd/internal/wire"
 )
 
 // Config is the server's command line.
 type Config struct {
-	SocketPath  string `group:"Listening" env:"GRAPH_SERVICE_SOCKET" placeholder:"PATH" help:"Unix socket. Default: epistemic-graph.sock in $$XDG_RUNTIME_DIR, or else in /tmp."`
-	TCPAddr     string `group:"Listening" name:"tcp-addr" env:"GRAPHD_TCP_ADDR" placeholder:"HOST:PORT" help:"Serve the MessagePack protocol over TCP."`
-	HTTPAddr    string `group:"Listening" name:"http-addr" env:"GRAPHD_HTTP_ADDR" placeholder:"HOST:PORT" help:"Serve the JSON API and the console."`
-	MetricsAddr string `group:"Listening" env:"GRAPH_SERVICE_METRICS_ADDR" placeholder:"HOST:PORT" help:"Serve Prometheus metrics at /metrics, and /healthz and /readyz."`
-	Pprof       bool   `group:"Listening" help:"Also serve Go profiles at /debug/pprof/ on the metrics address."`
+	SocketPath   string `group:"Listening" env:"GRAPH_SERVICE_SOCKET" placeholder:"PATH" help:"Unix socket. Default: epistemic-graph.sock in $$XDG_RUNTIME_DIR, or else in /tmp."`
+	TCPAddr      string `group:"Listening" name:"tcp-addr" env:"GRAPHD_TCP_ADDR" placeholder:"HOST:PORT" help:"Serve the MessagePack protocol over TCP."`
+	HTTPAddr     string `group:"Listening" name:"http-addr" env:"GRAPHD_HTTP_ADDR" placeholder:"HOST:PORT" help:"Serve the JSON API and the console."`
+	BoltAddr     string `group:"Listening" env:"GRAPHD_BOLT_ADDR" placeholder:"HOST:PORT" help:"Serve Neo4j's drivers over Bolt. The user is neo4j, and the password is the secret."`
+	DefaultGraph string `group:"Listening" env:"GRAPHD_DEFAULT_GRAPH" default:"__commons__" help:"The graph of a Bolt client that names no database, or the database neo4j."`
+	MetricsAddr  string `group:"Listening" env:"GRAPH_SERVICE_METRICS_ADDR" placeholder:"HOST:PORT" help:"Serve Prometheus metrics at /metrics, and /healthz and /readyz."`
+	Pprof        bool   `group:"Listening" help:"Also serve Go profiles at /debug/pprof/ on the metrics address."`
 
 	AuthSecret       string `group:"Security" env:"GRAPH_SERVICE_AUTH_SECRET" placeholder:"SECRET" help:"Shared secret. Default: one that is made and kept in the persist directory."`
 	AuthSecretFile   string `group:"Security" placeholder:"FILE" help:"Read the shared secret from this file ($$GRAPH_SERVICE_AUTH_SECRET_FILE)."`
 	AuthSecretSecond string `group:"Security" env:"GRAPH_SERVICE_AUTH_SECRET_SECOND" placeholder:"SECRET" help:"Another secret to accept, while the shared one is being changed."`
 	AllowInsecure    bool   `group:"Security" env:"EPISTEMIC_GRAPH_ALLOW_INSECURE" help:"Run without authentication if no secret is given."`
-	TLSCert          string `group:"Security" name:"tls-cert" env:"GRAPHD_TLS_CERT" placeholder:"FILE" help:"PEM certificate for TCP, HTTP and Raft. SIGHUP reloads it."`
+	TLSCert          string `group:"Security" name:"tls-cert" env:"GRAPHD_TLS_CERT" placeholder:"FILE" help:"PEM certificate for TCP, HTTP, Bolt and Raft. SIGHUP reloads it."`
 	TLSKey           string `group:"Security" name:"tls-key" env:"GRAPHD_TLS_KEY" placeholder:"FILE" help:"PEM key of that certificate."`
 
 	PersistDir         string  `group:"Storage" env:"GRAPH_SERVICE_PERSIST_DIR" placeholder:"DIR" help:"Where data is kept. Without it, data is in memory only."`
@@ -34,7 +40,7 @@ type Config struct {
 
 	MaxFrameBytes       Bytes         `group:"Limits" default:"64MiB" help:"Largest request or reply."`
 	MaxMemory           *Bytes        `group:"Limits" placeholder:"SIZE" help:"Refuse writes that grow the data once it takes 80% of this; 0 for no limit. Default: 90% of the machine's or control group's memory."`
-	MaxConnections      int           `group:"Limits" default:"10000" help:"Most connections to the protocol, and again to HTTP."`
+	MaxConnections      int           `group:"Limits" default:"10000" help:"Most connections to the protocol, and again to HTTP. Bolt gets what the protocol leaves."`
 	MaxInflight         int           `group:"Limits" env:"EPISTEMIC_GRAPH_MAX_INFLIGHT" default:"1024" help:"Submissions admitted at once."`
 	MaxInflightPerGraph int           `group:"Limits" env:"EPISTEMIC_GRAPH_MAX_INFLIGHT_PER_GRAPH" placeholder:"N" help:"The same for one graph. Default: a quarter."`
 	QueryTimeout        time.Duration `group:"Limits" default:"5m" help:"Time limit of a whole-graph query."`
@@ -109,6 +115,8 @@ func (c *Config) Check() error {
 	require(c.AuthSecretSecond == "" || c.AuthSecret != "" || !c.AllowInsecure, "--auth-secret-second needs a first secret: give --auth-secret, or drop --allow-insecure")
 	require((c.TLSCert == "") == (c.TLSKey == ""), "--tls-cert and --tls-key go together")
 	require(!c.Pprof || c.MetricsAddr != "", "--pprof needs --metrics-addr")
+	require(c.DefaultGraph != "" && len(c.DefaultGraph) <= wire.MaxGraphName && !strings.EqualFold(c.DefaultGraph, bolt.SystemDatabase),
+		"--default-graph must be a graph's name, and not 'system'")
 	require(period(c.CheckpointInterval), "--checkpoint-interval must be 0 or a positive number of seconds")
 	require(period(c.IdleShutdownSecs), "--idle-shutdown-secs must be 0 or a positive number of seconds")
 	require(period(c.DecayInterval), "--decay-interval must be 0 or a positive number of seconds")
@@ -125,6 +133,6 @@ func (c *Config) Check() error {
 	require(c.HTTPIdleTimeout > 0, "--http-idle-timeout must be above 0")
 	require(!c.Cluster.enabled() || !c.S3.enabled(), "--s3-url cannot be combined with a Raft cluster (--node-id, --raft-addr, --peers): choose one place for the log")
 	problems = append(problems, checkListenAddr("--tcp-addr", c.TCPAddr), checkListenAddr("--http-addr", c.HTTPAddr),
-		checkListenAddr("--metrics-addr", c.MetricsAddr), checkListenAddr("--raft-addr", c.Cluster.RaftAddr))
+		checkListenAddr("--bolt-addr", c.BoltAddr), checkListenAddr("--metrics-addr", c.MetricsAddr), checkListenAddr("--raft-addr", c.Cluster.RaftAddr))
 	return errors.Join(append(problems, c.Cluster.check(c), c.S3.check(c))...)
 }

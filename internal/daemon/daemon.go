@@ -18,6 +18,7 @@ import (
 
 	"github.com/graphd/graphd/coalescer"
 	"github.com/graphd/graphd/dispatch"
+	"github.com/graphd/graphd/internal/frontend/bolt"
 	"github.com/graphd/graphd/internal/store"
 	"github.com/graphd/graphd/internal/store/local"
 	"github.com/graphd/graphd/internal/sys/buildinfo"
@@ -40,10 +41,11 @@ type daemon struct {
 	limit        *memory.Limit
 	dispatcher   *dispatch.Dispatcher
 	server       *server.Server
+	boltServer   *bolt.Server // nil without --bolt-addr
 
-	tcp, http, scrape net.Listener // nil where not asked for
-	httpActivity      activity
-	certificate       atomic.Pointer[tls.Certificate] // what new TLS connections get
+	tcp, http, bolt, scrape net.Listener // nil where not asked for
+	httpActivity            activity
+	certificate             atomic.Pointer[tls.Certificate] // what new TLS connections get
 }
 
 // Run serves until ctx ends or a client asks for a shutdown. config must pass Check.
@@ -96,7 +98,7 @@ func Run(ctx context.Context, config *Config, logger *slog.Logger, reload <-chan
 	// The stages drain in order: sequence and resolve, release, and at last the checkpoint.
 	shutDown()
 	d.dispatcher.Stop()
-	runAll(d.server.Close, stopHTTP)
+	runAll(d.server.Close, d.stopBolt, stopHTTP)
 	periodic.Wait()
 	return errors.Join(err, host.Close())
 }

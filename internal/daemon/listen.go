@@ -17,6 +17,7 @@ func (d *daemon) listen() error {
 	}{
 		{"--tcp-addr", d.TCPAddr, &d.tcp, true},
 		{"--http-addr", d.HTTPAddr, &d.http, true},
+		{"--bolt-addr", d.BoltAddr, &d.bolt, true},
 		{"--metrics-addr", d.MetricsAddr, &d.scrape, false},
 	} {
 		if port.addr == "" {
@@ -35,7 +36,7 @@ func (d *daemon) listen() error {
 }
 
 func (d *daemon) closeListeners() {
-	for _, listener := range []net.Listener{d.tcp, d.http, d.scrape} {
+	for _, listener := range []net.Listener{d.tcp, d.http, d.bolt, d.scrape} {
 		if listener != nil {
 			_ = listener.Close() // usually closed already
 		}
@@ -44,9 +45,9 @@ func (d *daemon) closeListeners() {
 
 func (d *daemon) addresses() []any {
 	list := []any{"socket", d.SocketPath}
-	for i, listener := range []net.Listener{d.tcp, d.http, d.scrape} {
+	for i, listener := range []net.Listener{d.tcp, d.http, d.bolt, d.scrape} {
 		if listener != nil {
-			list = append(list, [...]string{"tcp", "http", "metrics"}[i], listener.Addr().String())
+			list = append(list, [...]string{"tcp", "http", "bolt", "metrics"}[i], listener.Addr().String())
 		}
 	}
 	return list
@@ -59,7 +60,7 @@ func (d *daemon) secure(listener net.Listener) net.Listener {
 	return tls.NewListener(listener, d.tls)
 }
 
-// serveProtocol starts answering on the socket and on --tcp-addr.
+// serveProtocol starts answering on the socket, --tcp-addr and --bolt-addr.
 func (d *daemon) serveProtocol() error {
 	socket, err := server.ListenSocket(d.SocketPath)
 	if err != nil {
@@ -69,6 +70,7 @@ func (d *daemon) serveProtocol() error {
 	if d.tcp != nil {
 		d.server.Serve(d.secure(d.tcp))
 	}
+	d.startBolt()
 	return nil
 }
 

@@ -26,7 +26,7 @@ func (d *daemon) stopWhenIdle(ctx context.Context, shutDown func()) {
 	limit := seconds(d.IdleShutdownSecs)
 	ready := time.Now()
 	every(ctx, min(limit, 100*time.Millisecond), func() {
-		if min(time.Since(ready), d.server.Idle(), d.httpActivity.idle()) >= limit {
+		if min(time.Since(ready), d.server.Idle(), d.boltIdle(), d.httpActivity.idle()) >= limit {
 			d.logger.Info("no connection for --idle-shutdown-secs")
 			shutDown()
 		}
