@@ -146,9 +146,8 @@ func (c *connection) handshake() error {
 // An offer is a reserved byte, how many older minor versions it includes, minor and major.
 func negotiate(offers [4][4]byte) version {
 	for _, offer := range offers {
-		span, minor, major := offer[1], offer[2], offer[3]
-		newest := version(major)<<8 | version(minor)
-		oldest := newest - version(min(span, minor))
+		newest := version(offer[3])<<8 | version(offer[2])
+		oldest := newest - version(min(offer[1], offer[2]))
 		if best := min(newest, bolt54); best >= max(oldest, bolt50) {
 			return best
 		} else if oldest <= bolt44 && bolt44 <= newest {
