@@ -55,6 +55,7 @@ func (b *batch) allocate(size int) []byte {
 // keep gives p a value that the session's reader has begun on the end of b.out.
 func (b *batch) keep(p *pendingReply, v methods.Value, err error) {
 	if !p.take(b.session.dispatcher, &v, err) {
+		b.bufferedBytes += resultFactor * len(p.err.Error())
 		return
 	}
 	b.bufferedBytes += resultFactor * (len(v.Buffer) - v.Start)
@@ -86,6 +87,9 @@ func (b *batch) finishOne() {
 	}
 	for _, s := range b.submissions {
 		s.reset()
+	}
+	if len(replies.work) > 0 {
+		replies.releaseWork()
 	}
 	if cap(b.scratch) <= batchBytes && cap(b.submissions) <= batchBytes/requestBytes && replies.bufferedBytes <= 2*batchBytes {
 		*b = batch{pending: b.pending[:0], submissions: b.submissions[:0], submissionOf: b.submissionOf, scratch: b.scratch[:0]}

@@ -86,9 +86,9 @@ func (s *Session) forward(r *role, m *method, request *wire.Request) {
 	}
 	p := s.newPendingReply(r, request.ID, m)
 	b := s.open
-	b.bufferedBytes += len(request.Params)
+	b.bufferedBytes += len(request.Graph) + len(request.Params)
 	if m.is(methods.Slow) {
-		b.bufferedBytes += batchBytes
+		b.countJob()
 	} else if !m.is(methods.Mutates) {
 		b.bufferedBytes += forwardedReply
 	}
@@ -113,7 +113,7 @@ func (b *batch) reserveForwarded(m *method, size int) (err error) {
 	var grant memory.Grant
 	if m.is(methods.Slow) {
 		grant, err = b.awaitMemory(context.Background(), size)
-	} else if tried, ok := b.session.dispatcher.limit.Replies.Try(size); ok {
+	} else if tried, ok := b.session.dispatcher.limit.Replies.TryOnce(size); ok {
 		grant = tried
 	} else {
 		err = memory.ErrBusy

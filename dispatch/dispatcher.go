@@ -84,6 +84,7 @@ type Dispatcher struct {
 	_          cpu.CacheLinePad // the fields above are read by every request
 	inFlight   atomic.Int64     // permits taken
 	unreleased atomic.Int64
+	jobs       atomic.Int64 // background jobs whose replies are not sent
 }
 
 type method struct {

@@ -37,7 +37,7 @@ func TestAPanicInABackgroundJobFailsOneRequest(t *testing.T) {
 	l := r.connect()
 	l.current.begin(l.newPendingReply(r.role.Load(), 1, r.methods["PageRank"]), true)
 	cleanedUp := false
-	l.current.Later(func(*methods.Result) error { panic("a bug") }, func() { cleanedUp = true })
+	l.current.Later(func(*methods.Result) error { panic("a bug") }, func() { cleanedUp = true }, nil)
 	l.send("Ping").expect("internal: ...PageRank...", `"pong"`)
 	if !cleanedUp {
 		t.Error("its view would have leaked")

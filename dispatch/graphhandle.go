@@ -73,8 +73,18 @@ func (h *graphHandle) Retire() {
 	h.role.handles.Compute(h.Name(), func(old *graphHandle, present bool) (*graphHandle, bool) { return old, !present || old == h })
 }
 
-func (h *graphHandle) Name() string          { return h.state.Name }
-func (h *graphHandle) Window() time.Duration { return h.state.Policy().Window }
+func (h *graphHandle) Name() string { return h.state.Name }
+
+func (h *graphHandle) windowed() bool { return h.state.Policy().Window > 0 }
+
+// Window is 0 while memory is contended, since writes hold theirs until they are applied.
+func (h *graphHandle) Window() time.Duration {
+	window := h.state.Policy().Window
+	if window > 0 && h.dispatcher.limit.Contended() {
+		return 0
+	}
+	return window
+}
 
 func (h *graphHandle) Lock() {
 	if log := h.role.Log; log.Full() {

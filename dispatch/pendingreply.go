@@ -1,6 +1,8 @@
 package dispatch
 
 import (
+	"strings"
+
 	"github.com/graphd/graphd/internal/methods"
 	"github.com/graphd/graphd/internal/wire"
 )
@@ -29,12 +31,24 @@ func (p *pendingReply) reset() {
 	p.writes.Reset()
 }
 
+// maxErrorBytes has room for the two longest ids in one message.
+const maxErrorBytes = 2*wire.MaxID + 1<<10
+
+// shortened cuts an error that quotes more of its request than any legal name.
+func shortened(err error) error {
+	text := err.Error()
+	if len(text) <= maxErrorBytes {
+		return err
+	}
+	return wire.Errorf(wire.CodeOf(err), "%s...", strings.ToValidUTF8(text[:maxErrorBytes], ""))
+}
+
 // take makes a finished value, or the error that stands in its place, the answer.
 // It reports whether the value has become that.
 func (p *pendingReply) take(d *Dispatcher, v *methods.Value, err error) bool {
 	switch {
 	case err != nil:
-		p.err = err
+		p.err = shortened(err)
 	case v.TooLarge:
 		p.err = wire.Errorf(wire.TooLarge, "the reply would pass the frame limit of %d bytes; ask for less, or page with ScanNodes and ScanEdges", d.options.MaxFrame)
 	default:

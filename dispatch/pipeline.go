@@ -30,17 +30,20 @@ func (c *currentRequest) begin(reply *pendingReply, plain bool) {
 // later request of the same batch could wait for that memory.
 func (c *currentRequest) end() {
 	for _, grant := range c.grants {
-		c.session.open.hold(grant)
-		c.session.open.bufferedBytes += batchBytes
+		c.session.open.holdWork(grant)
+		c.session.open.pace(batchBytes)
 	}
 	c.grants = c.grants[:0]
 }
 
-func (c *currentRequest) releaseGrants() {
+// releaseGrants gives back the request's memory, and returns how much that was.
+func (c *currentRequest) releaseGrants() (bytes int) {
 	for i := range c.grants {
+		bytes += c.grants[i].Bytes()
 		c.grants[i].Release()
 	}
 	c.grants = c.grants[:0]
+	return bytes
 }
 
 func (c *currentRequest) graph(name []byte) *graphHandle {
@@ -89,14 +92,19 @@ func (c *currentRequest) ApplyNow(g methods.Graph, w *methods.Write) error {
 
 func (c *currentRequest) WaitApplied() { c.session.waitApplied() }
 
-func (c *currentRequest) Later(job func(*methods.Result) error, done func()) {
+func (c *currentRequest) Later(job func(*methods.Result) error, done, endEarly func()) {
 	s, p := c.session, c.reply
 	b := s.open
 	shape := b.shape(p.method, c.plain)
+	shape.Free = leastFreeReply
 	c.deferred = true
-	b.bufferedBytes += batchBytes
+	c.end()
+	b.countJob()
 	b.unfinished.Add(1)
 	go func() {
+		if endEarly != nil {
+			defer s.whenInTheWay(endEarly)()
+		}
 		var r methods.Result
 		var v methods.Value
 		var err error
@@ -131,9 +139,21 @@ func (c *currentRequest) Reserve(size int) error {
 		c.Buffer(size)
 		return nil
 	}
-	grant, err := c.session.dispatcher.limit.Work.Wait(context.Background(), size)
+	grant, err := c.reserveLarge(size)
 	if err == nil {
 		c.grants = append(c.grants, grant)
 	}
 	return err
+}
+
+// reserveLarge waits only if the request holds nothing, or it could wait for itself.
+func (c *currentRequest) reserveLarge(size int) (memory.Grant, error) {
+	result := &c.session.call.Result
+	pool := &c.session.dispatcher.limit.Work
+	if grant, ok := result.TakePrepaid(size); ok {
+		return grant, nil
+	} else if len(c.grants) > 0 || result.Prepaid() {
+		return pool.Take(size)
+	}
+	return pool.Wait(context.Background(), size)
 }

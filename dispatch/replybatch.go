@@ -20,7 +20,9 @@ type replyBatch struct {
 	role          *role
 	log           *wal.Log
 	opened        time.Time
-	bufferedBytes int         // charged to the session
+	bufferedBytes int // charged to the session
+	pacingBytes   int // of those, the ones that stand for no memory
+	jobs          int
 	built         atomic.Bool // all answers are there, so it will want no more memory
 
 	answers []packedAnswer
@@ -29,8 +31,10 @@ type replyBatch struct {
 	methods []methodCount
 
 	// Guarded by the session's lock.
-	grants     []memory.Grant // given back once the replies are sent
-	replyBytes int            // of those, the ones for results
+	grants     []memory.Grant // for results; given back once they are sent
+	replyBytes int            // the sum of grants
+	work       []memory.Grant // for the requests; see releaseWork
+	waiting    bool           // it is in awaitMemory
 	released   bool
 	releasedAt time.Time
 	failure    error
@@ -50,6 +54,15 @@ type methodCount struct {
 }
 
 var replyBatches = sync.Pool{New: func() any { return new(replyBatch) }}
+
+// pace charges bytes to the session alone, to end the batch or slow the client.
+func (b *replyBatch) pace(bytes int) {
+	b.bufferedBytes += bytes
+	b.pacingBytes += bytes
+}
+
+// sharedBytes returns what the batch counts towards the server's bound on buffers.
+func (b *replyBatch) sharedBytes() int { return min(b.bufferedBytes-b.pacingBytes, sessionBytes) }
 
 func (b *replyBatch) add(p *pendingReply) {
 	a := packedAnswer{p.id, p.version, uint32(p.from), uint32(p.to), p.changed, p.observed, p.noop}
@@ -135,6 +148,12 @@ func (b *replyBatch) recycle() {
 	clear(b.others)
 	for i := range b.grants {
 		b.grants[i].Release()
+	}
+	for i := range b.work {
+		b.work[i].Release()
+	}
+	if b.jobs > 0 {
+		b.session.dispatcher.jobs.Add(-int64(b.jobs))
 	}
 	if cap(b.out) <= batchBytes {
 		*b = replyBatch{answers: b.answers[:0], out: b.out[:0], others: b.others[:0], methods: b.methods[:0]}

@@ -62,14 +62,38 @@ func (b *replyBatch) TryWork(bytes int) (memory.Grant, bool) {
 	return b.session.dispatcher.limit.Work.Try(bytes)
 }
 
-// hold keeps a grant until the replies are sent.
-func (b *replyBatch) hold(grant memory.Grant) {
+// holdWork keeps a request's grant until releaseWork.
+func (b *replyBatch) holdWork(grant memory.Grant) {
 	b.session.mu.Lock()
 	defer b.session.mu.Unlock()
-	b.grants = append(b.grants, grant)
+	b.work = append(b.work, grant)
 }
 
-// holdReply is hold for the buffer of a result.
+// releaseWork is for a batch whose work is done. The answers to writes have no
+// grants of their own, so it keeps as much as those take until they are sent.
+func (b *replyBatch) releaseWork() {
+	s := b.session
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	keep := cap(b.out)
+	if keep <= batchBytes && len(b.out) <= leastFreeReply {
+		keep = 0
+	}
+	var kept []memory.Grant
+	for _, grant := range b.work {
+		if keep > 0 {
+			part := grant.Split(min(keep, grant.Bytes()))
+			keep -= part.Bytes()
+			kept = append(kept, part)
+		}
+		grant.Release()
+	}
+	b.work = kept
+	b.built.Store(true)
+	s.countRetained()
+}
+
+// holdReply keeps the grant for a result's buffer until it is sent.
 func (b *replyBatch) holdReply(grant memory.Grant) {
 	s := b.session
 	s.mu.Lock()
@@ -84,11 +108,40 @@ func (b *replyBatch) holdReply(grant memory.Grant) {
 func (b *replyBatch) awaitMemory(ctx context.Context, bytes int) (memory.Grant, error) {
 	s := b.session
 	s.mu.Lock()
+	b.waiting = true
+	s.countRetained()
 	for s.sending || len(s.sealed) > 0 && s.sealed[0] != b {
 		s.hasRoom.Wait()
 	}
+	s.starved = true
+	s.countRetained()
 	s.mu.Unlock()
-	return s.dispatcher.limit.Replies.Wait(ctx, bytes)
+
+	grant, err := s.dispatcher.limit.Replies.Wait(ctx, bytes)
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	b.waiting = false
+	s.starved = false
+	s.countRetained()
+	return grant, err
+}
+
+// countRetained tells the limit how much the session cannot give back before its
+// first reply has memory, or that reply would wait for it. It needs the session's lock.
+func (s *Session) countRetained() {
+	retained := 0
+	for _, b := range s.sealed {
+		if s.starved && (b.waiting || b.built.Load()) {
+			for _, grant := range b.work {
+				retained += grant.LargeBytes()
+			}
+		}
+	}
+	if retained != s.retained {
+		s.dispatcher.limit.Retain(retained - s.retained)
+		s.retained = retained
+	}
 }
 
 // prepay waits for what a result has said that it needs, before try number tries.
@@ -96,7 +149,7 @@ func (b *replyBatch) prepay(ctx context.Context, r *methods.Result, need methods
 	if tries >= maxTries {
 		return memory.ErrBusy
 	}
-	grant, err := b.awaitMemory(ctx, need.Reply+need.Work)
+	grant, err := b.awaitMemory(ctx, need.Reply+need.Work+need.Params)
 	r.Prepay(grant, need)
 	return err
 }

@@ -20,10 +20,11 @@ func (s *Session) serve(r *role, m *method, request *wire.Request) {
 	if !m.is(methods.Queued) {
 		s.waitApplied()
 	} else if g := s.current.graph(request.Graph); g != nil {
-		windowed = g.Window() > 0
+		windowed = g.windowed()
 	}
-	// Earlier replies should not wait for a slow request's batch.
-	if s.open != nil && (m.is(methods.Slow) || windowed && !s.open.windowed) {
+	// Earlier replies should not wait for a slow request's batch. A full batch may
+	// hold memory that this request would wait for.
+	if s.open != nil && (m.is(methods.Slow) || windowed && !s.open.windowed || s.open.bufferedBytes >= s.batchBytes) {
 		s.Flush()
 	}
 
@@ -64,7 +65,7 @@ func (s *Session) run(r *role, m *method, request *wire.Request, windowed bool) 
 	v := s.call.Finish()
 
 	if v.Need != (methods.Need{}) && !s.current.deferred {
-		s.current.releaseGrants()
+		v.Need.Params = s.current.releaseGrants()
 		p.reset()
 		b.pending = b.pending[:len(b.pending)-1]
 		return v.Need

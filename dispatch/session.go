@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/graphd/graphd/coalescer"
@@ -45,6 +46,9 @@ type Session struct {
 	lastMethod *method
 	forwarder  Forwarder
 	forwarded  sync.WaitGroup
+	full       bool // the next flush must wait for room, though it has no batch
+
+	largeRequest atomic.Bool // the caller has memory reserved for the current request
 
 	// The writer owns this.
 	taken []*replyBatch
@@ -53,7 +57,9 @@ type Session struct {
 	sealed        []*replyBatch // oldest first
 	sending       bool          // the writer has taken some off sealed, and is not done with them
 	bufferedBytes int
-	replyBytes    int // granted to large replies
+	replyBytes    int  // granted to large replies
+	starved       bool // the first reply waits for memory
+	retained      int  // see countRetained
 	closed        bool
 	hasRoom       sync.Cond
 	hasReply      sync.Cond
@@ -84,6 +90,7 @@ func (d *Dispatcher) Call(ctx context.Context, request *wire.Request) (encoded [
 // reserved for them, last until use returns.
 func (d *Dispatcher) CallWith(ctx context.Context, request *wire.Request, use func(wire.Reply)) {
 	s := d.newSession(ctx, true)
+	s.largeRequest.Store(len(request.Params) > leastBatchBytes)
 	s.handle(request)
 	s.Close()
 	for s.Replies(use) {
@@ -95,6 +102,20 @@ func (d *Dispatcher) CallWith(ctx context.Context, request *wire.Request, use fu
 func (s *Session) Handle(request *wire.Request) {
 	s.handle(request)
 	s.flushIfFull()
+}
+
+// WithLargeFrame runs handle, which calls Handle or Refuse for a frame whose memory
+// is reserved, and returns once that may be released. It leaves the wait for
+// replies to the next Flush, as those can be held up by a long poll.
+func (s *Session) WithLargeFrame(handle func()) {
+	s.largeRequest.Store(true)
+	defer s.largeRequest.Store(false)
+	handle()
+	s.answerReads()
+	s.full = s.seal()
+	if s.full { // the session's bound does not cover its copy
+		s.caller.Wait()
+	}
 }
 
 func (s *Session) handle(request *wire.Request) {
@@ -168,7 +189,7 @@ func (s *Session) waitApplied() {
 }
 
 func (s *Session) flushIfFull() {
-	if s.open != nil && s.open.bufferedBytes >= s.batchBytes {
+	if s.open != nil && s.open.bufferedBytes >= s.batchBytes && !s.largeRequest.Load() {
 		s.Flush()
 	}
 }
@@ -182,9 +203,10 @@ func (s *Session) Flush() {
 }
 
 func (s *Session) flushBatch() {
-	if !s.seal() {
+	if !s.seal() && !s.full {
 		return
 	}
+	s.full = false
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for s.mustWait() {
@@ -205,7 +227,7 @@ func (s *Session) seal() (wait bool) {
 	}
 	s.open = nil
 	// Counted first, since admission may keep it waiting.
-	s.dispatcher.limit.Buffer(min(b.bufferedBytes, sessionBytes))
+	s.dispatcher.limit.Buffer(b.sharedBytes())
 	b.submit()
 	if s.forwarder != nil {
 		s.forwarder.Flush()
@@ -214,6 +236,9 @@ func (s *Session) seal() (wait bool) {
 	s.mu.Lock()
 	s.sealed = append(s.sealed, b.replyBatch)
 	s.bufferedBytes += b.bufferedBytes
+	if s.starved {
+		s.countRetained()
+	}
 	wait = s.mustWait()
 	s.mu.Unlock()
 	b.finishOne()
@@ -258,7 +283,7 @@ func (s *Session) Replies(send func(wire.Reply)) bool {
 		b.deliver(send)
 		buffered += b.bufferedBytes
 		replyBytes += b.replyBytes
-		s.dispatcher.limit.Buffer(-min(b.bufferedBytes, sessionBytes))
+		s.dispatcher.limit.Buffer(-b.sharedBytes())
 		b.recycle()
 	}
 	clear(s.taken)

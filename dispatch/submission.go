@@ -92,7 +92,7 @@ func (s *submission) admit(d *Dispatcher) {
 	_ = g.permits.Acquire(context.Background(), 1) // fails only when its context ends
 	s.admitted = true
 	switch {
-	case g.Window() > 0: // a commit window must not use up the permits of other namespaces
+	case g.windowed(): // a commit window must not use up the permits of other namespaces
 	case d.permits.TryAcquire(1):
 		s.serverPermit = d.permits
 		d.inFlight.Add(1)

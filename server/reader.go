@@ -203,6 +203,8 @@ func (r *reader) handleFrames() error {
 			if waiting, err := r.refuseOversized(size); waiting || err != nil {
 				return err
 			}
+		case size == len(pending) && r.frameGrant.Bytes() > 0:
+			r.handleLarge()
 		case size <= len(pending):
 			if r.frameGrant.Bytes() > 0 {
 				r.readingSince.Store(0)
@@ -217,6 +219,22 @@ func (r *reader) handleFrames() error {
 			return nil
 		}
 	}
+}
+
+// handleLarge handles the frame that ends the buffer, and gives back its memory
+// before the reader can wait for replies.
+func (r *reader) handleLarge() {
+	r.readingSince.Store(0)
+	handle := func() { r.handle(r.pending()[wire.HeaderSize:]) }
+	if session, ok := r.session.(largeFrameSession); ok {
+		session.WithLargeFrame(handle)
+	} else {
+		handle()
+	}
+	r.answered = true
+	r.start = len(r.buffer)
+	r.resize(nil, r.usual)
+	r.releaseFrame()
 }
 
 func (r *reader) handle(body []byte) {
@@ -330,7 +348,11 @@ func (r *reader) reserve(size, grown int) (err error) {
 	r.readingSince.Store(0)
 	r.frameGrant.Release()
 	r.session.Flush() // what is held back may hold memory too
+	if size-len(r.pending()) > progressBytes {
+		r.queuedSince.Store(time.Now().UnixNano())
+	}
 	r.frameGrant, err = r.server.Memory.Requests.Wait(context.Background(), frameCopies*size)
+	r.queuedSince.Store(0)
 	r.readingSince.Store(time.Now().UnixNano())
 	return err
 }

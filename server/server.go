@@ -40,6 +40,12 @@ type Session interface {
 	Replies(send func(wire.Reply)) bool
 }
 
+// A largeFrameSession says when the memory of a frame may be released, which can be
+// long before Flush returns.
+type largeFrameSession interface {
+	WithLargeFrame(handle func())
+}
+
 // Options configures a Server.
 type Options struct {
 	Secret         string // "" accepts any token

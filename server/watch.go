@@ -15,6 +15,9 @@ const (
 	// within contendedStall, or it is cut off.
 	progressBytes  = 256 << 10
 	contendedStall = 5 * time.Second
+	// A client whose frame waits for memory must have sent queuedBytes more by then, or
+	// each that has stalled would take its turn first. Any socket buffers that much.
+	queuedBytes = 32 << 10
 )
 
 // activity is what a connection's goroutines show the watcher, since they cannot
@@ -26,11 +29,16 @@ type activity struct {
 
 	// Since when a frame with reserved memory, or a write, has made no progress; 0 if there is none.
 	readingSince, writingSince atomic.Int64
+	// Since when a frame that lacks more than progressBytes has waited for memory, or 0.
+	queuedSince atomic.Int64
 }
 
-func (a *activity) stalled(now time.Time) bool {
+func (c *connection) stalled(now time.Time) bool {
 	longAgo := func(since int64) bool { return since != 0 && now.UnixNano()-since > int64(contendedStall) }
-	return longAgo(a.readingSince.Load()) || longAgo(a.writingSince.Load())
+	if queued := c.queuedSince.Load(); longAgo(queued) && !hasUnread(c.socket, queuedBytes) {
+		return c.queuedSince.Load() == queued // or else its reader has emptied the socket meanwhile
+	}
+	return longAgo(c.readingSince.Load()) || longAgo(c.writingSince.Load())
 }
 
 // watch looks after the connections until the server has closed.
@@ -101,4 +109,21 @@ func hungUp(conn net.Conn) (closed bool) {
 		closed = err == nil && n > 0
 	})
 	return closed || err != nil
+}
+
+// hasUnread reports whether bytes are waiting in the socket, or if it cannot tell.
+func hasUnread(conn net.Conn, bytes int) bool {
+	socket, ok := innermost(conn).(syscall.Conn)
+	if !ok {
+		return true
+	}
+	raw, err := socket.SyscallConn()
+	if err != nil {
+		return true
+	}
+	unread := bytes
+	_ = raw.Control(func(fd uintptr) { // fails only once the socket is closed
+		unread, _, _ = unix.Recvfrom(int(fd), make([]byte, bytes), unix.MSG_PEEK|unix.MSG_DONTWAIT) // -1 if there are none
+	})
+	return unread >= bytes
 }

@@ -182,7 +182,7 @@ func personalizedPageRank(c *Call) error {
 		}
 		switch {
 		case len(ids) > 0 && !present:
-			return wire.Errorf(wire.NotFound, "Node '%s' not found, nor any other of 'seed_nodes'", ids[0])
+			return wire.Errorf(wire.NotFound, "Node '%.*s' not found, nor any other of 'seed_nodes'", wire.MaxID, ids[0])
 		case len(ids) > 0 && len(seeds) == 0:
 			return wire.Errorf(wire.Invalid, "Invalid request: the weights of 'seed_nodes' are all 0")
 		}
@@ -207,7 +207,10 @@ func communityDetection(c *Call) error {
 
 func communityDetectEphemeral(c *Call) error {
 	resolution, seed := c.communityOptions()
-	c.reserve(c.encodedSize)
+	c.reserveLists("node_ids", "edges")
+	if !c.reserve(c.encodedSize) {
+		return c.err
+	}
 	for i := range c.fields { // the lists are used after the request's bytes are gone
 		c.fields[i].value = bytes.Clone(c.fields[i].value)
 	}

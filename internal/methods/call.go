@@ -28,13 +28,16 @@ type Pipeline interface {
 	// WaitApplied returns once the session's earlier writes have been applied.
 	WaitApplied()
 	// Later answers in the background, and then calls done. job may run more than once.
-	Later(job func(*Result) error, done func())
+	// endEarly, if not nil, makes job answer now with what it has.
+	Later(job func(*Result) error, done, endEarly func())
 
 	// Scratch returns capacity for size bytes, which lasts until the request is answered.
 	Scratch(size int) []byte
 	// Buffer counts bytes that are already in memory, and stay until the reply is sent.
 	Buffer(size int)
-	// Reserve waits for memory that lasts until the reply is sent.
+	// Reserve gets memory that lasts until the request's work is done, and after that
+	// covers the answer to a write. Only a request's first large reservation waits its
+	// turn; a later one fails if the memory is not free.
 	Reserve(size int) error
 }
 
@@ -68,6 +71,7 @@ type Call struct {
 	db        *Database
 	writes    *Writes
 	graphName []byte
+	method    *Method
 }
 
 // Init readies a Call for a session.
@@ -86,6 +90,7 @@ func (c *Call) Run(m *Method, db *Database, graphName, encoded []byte, writes *W
 		}
 		c.forgetRequest()
 	}()
+	c.method = m
 	c.db = db
 	c.writes = writes
 	c.graphName = graphName
@@ -159,6 +164,10 @@ var errCancelled = wire.Errorf(wire.Unavailable, "cancelled: the server is shutt
 // done, if not nil, always runs last.
 func (c *Call) later(done func(), job func(ctx context.Context, r *Result) error) error {
 	ctx, cancel := c.server.untilStop(c.Client.ctx)
+	var endEarly func()
+	if c.method.isLongPoll() {
+		endEarly = cancel
+	}
 	c.pipeline.Later(func(r *Result) error {
 		err := job(ctx, r)
 		if errors.Is(err, context.Canceled) {
@@ -170,6 +179,9 @@ func (c *Call) later(done func(), job func(ctx context.Context, r *Result) error
 		if done != nil {
 			done()
 		}
-	})
+	}, endEarly)
 	return nil
 }
+
+// isLongPoll reports whether m answers as on its timeout when its context ends.
+func (m *Method) isLongPoll() bool { return m.Name == "Changes" || m.Name == "Watch" }

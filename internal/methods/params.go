@@ -18,6 +18,7 @@ type params struct {
 	err         error
 	encodedSize int
 	pipeline    Pipeline // gives the memory for what is decoded
+	reserved    int      // by reserveLists, and not yet used
 	namedGraph  []byte   // what a key such as 'graph' names, in a method that has no such parameter
 }
 
@@ -31,6 +32,7 @@ func (p *params) load(encoded []byte, pipeline Pipeline) {
 	p.err = nil
 	p.encodedSize = len(encoded)
 	p.pipeline = pipeline
+	p.reserved = 0
 	p.namedGraph = nil
 	n, body, _ := mp.AsMap(encoded)
 	if n > maxFields {
@@ -87,12 +89,22 @@ func (p *params) asText(name string, value []byte) []byte {
 // text reads any string.
 func (p *params) text(name string) []byte { return p.asText(name, p.raw(name)) }
 
-// textOr reads an optional string.
+// textOr returns a copy of an optional string.
 func (p *params) textOr(name, fallback string) string {
 	if !p.has(name) {
+		p.reserveCopy(len(fallback)) // it may be a copy of the request's graph name
 		return fallback
 	}
-	return string(p.text(name))
+	text := p.text(name)
+	p.reserveCopy(len(text))
+	return string(text)
+}
+
+// reserveCopy is for a string that may outlast its request's bytes. Any name is free.
+func (p *params) reserveCopy(length int) {
+	if length > wire.MaxID {
+		p.reserve(length)
+	}
 }
 
 // name reads a string that will be stored as a name.
@@ -134,12 +146,28 @@ const maxLookUps = 1_000_000
 // bytesPerLookUp is what an id in a list takes while it is looked up and remembered.
 const bytesPerLookUp = 64
 
-// reserve waits for memory that lasts until the reply is sent, and reports whether it came.
+// reserve gets memory as Pipeline.Reserve does, and reports whether it came.
 func (p *params) reserve(bytes int) bool {
-	if p.err == nil {
+	if bytes <= p.reserved {
+		p.reserved -= bytes
+	} else if p.err == nil {
 		p.err = p.pipeline.Reserve(bytes)
 	}
 	return p.err == nil
+}
+
+// reserveLists reserves for reading the named lists and for a copy of the parameters.
+// A handler that would reserve several times calls it first, so as to wait for all at once.
+func (p *params) reserveLists(names ...string) {
+	bytes := p.encodedSize
+	for _, name := range names {
+		if length, _, _ := mp.AsArray(p.raw(name)); length <= maxLookUps { // a longer one is refused
+			bytes += length * bytesPerLookUp
+		}
+	}
+	if p.reserve(bytes) {
+		p.reserved = bytes
+	}
 }
 
 // texts reads a list of strings.

@@ -18,7 +18,10 @@ type Supply interface {
 }
 
 // A Need is the memory that a request wants in order to finish.
-type Need struct{ Reply, Work int }
+type Need struct {
+	Reply, Work int
+	Params      int // what it reserved through the Pipeline
+}
 
 // Shape says how a Result is built.
 type Shape struct {
@@ -67,9 +70,20 @@ func (r *Result) Prepay(grant memory.Grant, need Need) {
 	r.want = need
 }
 
+// Prepaid reports whether this is a second try, which holds memory from its start.
+func (r *Result) Prepaid() bool { return r.prepaid.Bytes() > 0 }
+
+// TakePrepaid takes bytes out of what Prepay gave, if it has them.
+func (r *Result) TakePrepaid(bytes int) (memory.Grant, bool) {
+	if r.prepaid.Bytes() < bytes {
+		return memory.Grant{}, false
+	}
+	return r.prepaid.Split(bytes), true
+}
+
 func (r *Result) take(bytes int, try func(Supply, int) (memory.Grant, bool)) (memory.Grant, bool) {
-	if r.prepaid.Bytes() >= bytes {
-		return r.prepaid.Split(bytes), true
+	if grant, ok := r.TakePrepaid(bytes); ok {
+		return grant, true
 	}
 	return try(r.supply, bytes)
 }

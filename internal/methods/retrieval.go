@@ -26,7 +26,9 @@ func (p *params) label() []byte {
 	if !p.has("label") {
 		return nil
 	}
-	return append([]byte{}, p.text("label")...)
+	label := p.text("label")
+	p.reserveCopy(len(label))
+	return append([]byte{}, label...)
 }
 
 // strings returns copies of the strings in an optional list.
@@ -34,6 +36,7 @@ func (p *params) strings(name string, fallback ...string) (all []string) {
 	if !p.has(name) {
 		return fallback
 	}
+	p.reserveCopy(len(p.raw(name)))
 	for _, text := range p.texts(name) {
 		all = append(all, string(text))
 	}
@@ -157,6 +160,7 @@ func (a answer) edgesAmong(nodes []graph.Node, types map[string]bool) []graph.Ed
 }
 
 func traverse(c *Call) error {
+	c.reserveLists("start_ids", "edge_types", "node_labels")
 	ids := c.texts("start_ids")
 	t := retrieval.Traversal{
 		Direction: c.direction("both"), EdgeTypes: map[string]bool{},
@@ -213,6 +217,7 @@ func topNodesByDegree(c *Call) error {
 }
 
 func searchNodes(c *Call) error {
+	c.reserveLists("fields")
 	query := bytes.Clone(c.text("query"))
 	fields := c.strings("fields", "name")
 	label := c.label()
@@ -234,6 +239,7 @@ func searchNodes(c *Call) error {
 }
 
 func findNodes(c *Call) error {
+	c.reserveLists()
 	f := retrieval.Filter{Conditions: bytes.Clone(c.conditions("conditions_msgpack")), Label: c.label(), Limit: c.count("limit", 0)}
 	c.reserve(len(f.Conditions))
 	properties := c.flag("properties", true)
@@ -269,7 +275,7 @@ func (a answer) checkLiteral(conditions []byte) error {
 }
 
 func noOperators(key []byte) string {
-	return fmt.Sprintf("'%s' in 'conditions' looks like an operator, but conditions only test for equal values", key)
+	return fmt.Sprintf("'%.100s' in 'conditions' looks like an operator, but conditions only test for equal values", key)
 }
 
 func semanticSearch(c *Call) error {

@@ -144,7 +144,7 @@ func (s *State) Graphs() []*Graph {
 
 // GraphNotFound is the error for a graph that is absent or was deleted.
 func GraphNotFound[T string | []byte](name T) error {
-	return wire.Errorf(wire.NotFound, "Graph '%s' not found", name)
+	return wire.Errorf(wire.NotFound, "Graph '%.*s' not found", wire.MaxGraphName, name)
 }
 
 // journalCatalog logs one change to the catalog, whose lock the caller holds.

@@ -50,7 +50,9 @@ func (op *Op) Grows() bool { return op.Kind != RemoveNode && op.Kind != RemoveEd
 var NoProperties = []byte{0x80}
 
 // NodeNotFound is the error for a node that must exist.
-func NodeNotFound(id []byte) error { return wire.Errorf(wire.NotFound, "Node '%s' not found", id) }
+func NodeNotFound(id []byte) error {
+	return wire.Errorf(wire.NotFound, "Node '%.*s' not found", wire.MaxID, id)
+}
 
 // Apply runs op, and reports whether a merge created or a CAS won. If it fails
 // it has edited nothing, unless the error is Err.
@@ -117,9 +119,9 @@ func (o *Overlay) putEdge(op *Op) (added bool, err error) {
 	switch {
 	case op.CreateMissing:
 	case source == 0:
-		return false, wire.Errorf(wire.NotFound, "Source node '%s' not found", op.ID)
+		return false, wire.Errorf(wire.NotFound, "Source node '%.*s' not found", wire.MaxID, op.ID)
 	case target == 0:
-		return false, wire.Errorf(wire.NotFound, "Target node '%s' not found", op.Target)
+		return false, wire.Errorf(wire.NotFound, "Target node '%.*s' not found", wire.MaxID, op.Target)
 	}
 	properties := op.Properties
 	if op.Kind == MergeEdge {

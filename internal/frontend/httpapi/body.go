@@ -16,6 +16,9 @@ import (
 const (
 	// A body's buffer starts at this size at most, and grows only as bytes arrive.
 	firstBuffer = 16 << 10
+	// Parameters up to leastParams keep no reservation, since the pipeline would not
+	// end a long poll for their sake.
+	leastParams = 8 << 10
 	// bodyCopies is the memory that a body takes, by its size: as JSON, as MessagePack,
 	// which may be twice as long, in its batch and in the graph.
 	bodyCopies = 5
@@ -54,6 +57,10 @@ func (x *exchange) params() ([]byte, error) {
 	case len(params) > x.MaxBody:
 		return nil, x.tooLarge("the body, as MessagePack,")
 	}
+	if len(params) <= leastParams && len(body) > firstBuffer { // mostly white space
+		x.releaseBody()
+		return bytes.Clone(params), nil
+	}
 	return params, x.borrow(len(params))
 }
 
@@ -71,15 +78,15 @@ func (x *exchange) readBody() ([]byte, error) {
 	case declared < 0:
 		declared = int64(x.MaxBody)
 	}
-	if declared > firstBuffer {
-		if err := x.reserve(int(x.request.ContentLength)); err != nil {
-			return nil, err
-		}
-		defer x.cutOffIfStalled()()
-	}
 	var body []byte
 	for {
 		if len(body) == cap(body) {
+			if len(body) == firstBuffer { // so a client that sends only headers takes no turn
+				if err := x.reserve(int(x.request.ContentLength)); err != nil {
+					return nil, err
+				}
+				defer x.cutOffIfStalled()()
+			}
 			size := min(max(2*len(body), firstBuffer), int(declared)+1) // one more, to see the end
 			if err := x.borrow(size); err != nil {
 				return nil, err
@@ -119,7 +126,7 @@ func (x *exchange) borrow(size int) error {
 		return nil
 	}
 	if x.request.ContentLength < 0 { // it holds a part already, so it must not wait
-		grant, ok := x.Memory.Requests.Try(bodyCopies * size)
+		grant, ok := x.Memory.Requests.TryOnce(bodyCopies * size)
 		if !ok {
 			return errBodiesBusy
 		}

@@ -105,13 +105,13 @@ func TestBodiesShareABudget(t *testing.T) {
 const fillerNodes, fillerSize = 14, 1 << 20
 
 func TestUnreadRepliesAreCutOffToMakeRoom(t *testing.T) {
-	s := start(t, "--max-frame-bytes=8MiB", "--max-memory=80MiB", "--stall-timeout=1h") // room for three replies
+	s := start(t, "--max-frame-bytes=8MiB", "--max-memory=80MiB", "--stall-timeout=1h") // room for four replies
 	s.fill(fillerNodes/2, fillerSize)
 	var replies []*http.Response
-	for range 4 {
+	for range 5 {
 		replies = append(replies, readResponse(t, s.beginPost(commons+"GetNodes", bearer, 0)))
 	}
-	expectReply(t, replies[3], 200, "filler6")
+	expectReply(t, replies[4], 200, "filler6")
 	if n, err := io.Copy(io.Discard, replies[0].Body); err == nil {
 		t.Errorf("the oldest unread reply was kept whole, at %d bytes", n)
 	}

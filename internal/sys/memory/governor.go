@@ -45,6 +45,7 @@ type measurement struct {
 	// for handing out memory, and leastData a lower one, for refusing writes.
 	data, leastData           int64
 	leastReplies, mostReplies int64 // held since the measurement before
+	mostRequests              int64 // likewise, of large grants
 	reusable, cacheRoom       int64
 }
 
@@ -113,7 +114,7 @@ func (l *Limit) collectIfStale() {
 
 func (l *Limit) collect() {
 	l.mu.Lock()
-	quiet := l.Work.large+l.Replies.large == 0 // so that none of theirs is taken for data
+	quiet := l.Work.large+l.Replies.large <= l.retained // so that none of theirs is taken for data
 	l.mu.Unlock()
 	runtime.GC()
 	runtime.GC() // a sync.Pool keeps its contents through one
@@ -142,6 +143,7 @@ func (l *Limit) measure(fresh bool) {
 func (l *Limit) takeIn(live int64) {
 	l.live.Store(live)
 	l.written.Store(0)
+	l.garbage = 0
 	l.data = live - l.leastReplies
 	l.leastData = live - l.mostReplies
 	if l.holder.SetFull == nil {
@@ -162,7 +164,10 @@ func (l *Limit) takeIn(live int64) {
 	data := l.leastData - min(l.reusable, (l.heapMax-l.dataMax)/2)
 	if l.full {
 		data += l.dataMax / 100 // so that it does not flap
+	} else {
+		data -= min(l.mostRequests, l.copiesMax)
 	}
+	l.mostRequests = l.Requests.large
 	full := data >= l.dataMax || live > l.loneMax+l.bytes/16
 	if full == l.full {
 		return

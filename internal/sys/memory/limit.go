@@ -28,6 +28,8 @@ const (
 	// maxOverdraft is how far past the limit one lone reservation may go. It is
 	// small beside a limit that was taken from the machine's size.
 	maxOverdraft = 128 << 20
+	// largestValue is what the reply takes for the longest properties that can be stored.
+	largestValue = 17 << 20
 	unlimited    = math.MaxInt64 / 4
 )
 
@@ -41,10 +43,11 @@ type Limit struct {
 	// pool may wait only for a later one.
 	Requests, Work, Replies Pool
 
-	bytes   int64 // 0: none
-	dataMax int64
-	heapMax int64 // for the data and large reservations together
-	loneMax int64 // the same, for a reservation that is its pool's only large one
+	bytes     int64 // 0: none
+	dataMax   int64
+	copiesMax int64 // how far past dataMax a measurement may be put down to large requests
+	heapMax   int64 // for the data and large reservations together
+	loneMax   int64 // the same, for a reservation that is its pool's only large one
 
 	buffered    atomic.Int64
 	maxBuffered int64
@@ -52,19 +55,26 @@ type Limit struct {
 	live        atomic.Int64
 	replacing   atomic.Bool
 	waiters     atomic.Int32
+	collectNow  chan struct{} // one waiter takes the signal
 
-	mu sync.Mutex // guards the pools, and what follows
+	mu       sync.Mutex // guards the pools, and what follows
+	retained int64      // see Retain
+	garbage  int64      // of large grants, released since the last collection
 	measurement
 }
 
 // NewLimit returns a Limit of some bytes. With 0, only the pools' own bounds hold.
 func NewLimit(bytes uint64) *Limit {
-	l := &Limit{bytes: int64(bytes), dataMax: unlimited, heapMax: unlimited, loneMax: unlimited}
+	l := &Limit{bytes: int64(bytes), dataMax: unlimited, heapMax: unlimited, loneMax: unlimited, collectNow: make(chan struct{}, 1)}
 	if bytes > 0 {
 		// The process must stay under one and a half times the limit, garbage and small reservations included.
 		l.loneMax = min(l.bytes+min(l.bytes/5, maxOverdraft), l.bytes*11/8-programBytes)
 		l.heapMax = min(l.bytes, l.loneMax)
-		l.dataMax = min(l.bytes/100*80, l.heapMax/8*7)
+		// A full server must have room to read any value that it accepted, which took three
+		// times its size. The data can pass dataMax by a sixteenth of the limit unseen.
+		roomToRead := min(largestValue, l.loneMax/3) + l.bytes/16
+		l.dataMax = min(l.bytes/100*80, l.loneMax-roomToRead)
+		l.copiesMax = min(l.bytes/100*80, l.heapMax/8*7) - l.dataMax
 	}
 	l.maxBuffered = int64(l.Share(16, 1<<30))
 	small := int64(l.Share(32, 128<<20))
@@ -97,6 +107,14 @@ func (l *Limit) Crowded() bool { return l.Live() > l.heapMax }
 // Buffer counts bytes, or with a negative number stops counting them, of small
 // requests and replies that are already in memory.
 func (l *Limit) Buffer(bytes int) { l.buffered.Add(int64(bytes)) }
+
+// Retain counts bytes, or with a negative number stops counting them, of large grants
+// that cannot be released before some wait for Replies ends. No such wait counts on them.
+func (l *Limit) Retain(bytes int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.retained += int64(bytes)
+}
 
 // Backlogged reports whether so much is buffered that each connection must keep to a minimum.
 func (l *Limit) Backlogged() bool { return l.buffered.Load() > l.maxBuffered }

@@ -24,7 +24,7 @@ func TestLargeReservationsWaitInOrderAndSmallOnesPass(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		l := NewLimit(300 * mebibyte)
 		first := <-wait(t, &l.Replies, 80*mebibyte)
-		second, third := wait(t, &l.Replies, 90*mebibyte), wait(t, &l.Replies, 15*mebibyte)
+		second, third := wait(t, &l.Replies, 90*mebibyte), wait(t, &l.Replies, 60*mebibyte)
 		if len(second)+len(third) > 0 || !l.Contended() || len(wait(t, &l.Replies, mebibyte)) == 0 {
 			t.Fatal("a large one did not wait its turn, or a small one did")
 		}
@@ -35,6 +35,42 @@ func TestLargeReservationsWaitInOrderAndSmallOnesPass(t *testing.T) {
 		time.Sleep(maxWait)
 		if synctest.Wait(); l.Contended() {
 			t.Error("one still waits")
+		}
+	})
+}
+
+func TestWhatFitsBesideAHolderPassesButStarvesNobody(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := NewLimit(300 * mebibyte)
+		holder := <-wait(t, &l.Requests, 150*mebibyte)
+		huge := wait(t, &l.Requests, 330*mebibyte)
+		passing := wait(t, &l.Requests, 45*mebibyte)
+		if len(passing) == 0 {
+			t.Fatal("it waited, though it fits")
+		}
+		holder.Release()
+		late := wait(t, &l.Requests, 5*mebibyte)
+		if len(huge)+len(late) > 0 {
+			t.Fatal("one passed while only those that passed keep the first waiter out")
+		}
+		passed := <-passing
+		passed.Release()
+		if synctest.Wait(); len(huge) == 0 {
+			t.Error("the first waiter was not served")
+		}
+	})
+}
+
+func TestReleasedMemoryIsCollectedBeforeItIsUsedAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := NewLimit(300 * mebibyte)
+		grant := <-wait(t, &l.Replies, 200*mebibyte)
+		grant.Release()
+		if _, ok := l.Replies.Try(200 * mebibyte); ok {
+			t.Fatal("garbage was handed out")
+		}
+		if len(wait(t, &l.Replies, 200*mebibyte)) == 0 {
+			t.Error("a waiter did not collect at once")
 		}
 	})
 }
