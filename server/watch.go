@@ -35,8 +35,12 @@ type activity struct {
 
 func (c *connection) stalled(now time.Time) bool {
 	longAgo := func(since int64) bool { return since != 0 && now.UnixNano()-since > int64(contendedStall) }
-	if queued := c.queuedSince.Load(); longAgo(queued) && !hasUnread(c.socket, queuedBytes) {
-		return c.queuedSince.Load() == queued // or else its reader has emptied the socket meanwhile
+	if queued := c.queuedSince.Load(); longAgo(queued) {
+		// One look is enough, as the socket only fills. The swap fails if the reader
+		// has been served, and may have emptied it.
+		idle := !hasUnread(c.socket, queuedBytes)
+		unserved := c.queuedSince.CompareAndSwap(queued, 0)
+		return idle && unserved
 	}
 	return longAgo(c.readingSince.Load()) || longAgo(c.writingSince.Load())
 }
@@ -93,17 +97,22 @@ func innermost(conn net.Conn) net.Conn {
 	}
 }
 
-// hungUp reports whether the peer has closed its side, even if bytes are still unread.
-func hungUp(conn net.Conn) (closed bool) {
+// control calls use with the socket's descriptor, if it has one. It fails once that is closed.
+func control(conn net.Conn, use func(fd uintptr)) error {
 	socket, ok := innermost(conn).(syscall.Conn)
 	if !ok {
-		return false
+		return nil
 	}
 	raw, err := socket.SyscallConn()
 	if err != nil {
-		return true
+		return err
 	}
-	err = raw.Control(func(fd uintptr) {
+	return raw.Control(use)
+}
+
+// hungUp reports whether the peer has closed its side, even if bytes are still unread.
+func hungUp(conn net.Conn) (closed bool) {
+	err := control(conn, func(fd uintptr) {
 		events := []unix.PollFd{{Fd: int32(fd), Events: pollPeerClosed}}
 		n, err := unix.Poll(events, 0)
 		closed = err == nil && n > 0
@@ -113,16 +122,8 @@ func hungUp(conn net.Conn) (closed bool) {
 
 // hasUnread reports whether bytes are waiting in the socket, or if it cannot tell.
 func hasUnread(conn net.Conn, bytes int) bool {
-	socket, ok := innermost(conn).(syscall.Conn)
-	if !ok {
-		return true
-	}
-	raw, err := socket.SyscallConn()
-	if err != nil {
-		return true
-	}
 	unread := bytes
-	_ = raw.Control(func(fd uintptr) { // fails only once the socket is closed
+	_ = control(conn, func(fd uintptr) { // a closed socket needs no more closing
 		unread, _, _ = unix.Recvfrom(int(fd), make([]byte, bytes), unix.MSG_PEEK|unix.MSG_DONTWAIT) // -1 if there are none
 	})
 	return unread >= bytes

@@ -48,7 +48,7 @@ func (x *exchange) params() ([]byte, error) {
 	if len(bytes.TrimSpace(body)) == 0 {
 		return nil, nil
 	}
-	params, err := jsonpack.Parse(make([]byte, 0, len(body)), body)
+	params, err := jsonpack.Parse(make([]byte, 0, packedSize(body)), body)
 	switch {
 	case err != nil:
 		return nil, invalid("%v", err)
@@ -62,6 +62,18 @@ func (x *exchange) params() ([]byte, error) {
 		return bytes.Clone(params), nil
 	}
 	return params, x.borrow(len(params))
+}
+
+// packedSize estimates a JSON text's size as MessagePack, so that the buffer leaves no
+// outgrown copies. Only a short float grows much: from four bytes to nine.
+func packedSize(json []byte) int {
+	floats := 0
+	for i := 1; i < len(json); i++ {
+		if c := json[i]; (c == '.' || c == 'e' || c == 'E') && '0' <= json[i-1] && json[i-1] <= '9' {
+			floats++
+		}
+	}
+	return len(json) + min(5*floats, len(json)*5/4)
 }
 
 func (x *exchange) tooLarge(what string) error {

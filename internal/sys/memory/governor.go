@@ -143,6 +143,7 @@ func (l *Limit) measure(fresh bool) {
 func (l *Limit) takeIn(live int64) {
 	l.live.Store(live)
 	l.written.Store(0)
+	garbage := l.garbage
 	l.garbage = 0
 	l.data = live - l.leastReplies
 	l.leastData = live - l.mostReplies
@@ -162,10 +163,13 @@ func (l *Limit) takeIn(live int64) {
 	}
 	// Reusable memory serves only the graph that has it, so it is trusted only so far.
 	data := l.leastData - min(l.reusable, (l.heapMax-l.dataMax)/2)
-	if l.full {
+	switch {
+	case l.full:
 		data += l.dataMax / 100 // so that it does not flap
-	} else {
-		data -= min(l.mostRequests, l.copiesMax)
+	case l.Backlogged():
+		data -= l.copiesMax
+	default:
+		data -= min(l.mostRequests+garbage, l.copiesMax)
 	}
 	l.mostRequests = l.Requests.large
 	full := data >= l.dataMax || live > l.loneMax+l.bytes/16

@@ -45,7 +45,7 @@ type Limit struct {
 
 	bytes     int64 // 0: none
 	dataMax   int64
-	copiesMax int64 // how far past dataMax a measurement may be put down to large requests
+	copiesMax int64 // how far past dataMax a measurement may be put down to requests and replies
 	heapMax   int64 // for the data and large reservations together
 	loneMax   int64 // the same, for a reservation that is its pool's only large one
 
@@ -69,12 +69,12 @@ func NewLimit(bytes uint64) *Limit {
 	if bytes > 0 {
 		// The process must stay under one and a half times the limit, garbage and small reservations included.
 		l.loneMax = min(l.bytes+min(l.bytes/5, maxOverdraft), l.bytes*11/8-programBytes)
-		l.heapMax = min(l.bytes, l.loneMax)
+		l.heapMax = min(l.bytes, l.loneMax-l.bytes/16)
 		// A full server must have room to read any value that it accepted, which took three
 		// times its size. The data can pass dataMax by a sixteenth of the limit unseen.
 		roomToRead := min(largestValue, l.loneMax/3) + l.bytes/16
 		l.dataMax = min(l.bytes/100*80, l.loneMax-roomToRead)
-		l.copiesMax = min(l.bytes/100*80, l.heapMax/8*7) - l.dataMax
+		l.copiesMax = min(l.bytes/100*80, l.loneMax/8*7) - l.dataMax
 	}
 	l.maxBuffered = int64(l.Share(16, 1<<30))
 	small := int64(l.Share(32, 128<<20))

@@ -1,7 +1,6 @@
 package memory
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -103,14 +102,21 @@ func (p *Pool) Try(bytes int) (Grant, bool) {
 	return p.take(int64(bytes), len(p.queue) == 0, p.limit.heap())
 }
 
-// TryOnce is Try for a caller that has no second try, so garbage does not keep it out.
+// TryOnce is Try for a caller that has no second try. It collects if garbage is in the way.
 func (p *Pool) TryOnce(bytes int) (Grant, bool) {
+	if grant, ok := p.Try(bytes); ok {
+		return grant, true
+	}
 	p.limit.mu.Lock()
-	defer p.limit.mu.Unlock()
-	return p.take(int64(bytes), len(p.queue) == 0, p.limit.reservedHeap())
+	grant, ok := p.take(int64(bytes), len(p.queue) == 0, p.limit.reservedHeap())
+	p.limit.mu.Unlock()
+	if ok {
+		p.limit.collect()
+	}
+	return grant, ok
 }
 
-// Take is TryOnce for a caller that must not wait, as it holds a lock or a grant. It
+// Take is Try for a caller that must not wait, as it holds a lock or a grant. It
 // may pass those that wait, and measures the data again before it gives up.
 func (p *Pool) Take(bytes int) (Grant, error) {
 	for measured := false; ; measured = true {
@@ -222,8 +228,10 @@ func (p *Pool) fits(bytes, heap int64) bool {
 	return heap+bytes <= p.limit.heapMax && held+bytes <= p.largeMax
 }
 
+// mayPass is false for a small reservation, which has its own share to wait for.
+// A queue means heavy traffic, so it leaves room for the garbage of that.
 func (p *Pool) mayPass(bytes, heap int64) bool {
-	if heap+bytes > p.limit.heapMax || p.passed+bytes > p.largeMax/2 {
+	if bytes <= int64(p.Small()) || heap+bytes > p.limit.heapMax-p.limit.bytes/8 || p.passed+bytes > p.largeMax/2 {
 		return false
 	}
 	return len(p.queue) == 0 || !p.fits(p.queue[0].bytes, p.limit.reservedHeap()-p.passed)
@@ -248,8 +256,7 @@ func (l *Limit) serveWaiters(fresh bool) {
 	for _, p := range []*Pool{&l.Replies, &l.Work, &l.Requests} {
 		for len(p.queue) > 0 && p.serve(0, true) {
 		}
-		for len(p.queue) > 0 && p.serve(p.smallestWaiter(), false) {
-		}
+		p.servePassing()
 		if fresh {
 			p.refuseHopeless()
 		}
@@ -273,8 +280,24 @@ func (p *Pool) answer(i int) {
 	p.queue = slices.Delete(p.queue, i, i+1)
 }
 
-func (p *Pool) smallestWaiter() int {
-	return slices.Index(p.queue, slices.MinFunc(p.queue, func(a, b *waiter) int { return cmp.Compare(a.bytes, b.bytes) }))
+// servePassing serves waiters out of turn: small ones in order, and then large ones, smallest first.
+func (p *Pool) servePassing() {
+	for i := 0; i < len(p.queue); {
+		if p.queue[i].bytes > int64(p.Small()) || !p.serve(i, false) {
+			i++
+		}
+	}
+	for {
+		smallest := -1
+		for i, w := range p.queue {
+			if w.bytes > int64(p.Small()) && (smallest < 0 || w.bytes < p.queue[smallest].bytes) {
+				smallest = i
+			}
+		}
+		if smallest < 0 || !p.serve(smallest, false) {
+			return
+		}
+	}
 }
 
 // refuseHopeless fails the waiters that no release can help.
