@@ -8,6 +8,7 @@ import (
 // eachGraph calls fn under the read lock of each listed graph in turn, until it
 // returns false. Absent graphs are skipped.
 func (c *Call) eachGraph(fn func(g *state.Graph) (more bool)) error {
+	c.reserveLists("graphs", "node_ids")
 	names := c.texts("graphs")
 	more := true
 	for i := 0; c.err == nil && more && !c.overflowed() && i < len(names); i++ {
