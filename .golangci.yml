@@ -88,6 +88,19 @@ linters:
             - github.com/graphd/graphd/graph
             - github.com/graphd/graphd/internal/txn
             - github.com/graphd/graphd/internal/query/
+        cypher:
+          files: ["${config-path}/internal/cypher/**", "!$test"]
+          list-mode: lax
+          deny: *layers
+          allow:
+            - github.com/graphd/graphd/internal/codec/
+            - github.com/graphd/graphd/internal/sys/
+            - github.com/graphd/graphd/internal/wire
+            - github.com/graphd/graphd/graph
+            - github.com/graphd/graphd/internal/state
+            - github.com/graphd/graphd/internal/txn
+            - github.com/graphd/graphd/internal/query/
+            - github.com/graphd/graphd/internal/cypher
         methods:
           files: ["${config-path}/internal/methods/**", "!$test"]
           list-mode: lax
@@ -105,6 +118,7 @@ linters:
             - github.com/graphd/graphd/internal/txn
             - github.com/graphd/graphd/internal/feed
             - github.com/graphd/graphd/internal/query/
+            - github.com/graphd/graphd/internal/cypher
         dispatch:
           files: ["${config-path}/dispatch/**", "!$test"]
           list-mode: lax

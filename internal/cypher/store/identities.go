@@ -60,10 +60,17 @@ func (g *Graph) ID(v value.Value) int64 {
 	}
 	added := identityAt(list, n)
 	if added.number == 0 {
-		g.identities.reservedIn = g.Graph
-		g.locked(func() { added.number = g.Graph.Reserve(kind) })
+		g.locked(func() { g.reserve(kind, added) })
 	}
 	return int64(added.number)
+}
+
+// reserve needs the graph's lock.
+func (g *Graph) reserve(kind effect.Kind, added *identity) {
+	if added.number == 0 {
+		g.identities.reservedIn = g.Graph
+		added.number = g.Graph.Reserve(kind)
+	}
 }
 
 const edgeIDPrefix = "e:"

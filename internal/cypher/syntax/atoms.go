@@ -102,6 +102,10 @@ func (p *parser) named() Expr {
 		return p.caseOf()
 	case isLoop && p.isAt(1, "(") && p.isAt(3, "IN"):
 		return p.quantified(loop)
+	case p.take("trim", "("):
+		return p.trim()
+	case p.take("normalize", "("):
+		return p.normalize()
 	case p.take("reduce", "("):
 		return p.reduce()
 	case isQuery && p.isAt(1, "{"):
@@ -139,6 +143,40 @@ func (p *parser) call() *Call {
 	}
 	c.Distinct = p.take("DISTINCT")
 	c.Args = p.exprsUntil(")")
+	return c
+}
+
+// trim reads trim(text), and SQL's trim(LEADING characters FROM text).
+func (p *parser) trim() *Call {
+	c := &Call{Name: "trim"}
+	for side, name := range map[string]string{"BOTH": "btrim", "LEADING": "ltrim", "TRAILING": "rtrim"} {
+		if p.is(side) && (p.nameAt(1) || p.peekAt(1).kind == stringToken || p.isAt(1, "$")) {
+			c.Name = name
+		}
+	}
+	if c.Name != "trim" {
+		p.next()
+	}
+	if !p.is("FROM") || p.isAt(1, ")") || p.isAt(1, ".") {
+		c.Args = separated(p, p.expr)
+	}
+	if p.take("FROM") {
+		c.Args = append([]Expr{p.expr()}, c.Args...)
+	}
+	p.need(")")
+	return c
+}
+
+// normalize reads normalize(text, NFC), whose form is a keyword.
+func (p *parser) normalize() *Call {
+	c := &Call{Name: "normalize", Args: []Expr{p.expr()}}
+	if p.take(",") {
+		if !p.isOneOf("NFC", "NFD", "NFKC", "NFKD") {
+			p.unexpected("NFC, NFD, NFKC or NFKD")
+		}
+		c.Args = append(c.Args, &Literal{Value: value.OfString(strings.ToUpper(p.next().text))})
+	}
+	p.need(")")
 	return c
 }
 
