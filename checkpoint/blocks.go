@@ -19,6 +19,7 @@ import (
 	"github.com/vmihailenco/msgpack/v5"
 
 	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/codec/schema"
 	"github.com/graphd/graphd/internal/disk"
 	"github.com/graphd/graphd/internal/state"
 )
@@ -72,6 +73,7 @@ type graphHeader struct {
 	FeedIndex []uint64          `msgpack:"marks"` // version, seq, version, seq...
 	Progress  map[string]uint64 `msgpack:"progress"`
 	Indexes   []string          `msgpack:"indexes"`
+	Schema    []schema.Rule     `msgpack:"schema,omitempty"` // since format 2
 }
 
 func (h *graphHeader) setFeedIndex(feedIndex []state.FeedIndexEntry) {

@@ -159,6 +159,7 @@ func (l *loader) readGraph(r *blockReader, file uint64) error {
 	part.Mutations = h.Mutations
 	part.FeedIndex = h.feedIndex()
 	part.Progress = h.Progress
+	part.Schema = h.Schema
 	l.sections[h.Name] = section{file, h.Version, r.offset - start}
 	return nil
 }

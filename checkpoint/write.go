@@ -92,7 +92,7 @@ func (w *blockWriter) graph(part *state.GraphSnapshot) {
 	v := part.View
 	header := graphHeader{
 		Name: part.Name, Version: part.Version, Nodes: v.NodeCount(), Edges: v.EdgeCount(),
-		Seq: part.Seq, Mutations: part.Mutations, Progress: part.Progress, Indexes: part.Indexes,
+		Seq: part.Seq, Mutations: part.Mutations, Progress: part.Progress, Indexes: part.Indexes, Schema: part.Schema,
 	}
 	header.setFeedIndex(part.FeedIndex)
 	w.document(graphBlock, &header)

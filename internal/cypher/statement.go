@@ -20,6 +20,8 @@ type Statement struct {
 	Columns          []string
 	Writes           bool
 	Explain, Profile bool
+	// Command is nil for a query. A Transaction runs no command.
+	Command *syntax.Command
 	// Labels are those that it tests for.
 	Labels []string
 
@@ -36,6 +38,10 @@ func Size(text int) int { return 2<<10 + 160*text }
 func prepare(g *state.Graph, text string, rules plan.Rules) (s *Statement, err error) {
 	err = status.Catch(func() {
 		tree := syntax.Parse(text)
+		if tree.Command != nil {
+			s = &Statement{Command: tree.Command, Writes: true, Explain: tree.Explain, text: text}
+			return
+		}
 		info := check.Check(tree)
 		stats := newStatistics(g)
 		s = &Statement{
@@ -75,7 +81,7 @@ func (c *Cache) Find(g *state.Graph, text string) *Statement {
 	const factor, slack = 2, 32
 	s, _ := c.statements.Load(cacheKey{g.Name, text})
 	nodes, _, _ := g.Counts()
-	if s != nil && max(nodes, s.nodes) > factor*min(nodes, s.nodes)+slack {
+	if s != nil && s.Command == nil && max(nodes, s.nodes) > factor*min(nodes, s.nodes)+slack {
 		return nil
 	}
 	return s

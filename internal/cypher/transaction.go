@@ -30,6 +30,8 @@ type Transaction struct {
 	// If current, every answer so far is true of version, and graph has the changes made on it.
 	current bool
 	version uint64
+
+	turnState
 }
 
 // A Request is one use of a statement.
@@ -38,6 +40,8 @@ type Request struct {
 	Format Format
 	inputs exec.Inputs
 	answer answer
+	// afterWrite says that an earlier statement of the transaction had written.
+	afterWrite bool
 }
 
 // Begin starts a transaction, whose memory comes from a pool.
@@ -51,6 +55,9 @@ func Begin(pool *memory.Pool) *Transaction {
 
 // Close ends the transaction, committed or not.
 func (t *Transaction) Close() {
+	if t.held != nil {
+		t.turns.release(t)
+	}
 	t.graph.Close()
 	t.account.Release()
 }
@@ -105,6 +112,7 @@ func (t *Transaction) Run(source store.Source, budget *work.Budget, r *Request) 
 		return nil, err
 	}
 	r.answer = result.answer
+	r.afterWrite = t.wrote
 	t.history = append(t.history, r)
 	t.wrote = t.graph.Changed()
 	t.current = current
@@ -112,17 +120,23 @@ func (t *Transaction) Run(source store.Source, budget *work.Budget, r *Request) 
 	return result, nil
 }
 
-// Forget takes back the only request that has run, for it to run again. It is for
-// a lone statement, whose client has been told nothing.
-func (t *Transaction) Forget() {
-	t.history = nil
-	t.wrote = false
+// TakeBack forgets r if it was the last to run, so that it can run again. Its
+// client must not have been told its answer.
+func (t *Transaction) TakeBack(r *Request) {
+	if last := len(t.history) - 1; last >= 0 && t.history[last] == r {
+		t.history = t.history[:last]
+		t.wrote = r.afterWrite
+		t.current = false
+	}
 }
 
 var errOutdated = status.Errorf(status.Outdated, "another write has changed what this transaction was told, so nothing was written; run it again")
 
 // CatchUp makes the changes good for source, if they are for another version.
 func (t *Transaction) CatchUp(source store.Source, budget *work.Budget) error {
+	if t.held != nil {
+		t.markActive()
+	}
 	t.graph.Source = source
 	t.graph.Budget = budget
 	t.current = t.current && t.version == source.Version

@@ -28,6 +28,7 @@ var shapes = [...]shape{
 	effect.DropIndex:    {"drop_index", "field", "", "", ""},
 	effect.SetPolicy:    {"set_policy", "namespace", "", "window_ms", "durability"},
 	effect.ResetPolicy:  {"reset_policy", "namespace", "", "", ""},
+	effect.SetSchema:    {"set_schema", "", "", "", "rules"},
 	effect.BanRequest:   {"ban_request", "request_id", "", "", ""},
 }
 

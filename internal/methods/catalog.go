@@ -18,15 +18,23 @@ var graphTypes = []string{"Agent", "Team", "Global", "Commons"}
 // sawCatalog holds the reply for the catalog as it now stands.
 func (c *Call) sawCatalog() { c.pipeline.RequireDurable(c.db.State.CatalogVersion()) }
 
+const defaultGraphType = "Agent"
+
 func createGraph(c *Call) error {
 	name := string(c.name("graph_name", wire.MaxGraphName))
-	graphType := c.textOr("graph_type", "Agent")
+	graphType := c.textOr("graph_type", defaultGraphType)
 	if !slices.Contains(graphTypes, graphType) {
 		c.fail("'graph_type' must be one of %s, not '%.100s'", strings.Join(graphTypes, ", "), graphType)
 	}
 	if c.err != nil {
 		return c.err
 	}
+	c.putMap(1)
+	c.key("created").putString(name)
+	return c.addGraph(name, graphType)
+}
+
+func (c *Call) addGraph(name, graphType string) error {
 	if err := c.mayGrow(); err != nil && c.db.State.Graph([]byte(name)) == nil {
 		return err
 	}
@@ -37,13 +45,18 @@ func createGraph(c *Call) error {
 		c.server.Limit.Wrote(bytesPerGraph)
 		c.pipeline.MarkChanged(false)
 	}
-	c.putMap(1)
-	c.key("created").putString(name)
 	return err
 }
 
 func deleteGraph(c *Call) error {
-	c.graphName = c.text("graph_name")
+	name := c.text("graph_name")
+	c.putMap(1)
+	c.key("deleted").putText(name)
+	return c.removeGraph(name)
+}
+
+func (c *Call) removeGraph(name []byte) error {
+	c.graphName = name
 	if string(c.graphName) == wire.DefaultGraph {
 		return wire.Errorf(wire.Invalid, "Cannot delete the %s graph", wire.DefaultGraph)
 	}
@@ -55,8 +68,6 @@ func deleteGraph(c *Call) error {
 		return err
 	}
 	g.Retire()
-	c.putMap(1)
-	c.key("deleted").putText(c.graphName)
 	return nil
 }
 

@@ -183,7 +183,7 @@ func (r *Result) putTransaction(version uint64, record *feed.Record) error {
 		if err := record.Next(e); err != nil {
 			return err
 		}
-		if operations.add().room(feed.MaxOperationSize(e)) {
+		if e.Kind != effect.Number && operations.add().room(feed.MaxOperationSize(e)) {
 			r.b = feed.AppendOperation(r.b, e)
 		}
 	}

@@ -27,6 +27,7 @@ type cypherTxn struct {
 	graph    Graph
 	readOnly bool
 	deadline time.Time
+	commands []cypher.Command // to run at the commit
 }
 
 func (t *cypherTxn) close() { t.Close() }
@@ -41,7 +42,7 @@ func (c *Call) newCypherTxn() (*cypherTxn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &cypherTxn{cypher.Begin(&c.server.Limit.Work), g, readOnly, time.Now().Add(limit)}, nil
+	return &cypherTxn{Transaction: cypher.Begin(&c.server.Limit.Work), graph: g, readOnly: readOnly, deadline: time.Now().Add(limit)}, nil
 }
 
 func cypherBegin(c *Call) error {
@@ -78,13 +79,14 @@ func cypherCommit(c *Call) error {
 	}
 	return cypherError(c.useCypherTxn(true, func(t *cypherTxn) error {
 		run := &cypherRun{Call: c, txn: t, requestID: requestID, strict: true}
-		if t.Wrote() {
-			if err := run.commit(); err != nil {
-				return err
-			}
+		var err error
+		if t.commands != nil {
+			_, run.version, err = c.commitCommands(t, requestID)
+		} else if t.Wrote() {
+			err = run.commit()
 		}
 		c.openMap().key("version").putUint(run.version)
-		return nil
+		return err
 	}))
 }
 
@@ -152,6 +154,9 @@ func (c *Call) runStatement(t *cypherTxn, requestID []byte, alone bool) error {
 	if err := c.mayRun(t, s); err != nil {
 		return err
 	}
+	if s.Command != nil {
+		return c.runCommand(t, s, parameters, requestID, alone)
+	}
 	request, err := t.Bind(s, parameters, format)
 	if err != nil {
 		return err
@@ -161,7 +166,7 @@ func (c *Call) runStatement(t *cypherTxn, requestID []byte, alone bool) error {
 	if alone && s.Writes {
 		err = w.commit()
 	} else {
-		err = w.read()
+		err = w.inTurn()
 	}
 	switch {
 	case err != nil:
@@ -195,7 +200,9 @@ func (c *Call) mayRun(t *cypherTxn, s *cypher.Statement) error {
 	switch {
 	case s.Writes && t.readOnly:
 		return status.Errorf(status.AccessMode, "Writing in read access mode not allowed")
-	case s.Writes && c.flag("system", false):
+	case s.Writes && s.Command == nil && t.commands != nil:
+		return errMixedTxn
+	case s.Writes && c.flag("system", false) && (s.Command == nil || s.Command.Noun != syntax.DatabaseNoun):
 		return status.Errorf(status.Semantic, "the database `system` holds no data; write to another")
 	case s.Writes && c.db.State.Format() < disk.Format2:
 		return status.Errorf(status.Unsupported, "Cypher cannot write until every member of the cluster has been upgraded")

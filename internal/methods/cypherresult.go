@@ -24,7 +24,7 @@ func (c *Call) putCypherResult(s *cypher.Statement, result *cypher.Result, versi
 	count("labels_added", result.Counts.LabelsAdded)
 	count("labels_removed", result.Counts.LabelsRemoved)
 	count("properties_set", result.Counts.PropertiesSet)
-	if s.Explain {
+	if s.Explain && s.Command == nil {
 		fields.key("plan").putValue(s.AppendPlan(nil, nil))
 	} else if s.Profile {
 		fields.key("profile").putValue(s.AppendPlan(nil, result))
@@ -33,6 +33,8 @@ func (c *Call) putCypherResult(s *cypher.Statement, result *cypher.Result, versi
 
 func statementType(s *cypher.Statement) string {
 	switch {
+	case s.Command != nil:
+		return "s"
 	case !s.Writes:
 		return "r"
 	case len(s.Columns) > 0:
@@ -41,13 +43,19 @@ func statementType(s *cypher.Statement) string {
 	return "w"
 }
 
-// putRepeat answers for a request id that had already committed.
-func (c *Call) putRepeat(version uint64) {
+// putNoRows starts a result, and leaves its stats to the caller.
+func (c *Call) putNoRows(statementType string, version uint64) smallMap {
 	fields := c.openMap()
 	fields.key("columns").putList(0)
 	fields.key("rows").putList(0)
-	fields.key("type").putString("w")
+	fields.key("type").putString(statementType)
 	fields.key("version").putUint(version)
+	return fields
+}
+
+// putRepeat answers for a request id that had already committed.
+func (c *Call) putRepeat(version uint64) {
+	fields := c.putNoRows("w", version)
 	fields.key("stats").putMap(0)
 	fields.key("repeated").putBool(true)
 }

@@ -110,7 +110,7 @@ func (r *cypherRun) commit() error {
 	if !errors.Is(err, errTooSlow) {
 		return err
 	}
-	r.startAgain()
+	r.txn.TakeBack(r.request)
 	return r.apply(func(g *txn.Graph) error {
 		source := r.freeze(g.Graph)
 		defer source.Release()
@@ -120,15 +120,28 @@ func (r *cypherRun) commit() error {
 	})
 }
 
-// startAgain forgets a lone statement's earlier run, of which its client knows nothing.
-func (r *cypherRun) startAgain() {
-	if r.request != nil {
-		r.txn.Forget()
+// inTurn runs a statement of an open transaction. If others may be after the same
+// nodes it waits its turn, and then runs again on what they have left.
+func (r *cypherRun) inTurn() error {
+	const rounds = 3
+	err := r.read()
+	for round := 0; round < rounds && err == nil && r.request.Writes && r.server.turns.Take(r.Client.ctx, r.txn.Transaction); round++ {
+		var current bool
+		err = r.pipeline.Read(r.txn.graph, func(g *state.Graph) error {
+			current = g.Version() == r.version
+			return nil
+		})
+		if err != nil || current {
+			break
+		}
+		r.txn.TakeBack(r.request)
+		err = r.read()
 	}
+	return err
 }
 
 func (r *cypherRun) tryOnView() error {
-	r.startAgain()
+	r.txn.TakeBack(r.request)
 	var source store.Source
 	err := r.pipeline.Read(r.txn.graph, func(g *state.Graph) error {
 		source = r.freeze(g)

@@ -57,6 +57,7 @@ type Server struct {
 	// Look-ups have a queue of their own, so that they never wait behind minutes of analytics.
 	lookUps, analytics queryQueue
 	workers            *work.Pool
+	turns              cypher.Turns
 	statements         *cypher.Cache
 
 	warnedMu sync.Mutex

@@ -2,8 +2,11 @@ package state
 
 import (
 	"runtime"
+	"slices"
 	"sync"
 	"time"
+
+	"github.com/graphd/graphd/internal/codec/schema"
 )
 
 // A derived index goes once it has not been read for between one and two of these.
@@ -17,28 +20,37 @@ type derivedIndexes struct {
 // DeriveIndex builds an index on a field in the background, unless one is being
 // built or memory is short. It needs no lock.
 func (g *Graph) DeriveIndex(field string) {
-	const nodesPerLock = 2048
 	if g.state.memoryShort.Load() || !g.derived.building.TryLock() {
 		return
 	}
 	go func() {
 		defer g.derived.building.Unlock()
-		g.data.Lock()
-		g.data.DeriveIndex(field)
-		if g.derived.sweep == nil {
-			g.derived.sweep = time.AfterFunc(derivedIndexLife, g.sweepIndexes)
-		}
-		g.data.Unlock()
-		for !g.FillIndexes(nodesPerLock) {
-			runtime.Gosched()
-		}
+		g.BuildIndex(field)
 	}()
+}
+
+// BuildIndex is DeriveIndex for a caller that holds no lock, and waits.
+func (g *Graph) BuildIndex(field string) {
+	const nodesPerLock, undeclared = 2048, 8
+	g.data.Lock()
+	g.data.DeriveIndex(field, undeclared+len(g.Schema()))
+	if g.derived.sweep == nil {
+		g.derived.sweep = time.AfterFunc(derivedIndexLife, g.sweepIndexes)
+	}
+	g.data.Unlock()
+	for !g.FillIndexes(nodesPerLock) {
+		runtime.Gosched()
+	}
+}
+
+func (g *Graph) declared(field string) bool {
+	return !g.Deleted() && slices.ContainsFunc(g.Schema(), func(r schema.Rule) bool { return !r.Edges && r.Keys[0] == field })
 }
 
 func (g *Graph) sweepIndexes() {
 	g.data.Lock()
 	defer g.data.Unlock()
-	if g.data.DropUnusedIndexes() > 0 {
+	if g.data.DropUnusedIndexes(g.declared) > 0 {
 		g.derived.sweep.Reset(derivedIndexLife)
 	} else {
 		g.derived.sweep = nil

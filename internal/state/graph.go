@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sys/cpu"
 
 	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/codec/schema"
 )
 
 // A Graph is one incarnation of a named graph. It can be read under RLock, and
@@ -20,6 +21,7 @@ type Graph struct {
 	state   *State
 	created uint64
 	policy  atomic.Pointer[Policy]
+	schema  atomic.Pointer[[]schema.Rule]
 	deleted atomic.Bool
 	// Every request reads the fields above, and every write changes those below.
 	_ cpu.CacheLinePad
@@ -63,6 +65,17 @@ func (g *Graph) Counts() (nodes, edges, mutations int) {
 
 // Policy returns the policy in force. It needs no lock.
 func (g *Graph) Policy() Policy { return *g.policy.Load() }
+
+// Schema returns the declared indexes and constraints, which must not be changed. It needs no lock.
+func (g *Graph) Schema() []schema.Rule { return *g.schema.Load() }
+
+func (g *Graph) setSchema(encoded []byte) {
+	rules, _ := schema.Decode(encoded) // whoever read it has checked it
+	g.schema.Store(&rules)
+}
+
+// Siblings returns all the graphs of g's state, by name. It needs no lock.
+func (g *Graph) Siblings() []*Graph { return g.state.Graphs() }
 
 // Created returns the version that made this incarnation. It needs no lock.
 func (g *Graph) Created() uint64 { return g.created }

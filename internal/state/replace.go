@@ -20,6 +20,9 @@ func NewReplacement(contents *graph.Graph) *Replacement {
 	return &Replacement{contents, sizeOf(additions(&contents.View))}
 }
 
+// View returns the new contents.
+func (r *Replacement) View() *graph.View { return &r.contents.View }
+
 func additions(v *graph.View) iter.Seq[*effect.Effect] {
 	return func(yield func(*effect.Effect) bool) {
 		var e effect.Effect

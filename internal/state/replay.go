@@ -8,6 +8,7 @@ import (
 	"github.com/graphd/graphd/graph"
 	"github.com/graphd/graphd/internal/codec/effect"
 	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/codec/schema"
 	"github.com/graphd/graphd/internal/codec/varint"
 	"github.com/graphd/graphd/internal/wire"
 	"github.com/graphd/graphd/wal"
@@ -167,6 +168,8 @@ func (g *Graph) resolve(e *effect.Effect) (n, target graph.Node, edge graph.Edge
 	case effect.UpdateEdge, effect.RemoveEdge:
 		edge = g.NthBetween(n, g.Find(e.Target), int(e.N))
 		fits = edge != 0
+	case effect.SetSchema:
+		_, fits = schema.Decode(e.After)
 	case effect.SetProgress, effect.ClearGraph, effect.CreateIndex, effect.DropIndex:
 		fits = true
 	}

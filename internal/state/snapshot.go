@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/codec/schema"
 )
 
 // A Snapshot is the whole state at one version.
@@ -39,6 +40,7 @@ type GraphSnapshot struct {
 	FeedIndex      []FeedIndexEntry
 	Progress       map[string]uint64
 	Indexes        []string
+	Schema         []schema.Rule
 	View           *graph.View  // from State.Snapshot
 	Data           *graph.Graph // for Restore
 }
@@ -110,6 +112,7 @@ func (s *Snapshot) capture(g *Graph) {
 		part.Mutations = g.mutations
 		part.Progress = maps.Clone(g.progress)
 		part.Indexes = g.Indexes()
+		part.Schema = g.Schema()
 		part.View = g.FreezeElements()
 	}
 }

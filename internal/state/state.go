@@ -173,6 +173,7 @@ func (s *State) addGraph(from *GraphSnapshot) {
 	}
 	policy := s.policies[Namespace(g.Name)]
 	g.policy.Store(&policy)
+	g.schema.Store(new(from.Schema))
 	g.publishCounts()
 	s.graphs.Store(g.Name, g)
 }

@@ -164,6 +164,8 @@ func actual[N graph.Node | graph.Edge](number N, added []N) N {
 func (w *Writer) applyEffect(e *effect.Effect, n, target graph.Node, edge graph.Edge) {
 	g, data := w.graph, w.graph.data
 	switch e.Kind {
+	case effect.SetSchema:
+		g.setSchema(e.After)
 	case effect.Number:
 		w.number = uint32(e.N)
 	case effect.AddNode, effect.AddEdge:

@@ -33,6 +33,9 @@ type Graph struct {
 	// turn is taken before the lock, and kept while Unlocked lets go of that.
 	turn sync.Mutex
 
+	constraints []*constraint
+	loaded      bool // constraints is
+
 	// While the lock is held.
 	writer     *state.Writer
 	overlay    *Overlay
@@ -59,6 +62,9 @@ var overlays = sync.Pool{New: func() any { return new(Overlay) }}
 func (g *Graph) Lock() {
 	g.turn.Lock()
 	g.begin(g.Graph.Lock())
+	if !g.loaded {
+		g.loadConstraints()
+	}
 }
 
 // TryLock takes the write lock if it is free.
@@ -66,7 +72,11 @@ func (g *Graph) TryLock() bool {
 	if !g.turn.TryLock() {
 		return false
 	}
-	w := g.Graph.TryLock()
+	g.loaded = g.loaded || len(g.Schema()) == 0
+	var w *state.Writer
+	if g.loaded {
+		w = g.Graph.TryLock()
+	}
 	if w == nil {
 		g.turn.Unlock()
 		return false
@@ -199,10 +209,20 @@ func (g *Graph) Abandon() {
 
 // commit is as state.Writer.Commit, for the overlay's edits.
 func (g *Graph) commit(requestID []byte) (fate state.Request, fresh bool, err error) {
+	var keys keyChanges
+	if g.constraints != nil {
+		keys, err = g.checkUnique()
+		if err != nil {
+			return fate, false, err
+		}
+	}
 	g.recent.addEdits(g.Graph, g.overlay.edits) // while the graph has the ids of what they remove
 	fate, fresh, err = g.writer.Commit(g.overlay.edits, requestID)
 	if fresh {
 		g.recent.commit(fate.Version, g.NodeCount()+g.EdgeCount())
+		if keys != nil {
+			g.takeKeys(keys)
+		}
 	} else {
 		g.recent.rollBack()
 	}
@@ -214,8 +234,17 @@ func (g *Graph) Replace(r *state.Replacement) Outcome {
 	if g.Deleted() {
 		return g.gone()
 	}
+	var constraints []*constraint
+	var err error
+	if g.constraints != nil {
+		g.Unlocked(func() { constraints, err = constraintsOn(r.View(), g.Schema(), nil, (*constraint).violated) })
+	}
+	if err != nil {
+		return Outcome{Version: g.Version(), Err: err}
+	}
 	changed, err := g.writer.Replace(r)
 	if changed {
+		g.constraints = constraints
 		g.recent.forgetAll(g.Version())
 	}
 	return Outcome{Version: g.Version(), Changed: changed, Err: err}

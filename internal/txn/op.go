@@ -5,6 +5,7 @@ import (
 
 	"github.com/graphd/graphd/graph"
 	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/codec/reserved"
 	"github.com/graphd/graphd/internal/wire"
 )
 
@@ -126,7 +127,7 @@ func (o *Overlay) putEdge(op *Op) (added bool, err error) {
 	properties := op.Properties
 	if op.Kind == MergeEdge {
 		if e := o.edgeToMerge(op, source, target); e != 0 {
-			properties, err = o.merge(op, o.EdgeProperties(e))
+			properties, err = o.mergeEdge(op, o.EdgeProperties(e))
 			if err == nil {
 				o.SetEdgeProperties(e, properties)
 			}
@@ -148,6 +149,22 @@ func (o *Overlay) putEdge(op *Op) (added bool, err error) {
 	}
 	o.AddEdge(source, target, properties)
 	return true, nil
+}
+
+// mergeEdge does not copy `type` onto an edge that keeps its type apart, where that field is data.
+func (o *Overlay) mergeEdge(op *Op, before []byte) ([]byte, error) {
+	if reserved.Type(before) == nil || reserved.Type(op.Properties) != nil || mp.Field(op.Properties, "type") == nil {
+		return o.merge(op, before)
+	}
+	var pairs []byte
+	count := 0
+	for key, value := range mp.Pairs(op.Properties) {
+		if name, _ := mp.AsStr(key); string(name) != "type" {
+			pairs = append(append(pairs, key...), value...)
+			count++
+		}
+	}
+	return o.Merge(op.ID, before, append(mp.AppendMap(nil, count), pairs...), op.Collect)
 }
 
 func (o *Overlay) createEnd(id []byte) graph.Node {

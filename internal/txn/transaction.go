@@ -1,6 +1,9 @@
 package txn
 
 import (
+	"errors"
+	"slices"
+
 	"github.com/graphd/graphd/internal/state"
 	"github.com/graphd/graphd/internal/wire"
 )
@@ -17,6 +20,8 @@ type Transaction struct {
 	Counts    Counts
 	Leader    uint64 // who committed it, if it is Repeated
 	Repeated  bool   // its request id had already committed
+
+	editsAfter []int // each op, so that a broken constraint can name one
 }
 
 // A Precondition holds if no id it covers was written after Version.
@@ -76,7 +81,12 @@ func (g *Graph) Transact(t *Transaction) Outcome {
 		return Outcome{Version: s.Version(), OK: true}
 	}
 	fate, fresh, err := g.commit(t.RequestID)
+	broken, violates := errors.AsType[*violation](err)
 	switch {
+	case violates:
+		op, _ := slices.BinarySearch(t.editsAfter, broken.edit+1)
+		t.conflict(OnOperation, op, broken.error)
+		return Outcome{Version: s.Version()}
 	case err != nil:
 		return Outcome{Version: g.Version(), Err: err}
 	case !fresh: // another graph's writer, or a ban, took the id meanwhile
@@ -91,6 +101,9 @@ func (g *Graph) applyOps(t *Transaction) error {
 	for i := range t.Ops {
 		g.prefetchAt(t.Ops, i)
 		ok, err := o.Apply(&t.Ops[i])
+		if g.constraints != nil {
+			t.editsAfter = append(t.editsAfter, len(o.edits))
+		}
 		if err == nil && t.Ops[i].Kind == CAS && !ok {
 			err = ErrConditionsDiffer
 		}

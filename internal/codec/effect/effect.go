@@ -33,6 +33,7 @@ const (
 	ResetPolicy
 	BanRequest // ID: the request id
 	Number     // N: the number of the node or edge that the next effect adds. Since format 2
+	SetSchema  // After: all the indexes and constraints; see package schema. Since format 2
 )
 
 // InFeed reports whether effects of this kind take a change-feed position.
@@ -62,6 +63,7 @@ var layout = [...]uint8{
 	ResetPolicy:  hasID,
 	BanRequest:   hasID,
 	Number:       hasN,
+	SetSchema:    hasAfter,
 }
 
 // An Effect is one change. For an edge, ID is the source and N its position

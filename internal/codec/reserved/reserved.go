@@ -6,6 +6,7 @@ package reserved
 
 import (
 	"bytes"
+	"unsafe"
 
 	"github.com/graphd/graphd/internal/codec/mp"
 )
@@ -48,6 +49,18 @@ func Type(properties []byte) []byte {
 		return name
 	}
 	return nil
+}
+
+// TypeName returns an edge's type as Cypher sees it, which shares properties.
+func TypeName(properties []byte) string {
+	encoded := Type(properties)
+	if encoded == nil {
+		encoded = mp.Field(properties, "type")
+	}
+	if name, ok := mp.AsStr(encoded); ok {
+		return unsafe.String(unsafe.SliceData(name), len(name))
+	}
+	return "EDGE"
 }
 
 // EachLabel calls fn with each of a node's labels, perhaps more than once.

@@ -24,6 +24,12 @@ func inTurn(actions []func(*run)) operator {
 
 func (c compiler) create(step *plan.Create) operator {
 	var actions []func(*run)
+	made := func(r *run, slot int, element value.Value) {
+		r.row[slot] = element
+		if step.Merging {
+			r.Merged(element)
+		}
+	}
 	position := map[*syntax.Element]int{}
 	for i, relationship := range step.Path.Relationships {
 		position[relationship] = i
@@ -32,7 +38,7 @@ func (c compiler) create(step *plan.Create) operator {
 		slot, names, entries := c.Symbols[e].Slot, c.labelNames(e.Labels), c.entries(e.Properties, step.Merging)
 		i, isRelationship := position[e]
 		if !isRelationship {
-			actions = append(actions, func(r *run) { r.row[slot] = value.OfNode(r.CreateNode(names(r), entries(r))) })
+			actions = append(actions, func(r *run) { made(r, slot, value.OfNode(r.CreateNode(names(r), entries(r)))) })
 			continue
 		}
 		source, target := c.Symbols[step.Path.Nodes[i]].Slot, c.Symbols[step.Path.Nodes[i+1]].Slot
@@ -44,7 +50,7 @@ func (c compiler) create(step *plan.Create) operator {
 			if len(types) != 1 {
 				panic(status.Errorf(status.Argument, "a relationship needs exactly one type, not %d", len(types)))
 			}
-			r.row[slot] = value.OfEdge(r.CreateEdge(r.end(source), r.end(target), types[0], entries(r)))
+			made(r, slot, value.OfEdge(r.CreateEdge(r.end(source), r.end(target), types[0], entries(r))))
 		})
 	}
 	return inTurn(actions)

@@ -31,6 +31,7 @@ type Graph struct {
 	settled int
 	removed []graph.Node
 
+	merged     []uint64 // see Merged
 	identities identities
 	lookups    lookups
 	buffer     []byte
@@ -140,6 +141,7 @@ func (g *Graph) Changed() bool { return g.nodes.count()+g.edges.count() > 0 }
 // Begin starts a statement.
 func (g *Graph) Begin() {
 	g.Counts = Counts{}
+	g.merged = nil
 	g.lookups.scanned = nil
 	g.Scratch.Release()
 }

@@ -10,9 +10,6 @@ import (
 	"github.com/graphd/graphd/internal/cypher/value"
 )
 
-// untyped is the type of an edge that has none.
-const untyped = "EDGE"
-
 // stored returns the encoded properties of a node or relationship.
 func (g *Graph) stored(v value.Value) (properties []byte, removed bool) {
 	var changed *element
@@ -117,10 +114,7 @@ func (g *Graph) HasLabel(n graph.Node, label string) (found bool) {
 // Type returns a relationship's type, even after it is deleted.
 func (g *Graph) Type(relationship value.Value) string {
 	properties, _ := g.stored(relationship)
-	if name, ok := mp.AsStr(graph.EdgeType(properties)); ok {
-		return value.OfText(name).Str()
-	}
-	return untyped
+	return reserved.TypeName(properties)
 }
 
 // Ends returns a relationship's start and end.

@@ -37,10 +37,12 @@ func Parse(text string) *Statement {
 	p := &parser{text: text, tokens: tokenize(text)}
 	s := &Statement{Text: text}
 	p.options(s)
-	p.refuseCommand()
-	if p.is("SHOW") {
+	s.Command = p.command()
+	switch {
+	case s.Command != nil:
+	case p.is("SHOW"):
 		s.Query = p.show()
-	} else {
+	default:
 		s.Query = p.query()
 	}
 	if p.take(";") && p.peek().kind != endToken {

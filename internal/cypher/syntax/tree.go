@@ -17,7 +17,9 @@ type Node interface{ At() *Span }
 type Statement struct {
 	Text             string
 	Explain, Profile bool
-	Query            *Query
+	// One of these is set.
+	Query   *Query
+	Command *Command
 }
 
 // A Query is one list of clauses, or the union of several.
