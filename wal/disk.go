@@ -12,6 +12,7 @@ import (
 
 	tidwall "github.com/tidwall/wal"
 
+	"github.com/graphd/graphd/internal/codec/varint"
 	"github.com/graphd/graphd/internal/disk"
 )
 
@@ -27,18 +28,19 @@ const tailPrefix = "tail-"
 // Only appends go through that library. Its reads wait out a running fsync and
 // race with each other, its truncation rewrites a segment while appends wait,
 // and it cannot preallocate, so Disk reads, unlinks and syncs segments itself.
-// An entry that fills a segment by itself also goes past it; see writeStream.
+// Large entries also go past it; see writeDirect.
 type Disk struct {
 	dir string
 	id  disk.StoreID
 
-	writing sync.Mutex // held across a sync
-	writer  *tidwall.Log
-	tail    tailFile
-	index   uint64 // of the next entry
-	entry   []byte
-	format  uint32 // of new entries
-	failure error
+	writing  sync.Mutex // held across a sync
+	writer   *tidwall.Log
+	bypassed bool // writer does not know of the latest entries
+	tail     tailFile
+	index    uint64 // of the next entry
+	entry    []byte
+	format   uint32 // of new entries
+	failure  error
 
 	mu       sync.Mutex
 	segments []segment // never empty; the last is being written
@@ -128,6 +130,7 @@ func (d *Disk) openWriter() error {
 	})
 	if err == nil {
 		d.writer = writer
+		d.bypassed = false
 	}
 	return err
 }
@@ -183,6 +186,9 @@ func (d *Disk) writeEntry(g Group) error {
 	if len(g.Records) >= segmentBytes {
 		return d.writeStream(g, streamOf(g.Records))
 	}
+	if d.bypassed || len(g.Records) > smallEntry {
+		return d.writeDirect(g)
+	}
 	d.entry = appendEntry(d.entry[:0], d.format, d.id, d.index, g)
 	if err := d.writer.Write(d.index, d.entry); err != nil {
 		return err
@@ -200,6 +206,45 @@ func (d *Disk) writeEntry(g Group) error {
 	}
 	d.replaceNewest(written)
 	return nil
+}
+
+// writeDirect writes an entry as tidwall/wal would. That library copies each into
+// a buffer that it grows anew for every segment, which under a heavy load makes
+// five times the log in garbage.
+func (d *Disk) writeDirect(g Group) error {
+	const room = binary.MaxVarintLen64 // for the length, which is known last
+	d.entry = appendEntry(append(d.entry[:0], zeros[:room]...), d.format, d.id, d.index, g)
+	length := len(d.entry) - room
+	framed := d.entry[room-varint.Size(uint64(length)):]
+	binary.PutUvarint(framed, uint64(length))
+	if _, err := d.tail.file.WriteAt(framed, d.newest().size); err != nil {
+		return err
+	}
+	return d.finishDirect(g, int64(len(framed)))
+}
+
+// finishDirect syncs an entry of some size that went past the library. That takes
+// over again with the first segment that begins while entries are small.
+func (d *Disk) finishDirect(g Group, size int64) error {
+	d.bypassed = true
+	d.index++
+	written := d.newest()
+	written.size += size
+	if err := d.tail.sync(written.size, size); err != nil {
+		return err
+	}
+	if written.size < segmentBytes {
+		d.replaceNewest(written)
+		return nil
+	}
+	next := segment{index: d.index, first: g.Last() + 1}
+	if err := touch(d.path(next)); err != nil {
+		return err
+	}
+	if err := d.roll(written, next); err != nil || d.tail.usual > smallEntry {
+		return err
+	}
+	return d.reopenWriter()
 }
 
 // roll moves on from a full, synced segment to the next, whose file exists.

@@ -104,8 +104,7 @@ func (l *Log) send(g *group) (wait func() error) {
 	return func() error { return err }
 }
 
-// writeStream writes an entry straight to the segment, since tidwall/wal would
-// keep two copies of it. The library is then opened again, to learn of the entry.
+// writeStream is writeDirect for an entry that is too large to be copied.
 func (d *Disk) writeStream(g Group, records stream) error {
 	stored := records
 	if d.format >= disk.Format2 {
@@ -133,21 +132,7 @@ func (d *Disk) writeStream(g Group, records stream) error {
 	if err := put(appendTrailer(nil, checksum)); err != nil {
 		return err
 	}
-	if err := syncData(d.tail.file); err != nil {
-		return err
-	}
-	d.index++
-	d.replaceNewest(written)
-	if written.size >= segmentBytes {
-		next := segment{index: d.index, first: g.Last() + 1}
-		if err := touch(d.path(next)); err != nil {
-			return err
-		}
-		if err := d.roll(written, next); err != nil {
-			return err
-		}
-	}
-	return d.reopenWriter()
+	return d.finishDirect(g, written.size-d.newest().size)
 }
 
 // withoutZeroRuns goes through records once, to learn the size of their stored form.

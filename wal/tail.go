@@ -29,7 +29,7 @@ func (t *tailFile) open(path string) (err error) {
 // sync makes the entry that was just written durable. It has size bytes, and ends at end.
 func (t *tailFile) sync(end, size int64) error {
 	t.usual += (size - t.usual) / 8
-	if end > t.zeroed && max(size, t.usual) <= smallEntry {
+	if end > t.zeroed && end < segmentBytes && max(size, t.usual) <= smallEntry {
 		// Zeros stop at segmentBytes, so that a finished segment holds only entries.
 		t.zeroed = min(end+zerosAhead, segmentBytes)
 		_, _ = t.file.WriteAt(zeros[:t.zeroed-end], end) // a disk too full for them may have room for entries
