@@ -22,8 +22,8 @@ type Session interface {
 // A backend makes native calls, one at a time.
 //
 // It takes replies in a coroutine, which stays inside Session.Replies until
-// release. So a result is sent from where the pipeline built it, under the
-// pipeline's own reservation, however long the client takes to pull it.
+// release. So a result is sent from where the pipeline built it, without a
+// copy, however long the client takes to pull it.
 type backend struct {
 	newSession func(context.Context) Session
 

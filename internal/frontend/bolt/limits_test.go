@@ -61,8 +61,9 @@ func TestMessagesAndResultsReserveMemory(t *testing.T) {
 	release := exhaust(t, &limit.Requests, 1<<20)
 	c.send(large, resetMessage).expect("FAILURE "+codeNoMemory, "SUCCESS")
 	release()
-	release = exhaust(t, &limit.Replies, 600_000)
-	c.send(beginMessage, large, large, large, resetMessage).expect("SUCCESS", "qid:0", "qid:1", "FAILURE "+codeNoMemory, "SUCCESS")
+	release = exhaust(t, &limit.Replies, 60_000)
+	small := message(tagRun, "echo", object{"x": make([]byte, 50_000)}, nil)
+	c.send(beginMessage, small, small, small, resetMessage).expect("SUCCESS", "qid:0", "qid:1", "FAILURE "+codeNoMemory, "SUCCESS")
 	release()
 
 	exhaust(t, &limit.Requests, 0)
@@ -88,10 +89,12 @@ func TestStalledClientsAreCutOff(t *testing.T) {
 func TestAnUnreadResultGivesWayWhenMemoryIsWanted(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
+	defer exhaust(t, &r.Memory.Replies, 600_000)()
+	large := message(tagRun, "echo", object{"x": make([]byte, 500_000)}, nil)
 	idle := r.connect()
-	holder := r.connect().send(run("three", nil))
+	holder := r.connect().send(large)
 	holder.expect("SUCCESS")
-	r.Memory.Buffer(2 << 30)
+	r.connect().send(large).expect("SUCCESS")
 	holder.expectHangUp()
 	idle.send(resetMessage).expect("SUCCESS")
 }

@@ -2,6 +2,7 @@ package bolt
 
 import (
 	"bytes"
+	"context"
 	"slices"
 	"strings"
 	"time"
@@ -12,13 +13,14 @@ import (
 
 const (
 	maxOpenResults = 1000
-	resultBytes    = 512 // of an open result, beside its rows and summary
+	freeResult     = 64 << 10 // the largest reply that the session's own bound covers
+	resultBytes    = 512      // of an open result, beside its rows and summary
 	// all is the count that asks for every row, and the id that means the latest result.
 	all = -1
 )
 
 // A result is a statement's answer, until its client has pulled or discarded the
-// last row. Its slices point into the backend's reply, unless it has a grant.
+// last row. Its slices point into the backend's reply, until it is copied.
 type result struct {
 	settings
 	id        int64
@@ -30,6 +32,7 @@ type result struct {
 	rows                                []byte
 	stats, plan, profile, notifications []byte
 	grant                               memory.Grant
+	copied                              bool
 }
 
 // read takes a reply of the method Cypher apart.
@@ -63,9 +66,24 @@ func (r *result) read(reply []byte) (columns []byte) {
 	return columns
 }
 
+// reserveReply accounts for a large reply, which its client may leave unread for long.
+// The method Cypher reserves nothing for it, since it must answer a commit whatever
+// happens. The wait is long enough for the watcher to cut off stalled holders.
+func (c *connection) reserveReply(r *result, size int) (err error) {
+	if size <= freeResult {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), 2*contendedStall)
+	defer cancel()
+	r.grant, err = c.server.Memory.Replies.Wait(ctx, size+resultBytes)
+	if committed := c.transaction == nil && r.kind != "r"; err != nil && !committed {
+		return failf(codeNoMemory, "the server has no memory for this result (--max-memory); try again, or ask for less")
+	}
+	return nil
+}
+
 // keepLatestResult copies what is left of an open result, before another
-// statement takes the place of its reply. It cannot wait for memory, since that
-// reply may hold what it would wait for.
+// statement takes the place of its reply.
 func (c *connection) keepLatestResult() (err error) {
 	if len(c.results) == 0 {
 		return nil
@@ -73,7 +91,7 @@ func (c *connection) keepLatestResult() (err error) {
 		return failf(codeLimit, "a transaction may have %d results open at once; read or discard some", maxOpenResults)
 	}
 	r := c.results[len(c.results)-1]
-	if r.grant.Bytes() > 0 {
+	if r.copied {
 		return nil
 	}
 	parts := []*[]byte{&r.rows, &r.stats, &r.plan, &r.profile, &r.notifications}
@@ -81,13 +99,16 @@ func (c *connection) keepLatestResult() (err error) {
 	for _, part := range parts {
 		size += len(*part)
 	}
-	r.grant, err = c.server.Memory.Replies.Take(size)
+	if r.grant.Bytes() == 0 {
+		r.grant, err = c.server.Memory.Replies.Take(size)
+	}
 	if err != nil {
 		return failf(codeNoMemory, "the server has no memory to keep this transaction's unread results (--max-memory); read each before the next statement")
 	}
 	for _, part := range parts {
 		*part = bytes.Clone(*part)
 	}
+	r.copied = true
 	return nil
 }
 
@@ -144,7 +165,7 @@ func (c *connection) stream(encoded []byte, take func(rows []byte) []byte) error
 		return nil
 	}
 	c.sendSummary(r)
-	if r.grant.Bytes() == 0 {
+	if !r.copied {
 		c.backend.release()
 	}
 	r.grant.Release()

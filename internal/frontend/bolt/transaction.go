@@ -102,6 +102,9 @@ func (c *connection) run(f fields) (err error) {
 		return err
 	}
 	columns := r.read(reply)
+	if err := c.reserveReply(r, len(reply)); err != nil {
+		return err
+	}
 	c.results = append(c.results, r)
 
 	o := &c.out
@@ -191,7 +194,7 @@ func (c *connection) commit(fields) error {
 	}
 	version, _ := mp.AsUint(mp.Field(reply, "version"))
 	c.out.beginSuccess(1)
-	c.out.putString("bookmark", bookmark(version))
+	c.out.putString("bookmark", bookmark(max(version, t.version)))
 	c.out.end()
 	return nil
 }
