@@ -21,7 +21,7 @@ func TestSchemesAndSecrets(t *testing.T) {
 	t.Parallel()
 	s := start(t, "--auth-secret-second", "next")
 	for _, scheme := range []string{"bolt", "neo4j"} {
-		d := s.connectWith(scheme, "next")
+		d := s.dial(scheme, "next")
 		testserver.Must(t, d.VerifyConnectivity(t.Context()))
 		info := d.query("RETURN 1", nil).Summary.Server()
 		if !strings.HasPrefix(info.Agent(), "Neo4j/5.26.0 graphd/") || info.ProtocolVersion().Minor != 4 {
@@ -29,7 +29,7 @@ func TestSchemesAndSecrets(t *testing.T) {
 		}
 		wrong := neo4j.BasicAuth("neo4j", "wrong", "")
 		wantError(t, d.VerifyAuthentication(t.Context(), &wrong), "Security.Unauthorized")
-		wantError(t, s.connectWith(scheme, "wrong").VerifyConnectivity(t.Context()), "Security.Unauthorized")
+		wantError(t, s.dial(scheme, "wrong").VerifyConnectivity(t.Context()), "Security.Unauthorized")
 	}
 	s.Stop() // with the drivers' connections open
 }
@@ -58,8 +58,8 @@ func TestTLS(t *testing.T) {
 		}
 		d.wantCount("()", 0)
 	}
-	wantError(t, s.connect("bolt+s").VerifyConnectivity(t.Context()), "certificate")
-	wantError(t, s.connect("bolt").VerifyConnectivity(t.Context()), "Connectivity")
+	wantError(t, s.dial("bolt+s", testserver.Secret).VerifyConnectivity(t.Context()), "certificate")
+	wantError(t, s.dial("bolt", testserver.Secret).VerifyConnectivity(t.Context()), "Connectivity")
 }
 
 func TestDatabasesAreGraphs(t *testing.T) {
@@ -68,6 +68,7 @@ func TestDatabasesAreGraphs(t *testing.T) {
 	native, err := client.Connect(t.Context(), s.Addr, client.WithSecret(testserver.Secret))
 	testserver.Must(t, err)
 	defer native.Close()
+	testserver.Must(t, native.CreateGraph(t.Context(), "home", ""))
 	for _, scheme := range []string{"bolt", "neo4j"} {
 		session := s.connect(scheme).session(neo4j.SessionConfig{DatabaseName: "absent"})
 		wantError(t, autoCommit(t.Context(), session, "RETURN 1"), "Database.DatabaseNotFound")
@@ -77,7 +78,6 @@ func TestDatabasesAreGraphs(t *testing.T) {
 
 	d := s.connect("neo4j")
 	in := neo4j.ExecuteQueryWithDatabase
-	testserver.Must(t, native.CreateGraph(t.Context(), "home", ""))
 	d.query("CREATE (:Person)", nil)
 	d.wantCount("(:Person)", 1, in("home"))
 	d.wantCount("(:Person)", 1, in("neo4j"))

@@ -33,10 +33,13 @@ type driver struct {
 }
 
 func (s *server) connect(scheme string, options ...func(*config.Config)) driver {
-	return s.connectWith(scheme, testserver.Secret, options...)
+	d := s.dial(scheme, testserver.Secret, options...)
+	// The driver's first connection sets a field without a lock, so it must be made alone.
+	testserver.Must(s.t, d.VerifyConnectivity(s.t.Context()))
+	return d
 }
 
-func (s *server) connectWith(scheme, password string, options ...func(*config.Config)) driver {
+func (s *server) dial(scheme, password string, options ...func(*config.Config)) driver {
 	d, err := neo4j.NewDriverWithContext(scheme+"://"+s.boltAddr, neo4j.BasicAuth("neo4j", password, ""), options...)
 	testserver.Must(s.t, err)
 	s.t.Cleanup(func() { d.Close(context.Background()) })

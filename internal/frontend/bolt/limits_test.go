@@ -37,10 +37,11 @@ func TestLargeAndDeepValues(t *testing.T) {
 
 // exhaust reserves all of a pool but spare bytes of its small share. It fails unless the pool was unused.
 func exhaust(t *testing.T, pool *memory.Pool, spare int) (release func()) {
+	t.Helper()
 	var grants []memory.Grant
 	for _, size := range []int{1 << 30, pool.Small(), pool.Small() - spare} {
-		grant, ok := pool.Try(size)
-		if !ok {
+		grant, err := pool.Take(size)
+		if err != nil || size <= pool.Small() && grant.LargeBytes() > 0 {
 			t.Fatalf("the pool has no room for %d bytes", size)
 		}
 		grants = append(grants, grant)
@@ -66,8 +67,8 @@ func TestMessagesAndResultsReserveMemory(t *testing.T) {
 	c.send(beginMessage, small, small, small, resetMessage).expect("SUCCESS", "qid:0", "qid:1", "FAILURE "+codeNoMemory, "SUCCESS")
 	release()
 
-	exhaust(t, &limit.Requests, 0)
-	exhaust(t, &limit.Replies, 0)
+	exhaust(t, &limit.Requests, 0)()
+	exhaust(t, &limit.Replies, 0)()
 }
 
 func TestStalledClientsAreCutOff(t *testing.T) {

@@ -73,6 +73,12 @@ func (c *connection) reserveReply(r *result, size int) (err error) {
 	if size <= freeResult {
 		return nil
 	}
+	retained := 0 // by this connection, so the wait must not count on it
+	for _, open := range c.results {
+		retained += open.grant.LargeBytes()
+	}
+	c.server.Memory.Retain(retained)
+	defer c.server.Memory.Retain(-retained)
 	ctx, cancel := context.WithTimeout(context.Background(), 2*contendedStall)
 	defer cancel()
 	r.grant, err = c.server.Memory.Replies.Wait(ctx, size+resultBytes)
