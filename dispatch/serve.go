@@ -62,6 +62,10 @@ func (s *Session) run(r *role, m *method, request *wire.Request, windowed bool) 
 	if err == nil {
 		err = s.call.Run(&m.Method, r.Database, request.Graph, encoded, &p.writes)
 	}
+	if p.writes.Queued && err == nil && s.call.Skip() {
+		s.current.end()
+		return methods.Need{}
+	}
 	v := s.call.Finish()
 
 	if v.Need != (methods.Need{}) && !s.current.deferred {

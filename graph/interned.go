@@ -18,6 +18,7 @@ type internedValues struct {
 	users  []uint32
 	number map[string]uint16
 	unused []uint16
+	latest uint16 // edges come in runs of one type
 }
 
 // use points p at the interned copy of value, if there is room for one.
@@ -25,7 +26,11 @@ func (s *internedValues) use(p *recordRef, value []byte) bool {
 	if len(value) > maxInternedSize {
 		return false
 	}
-	n, known := s.number[string(value)]
+	n := s.latest
+	known := int(n) < len(s.users) && s.users[n] > 0 && bytes.Equal(*s.values.at(uint32(n)), value)
+	if !known {
+		n, known = s.number[string(value)]
+	}
 	if !known {
 		switch last := len(s.unused) - 1; {
 		case last >= 0:
@@ -43,6 +48,7 @@ func (s *internedValues) use(p *recordRef, value []byte) bool {
 		*s.values.edit(uint32(n)) = bytes.Clone(value)[:len(value):len(value)]
 	}
 	s.users[n]++
+	s.latest = n
 	p.chunk, p.offset = internedChunk, n
 	return true
 }

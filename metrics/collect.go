@@ -56,7 +56,7 @@ func (m *Metrics) Collect(out chan<- prometheus.Metric) {
 	e.gauge("inflight_permits_available", "Submissions that could still be admitted.", sample.FreePermits)
 	e.gauge("applied_version", "Highest version applied.", int(sample.Applied))
 	e.gauge("durable_version", "Highest durable version.", int(sample.Durable))
-	e.gauge("connections", "Open TCP and Unix socket connections.", int(m.Connections.Load()))
+	e.gauge("connections", "Open TCP, Unix socket and Bolt connections.", int(m.Connections.Load()))
 	e.gauge("subscribers", "Change-stream reads in progress or waiting.", int(m.Subscribers.Load()))
 	e.counter("auth_failures_total", "Requests with a wrong token or secret.", m.AuthFailures.Load())
 	e.counter("conflicts_total", "Transactions that did not commit.", m.Conflicts.Load())

@@ -163,19 +163,25 @@ func (c *Call) runStatement(t *cypherTxn, requestID []byte, alone bool) error {
 	}
 	defer t.Rest()
 	w := &cypherRun{Call: c, txn: t, request: request, requestID: requestID}
-	if alone && s.Writes {
+	committed := alone && s.Writes
+	if committed {
 		err = w.commit()
 	} else {
 		err = w.inTurn()
 	}
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case w.repeated:
-		c.putRepeat(w.version)
-	default:
-		c.putCypherResult(s, w.result, w.version)
 	}
+	if w.repeated {
+		c.putRepeat(w.version)
+		return nil
+	}
+	// The reply takes over from the statement's memory. That of a commit is sent even if it finds none.
+	t.Rest()
+	if err := c.pipeline.Reserve(2 * len(w.result.Rows)); err != nil && !committed {
+		return err
+	}
+	c.putCypherResult(s, w.result, w.version)
 	return nil
 }
 

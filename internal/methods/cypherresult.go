@@ -3,8 +3,6 @@ package methods
 import "github.com/graphd/graphd/internal/cypher"
 
 func (c *Call) putCypherResult(s *cypher.Statement, result *cypher.Result, version uint64) {
-	// The rows are in memory already, and may be those of a commit, so they are sent whatever happens.
-	c.pipeline.Buffer(len(result.Rows))
 	fields := c.openMap()
 	fields.key("columns").putStrings(s.Columns)
 	fields.key("rows").putList(result.Count)

@@ -42,8 +42,10 @@ func (p *params) load(encoded []byte, pipeline Pipeline) {
 	fields := p.fields
 	for start := 0; n > 0; n-- {
 		at, end := mp.FieldAt(body, start)
-		name, _ := mp.AsStr(body[start:at])
-		fields = append(fields, field{name, body[at:end:end]})
+		fields = append(fields, field{})
+		f := &fields[len(fields)-1] // in place: copying one just built stalls the processor
+		f.name, _ = mp.AsStr(body[start:at])
+		f.value = body[at:end:end]
 		start = end
 	}
 	p.fields = fields

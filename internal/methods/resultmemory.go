@@ -162,6 +162,16 @@ type Value struct {
 	Need     Need // if not zero, it found no memory
 }
 
+// Skip is a quicker Finish for a value that is not wanted. It reports false, and does
+// nothing, if there may be memory to give back.
+func (r *Result) Skip() bool {
+	if r.supply != nil || r.prepaid.Bytes() > 0 {
+		return false
+	}
+	r.b = nil
+	return true
+}
+
 // Finish ends the value, and gives back all memory but its buffer's.
 func (r *Result) Finish() Value {
 	v := Value{Buffer: r.b, Start: r.start, TooLarge: r.size() > r.limit}

@@ -97,6 +97,15 @@ func (o *Overlay) addEdit(e state.Edit) {
 	o.hold(editBytes)
 }
 
+// newEdit is addEdit for the commonest edits, which are quicker to fill in place than to copy.
+func (o *Overlay) newEdit(kind effect.Kind) *state.Edit {
+	o.edits = append(o.edits, state.Edit{})
+	o.hold(editBytes)
+	e := &o.edits[len(o.edits)-1]
+	e.Kind = kind
+	return e
+}
+
 // reset drops the edits, and keeps small buffers for the next write.
 func (o *Overlay) reset() {
 	o.edits = emptied(o.edits)

@@ -230,9 +230,10 @@ func (o *Overlay) addEdgeEdit(kind effect.Kind, e graph.Edge, position int, afte
 func (o *Overlay) AddEdge(source, target graph.Node, properties []byte) graph.Edge {
 	e := state.Provisional | graph.Edge(len(o.edges.added))
 	o.edges.added = append(o.edges.added, edge{source: source, target: target, properties: properties})
-	o.addEdit(state.Edit{Node: source, TargetNode: target, Effect: effect.Effect{
-		Kind: effect.AddEdge, ID: o.ID(source), Target: o.ID(target), After: properties,
-	}})
+	edit := o.newEdit(effect.AddEdge)
+	edit.Node, edit.TargetNode = source, target
+	edit.ID, edit.Target = o.ID(source), o.ID(target)
+	edit.After = properties
 	o.Counts.AddedEdges++
 	return e
 }

@@ -119,7 +119,9 @@ func (o *Overlay) AddNode(id, properties []byte) graph.Node {
 	n := state.Provisional | graph.Node(len(o.nodes.added))
 	o.nodes.added = append(o.nodes.added, node{id: id, properties: properties})
 	o.nodes.byID.set(keyOf(id), n)
-	o.addEdit(state.Edit{Effect: effect.Effect{Kind: effect.AddNode, ID: id, After: properties}})
+	edit := o.newEdit(effect.AddNode)
+	edit.ID = id
+	edit.After = properties
 	o.holdIndexes(properties)
 	o.Counts.AddedNodes++
 	return n

@@ -36,7 +36,7 @@ func (a *Account) grow() {
 	if err != nil && a.held <= a.Pool.Small() {
 		panic(status.Errorf(status.NoMemory, "the server has no memory to spare for the statement just now"))
 	} else if err != nil {
-		panic(status.Errorf(status.Limit, "the statement needs more than the %d MiB that it could get (--max-memory); make it smaller", a.room>>20))
+		panic(status.Errorf(status.Limit, "the statement needs %d MiB or more, which the server does not have free (--max-memory); make it smaller", a.held>>20))
 	}
 	a.grants = append(a.grants, grant)
 	a.room += grant.Bytes()
