@@ -59,19 +59,26 @@ func (g *Graph) DegreeCentralityAll(ctx context.Context) ([]Score, error) {
 
 // BetweennessCentrality scores every node, in insertion order. It costs nodes x edges.
 func (g *Graph) BetweennessCentrality(ctx context.Context) ([]Score, error) {
-	return askList(ctx, g, "BetweennessCentrality", nil, scoreOf)
+	return g.BetweennessCentralityAlong(ctx, "")
+}
+
+// BetweennessCentralityAlong follows edges in a direction, which is Out by default.
+// Both suits an undirected graph whose edges are stored once.
+func (g *Graph) BetweennessCentralityAlong(ctx context.Context, direction Direction) ([]Score, error) {
+	return askList(ctx, g, "BetweennessCentrality", args{"direction": orNil(direction)}, scoreOf)
 }
 
 // PageRankOptions configures PageRank. The zero value works.
 type PageRankOptions struct {
-	Damping    float64 // 0.85 if it is 0
-	Iterations int     // 100 if it is 0
-	Seeds      []Score // if any, jumps land on these nodes, in proportion to their values
+	Damping    float64   // 0.85 if it is 0
+	Iterations int       // 100 if it is 0
+	Seeds      []Score   // if any, jumps land on these nodes, in proportion to their values
+	Direction  Direction // Out by default; Both suits an undirected graph whose edges are stored once
 }
 
 // PageRank scores every node, in insertion order. The scores sum to 1.
 func (g *Graph) PageRank(ctx context.Context, options PageRankOptions) ([]Score, error) {
-	params := args{"damping": orNil(options.Damping), "iterations": orNil(options.Iterations)}
+	params := args{"damping": orNil(options.Damping), "iterations": orNil(options.Iterations), "direction": orNil(options.Direction)}
 	if len(options.Seeds) == 0 {
 		return askList(ctx, g, "PageRank", params, scoreOf)
 	}

@@ -80,8 +80,9 @@ func (g *Graph) NeighborsBatch(ctx context.Context, direction Direction, ids ...
 	return askList(ctx, g, "GetNeighborsBatch", args{"node_ids": list(ids), "direction": orNil(direction)}, stringsOf)
 }
 
-// FindNodes lists the nodes whose fields equal all of those in conditions, a map or struct.
-// 3 equals 3.0.
+// FindNodes lists the nodes whose fields meet all of conditions, a map or struct. A key is
+// a field or a path, such as "addr.city". A value is matched by its equal, where 3 equals
+// 3.0, or is a map of operators: $eq, $ne, $gt, $gte, $lt, $lte, $in, $contains, $exists.
 func (g *Graph) FindNodes(ctx context.Context, conditions any, filter Filter) ([]Node, error) {
 	return askList(ctx, g, "FindNodes", filter.with(args{"conditions": conditions}), nodeOf)
 }

@@ -116,9 +116,12 @@ func degreeCentralityAll(s analyticsJob) error {
 	return nil
 }
 
-func betweennessCentrality(s analyticsJob) error {
-	s.putScores(s.graph.Betweenness(s.budget))
-	return nil
+func betweennessCentrality(c *Call) error {
+	d := c.direction("out")
+	return c.analyse(analyticsQuery(analytics.AnyOrder, analytics.BetweennessCost().Along(d), func(s analyticsJob) error {
+		s.putScores(s.graph.Along(s.budget, d).Betweenness(s.budget))
+		return nil
+	}))
 }
 
 // numberOr reads an optional number within [low, high].
@@ -134,8 +137,9 @@ func (p *params) numberOr(name string, fallback, low, high float64) float64 {
 func (p *params) rankQuery(seeds map[graph.Node]float64) queryFunc {
 	damping := p.numberOr("damping", 0.85, 0, 1)
 	rounds := p.count("iterations", 100)
-	return analyticsQuery(analytics.AnyOrder, analytics.PageRankCost, func(s analyticsJob) error {
-		s.putScores(s.graph.PageRank(s.budget, damping, rounds, s.graph.Chances(s.budget, seeds)))
+	d := p.direction("out")
+	return analyticsQuery(analytics.AnyOrder, analytics.PageRankCost.Along(d), func(s analyticsJob) error {
+		s.putScores(s.graph.Along(s.budget, d).PageRank(s.budget, damping, rounds, s.graph.Chances(s.budget, seeds)))
 		return nil
 	})
 }

@@ -10,11 +10,9 @@ import (
 	"github.com/graphd/graphd/internal/wire"
 )
 
-var directions = map[string]retrieval.Direction{"out": retrieval.Out, "in": retrieval.In, "both": retrieval.Both}
-
 func (p *params) direction(fallback string) retrieval.Direction {
 	name := p.textOr("direction", fallback)
-	d, known := directions[name]
+	d, known := retrieval.DirectionNamed(name)
 	if !known {
 		p.fail("'direction' must be out, in or both, not '%.40s'", name)
 	}
@@ -247,9 +245,9 @@ func findNodes(c *Call) error {
 		scope := f.Plan(g)
 		return func(a answer) error {
 			found := f.Find(a.budget, a.view, scope)
-			if len(found) == 0 {
-				if err := a.checkLiteral(f.Conditions); err != nil {
-					return err
+			if len(found) == 0 { // until then, what looks like a faulty operator may be stored data
+				if err := retrieval.CheckOperators(a.budget, f.Conditions); err != nil {
+					return invalidConditions(err)
 				}
 			}
 			putEach(a, found, func(_ int, n graph.Node) {
@@ -262,16 +260,8 @@ func findNodes(c *Call) error {
 	})
 }
 
-// checkLiteral refuses conditions that found nothing only because they were taken
-// literally. Keys with a dot or a dollar are ordinary data too, so this comes last.
-func (a answer) checkLiteral(conditions []byte) error {
-	if key := retrieval.OperatorIn(conditions); key != nil {
-		return wire.Errorf(wire.Invalid, "Invalid request: %s", noOperators(key))
-	}
-	if key := retrieval.PathIn(a.budget, a.view, conditions); key != nil {
-		return wire.Errorf(wire.Invalid, "Invalid request: '%.100s' in 'conditions' looks like a path, but conditions name only top-level fields; give the whole value of the outer field", key)
-	}
-	return nil
+func invalidConditions(cause error) error {
+	return wire.Errorf(wire.Invalid, "Invalid request: %s", validText(cause.Error()))
 }
 
 func noOperators(key []byte) string {

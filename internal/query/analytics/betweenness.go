@@ -15,14 +15,17 @@ import (
 // Sums are kept in fixed point. Unlike floats they add up the same in any order,
 // so the answer does not depend on how the sources were shared among cores.
 func (g *Graph) Betweenness(m *work.Budget) []float64 {
-	values := make([]float64, g.N)
 	if g.N < 3 {
-		return values
+		return make([]float64, g.N)
 	}
+	unit := math.Ldexp(1, 62-2*bits.Len(uint(g.N))) // no sum passes N squared
+	if g.Weights != nil {
+		return g.weightedBetweenness(m, unit)
+	}
+	values := make([]float64, g.N)
 	successors := distinct(m, g.successors(m))
 	weight, folded := foldSources(m, successors)
-	unit := math.Ldexp(1, 62-2*bits.Len(uint(g.N))) // no sum passes N squared
-	reach := make([]int32, g.N)                     // how many other nodes each can get to
+	reach := make([]int32, g.N) // how many other nodes each can get to
 
 	var mu sync.Mutex
 	var idle []*pathCounter
@@ -129,6 +132,13 @@ type pathNode struct {
 
 const rescaleBits = 256
 
+func (n *pathNode) rescale() {
+	if n.paths > 1<<rescaleBits {
+		n.paths /= 1 << rescaleBits
+		n.exponent += rescaleBits
+	}
+}
+
 func (n *pathNode) addPaths(from *pathNode) {
 	switch gap := int(n.exponent - from.exponent); {
 	case gap == 0:
@@ -158,9 +168,7 @@ func (c *pathCounter) addSource(m *work.Budget, successors Lists, source int32, 
 		from := &nodes[queue[i]]
 		targets := successors.Of(queue[i])
 		m.Spend(2 + 2*len(targets))
-		if from.paths > 1<<rescaleBits {
-			from.paths, from.exponent = from.paths/(1<<rescaleBits), from.exponent+rescaleBits
-		}
+		from.rescale()
 		for _, target := range targets {
 			to := &nodes[target]
 			if to.level == 0 {

@@ -18,6 +18,9 @@ import (
 type Graph struct {
 	N                int
 	Sources, Targets []int32
+	// Weights is nil if each edge counts 1. PageRank, Betweenness and Communities
+	// need them above 0.
+	Weights []float64
 
 	// Load also says what each node and edge was in its view.
 	Nodes []graph.Node

@@ -14,8 +14,19 @@ import (
 // Louvain can leave a community in pieces. They are parted at the end, which
 // never lowers modularity.
 func (g *Graph) Communities(m *work.Budget, resolution float64, seed uint64) Lists {
+	if g.Weights != nil {
+		return louvain(m, g, g.weightedLevel(m), resolution, seed)
+	}
 	neighbours := g.neighbours(m)
-	l := &level{neighbours, slices.Repeat([]uint32{1}, len(neighbours.items)), g.tally(m, g.Sources, g.Targets)}
+	counted := &level[uint32]{neighbours, slices.Repeat([]uint32{1}, len(neighbours.items)), g.tally(m, g.Sources, g.Targets)}
+	return louvain(m, g, counted, resolution, seed)
+}
+
+// An edgeWeight is a count of edges, whose sums are exact, or a weight above 0.
+type edgeWeight interface{ uint32 | float64 }
+
+// louvain starts from a level whose weights have a mean of 1.
+func louvain[W edgeWeight](m *work.Budget, g *Graph, l *level[W], resolution float64, seed uint64) Lists {
 	random := rand.New(rand.NewPCG(seed, 0))
 	labels := upTo(m, g.N)
 	for len(g.Sources) > 0 {
@@ -34,20 +45,20 @@ func (g *Graph) Communities(m *work.Budget, resolution float64, seed uint64) Lis
 }
 
 // A level is a weighted undirected graph, each of whose nodes stands for a
-// community of the level before. Weights count edges, so their sums are exact.
-type level struct {
+// community of the level before.
+type level[W edgeWeight] struct {
 	neighbours Lists
-	weights    []uint32 // beside neighbours.items
-	degrees    []uint32 // of all that a node stands for, inner edges too
+	weights    []W // beside neighbours.items
+	degrees    []W // of all that a node stands for, inner edges too
 }
 
 // ties adds up the weight of some nodes' edges to each community.
-type ties struct {
-	weight      []uint32
+type ties[W edgeWeight] struct {
+	weight      []W
 	communities []int32 // those with any
 }
 
-func (t *ties) add(m *work.Budget, l *level, n int32, community []int32) {
+func (t *ties[W]) add(m *work.Budget, l *level[W], n int32, community []int32) {
 	m.Spend(2)
 	weights := l.weights[l.neighbours.start[n]:]
 	for i, other := range l.neighbours.Of(n) {
@@ -62,7 +73,7 @@ func (t *ties) add(m *work.Budget, l *level, n int32, community []int32) {
 	}
 }
 
-func (t *ties) reset() {
+func (t *ties[W]) reset() {
 	for _, c := range t.communities {
 		t.weight[c] = 0
 	}
@@ -72,7 +83,7 @@ func (t *ties) reset() {
 // moveNodes starts each node alone and returns its community once no move is
 // wanted. After the first visit, only nodes whose neighbour moved get another.
 // crowding is the modularity lost for each pair of degrees that share a community.
-func (l *level) moveNodes(m *work.Budget, crowding float64, random *rand.Rand) []int32 {
+func (l *level[W]) moveNodes(m *work.Budget, crowding float64, random *rand.Rand) []int32 {
 	const leastGain = 1e-6 // above rounding, so that no two moves undo each other for ever
 	n := len(l.degrees)
 	community := upTo(m, n)
@@ -83,7 +94,7 @@ func (l *level) moveNodes(m *work.Budget, crowding float64, random *rand.Rand) [
 		m.Spend(2)
 		ring[i], ring[j] = ring[j], ring[i]
 	})
-	t := ties{weight: make([]uint32, n)}
+	t := ties[W]{weight: make([]W, n)}
 	for head, tail := 0, n; head < tail; head++ {
 		node := ring[head%n]
 		queued[node] = false
@@ -115,10 +126,10 @@ func (l *level) moveNodes(m *work.Budget, crowding float64, random *rand.Rand) [
 }
 
 // shrink returns the level that has a node for each of count communities.
-func (l *level) shrink(m *work.Budget, community []int32, count int) *level {
+func (l *level[W]) shrink(m *work.Budget, community []int32, count int) *level[W] {
 	members := group(m, count, column{keys: community})
-	next := &level{neighbours: Lists{start: make([]uint32, count+1)}, degrees: make([]uint32, count)}
-	t := ties{weight: make([]uint32, count)}
+	next := &level[W]{neighbours: Lists{start: make([]uint32, count+1)}, degrees: make([]W, count)}
+	t := ties[W]{weight: make([]W, count)}
 	for c := range int32(count) {
 		for _, n := range members.Of(c) {
 			t.add(m, l, n, community)

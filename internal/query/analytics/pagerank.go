@@ -51,6 +51,9 @@ func (g *Graph) PageRank(m *work.Budget, damping float64, rounds int, jump []flo
 	if g.N == 0 {
 		return nil
 	}
+	if g.Weights != nil {
+		return g.weightedPageRank(m, damping, rounds, jump)
+	}
 	// The first round only spreads the equal scores.
 	r := round{predecessors: g.predecessors(m), outDegree: g.tally(m, g.Sources), jumping: 1}
 	r.shares, r.next = make([]float64, g.N), make([]float64, g.N)

@@ -97,7 +97,11 @@ func (f *Filter) Plan(g graph.ReadOnly) Scope {
 // candidates returns what some index holds, if that is fewer than most nodes.
 func (f *Filter) candidates(g graph.ReadOnly, most int) ([]graph.Node, bool) {
 	for _, field := range g.Indexes() {
-		list, indexed := g.WithField(field, mp.Field(f.Conditions, field), most, func([]byte) bool { return true })
+		want := mp.Field(f.Conditions, field)
+		if !onlyEquality(field, want) {
+			continue
+		}
+		list, indexed := g.WithField(field, want, most, func([]byte) bool { return true })
 		if indexed && len(list) < most {
 			return list, true
 		}
@@ -115,7 +119,7 @@ func (f *Filter) Find(m *work.Budget, v *graph.View, scope Scope) (found []graph
 		m.Expect(8 * scope.size(v))
 	}
 	for n := range scope.nodes(m, v, 0, scope.size(v)) {
-		if f.matches(m, v.Properties(n)) && scope.admits(m, v, n) {
+		if meets(m, v.Properties(n), f.Conditions) && scope.admits(m, v, n) {
 			m.Hold(bytesPerListed)
 			found = append(found, n)
 			if len(found) == f.Limit {
@@ -125,16 +129,4 @@ func (f *Filter) Find(m *work.Budget, v *graph.View, scope Scope) (found []graph
 	}
 	work.Sort(m, found, byAge(v))
 	return found
-}
-
-// matches compares numbers by value.
-func (f *Filter) matches(m *work.Budget, properties []byte) bool {
-	for key, want := range mp.Pairs(f.Conditions) {
-		m.Read(properties)
-		m.Read(want)
-		if !mp.EqualByValue(mp.Lookup(properties, key), want) {
-			return false
-		}
-	}
-	return true
 }

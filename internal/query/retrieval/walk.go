@@ -23,6 +23,14 @@ const (
 	Both = Out | In
 )
 
+var directions = map[string]Direction{"out": Out, "in": In, "both": Both}
+
+// DirectionNamed returns the direction that clients call out, in or both.
+func DirectionNamed(name string) (d Direction, known bool) {
+	d, known = directions[name]
+	return d, known
+}
+
 func (d Direction) reversed() Direction {
 	if d == Both {
 		return d

@@ -7,7 +7,7 @@ const (
 	casParams  = "node_id conditions_msgpack updates_msgpack "
 	staged     = "txn_id graph? "
 	scan       = "cursor? limit? view? "
-	ranking    = "damping? iterations? "
+	ranking    = "damping? iterations? direction? "
 
 	filters    = "edge_types node_labels label labels type types "
 	noFilter   = "this method has no such filter; Traverse takes 'edge_types' and 'node_labels'"
@@ -80,7 +80,9 @@ var Methods = []*Method{
 	define("SearchNodes", "query limit? fields? label? properties?", repeatable, "Finds nodes by part of their id or name.").labelled().counted("limit"),
 	define("GetDegreesBatch", "node_ids direction?", repeatable, "Counts the edges of several nodes.").unfiltered(),
 	define("GetNeighborsBatch", "node_ids direction?", repeatable, "Lists the neighbours of several nodes.").unfiltered(),
-	define("FindNodes", "conditions_msgpack label? limit? properties?", repeatable, "Finds the nodes whose fields equal the conditions.").labelled().counted("limit"),
+	define("FindNodes", "conditions_msgpack label? limit? properties?", repeatable, "Finds the nodes whose fields meet the conditions.").labelled().counted("limit"),
+	define("FindEdges", "conditions_msgpack type? limit? properties?", repeatable, "Finds the edges whose fields meet the conditions.").anyEnds().counted("limit"),
+	define("RemoveEdges", "conditions_msgpack type?", lengthy, "Removes the edges whose fields meet the conditions, and counts them.").anyEnds().removalSlips().refusing("limit index", "it removes every match"),
 	define("CreateIndex", "field", writes, "Indexes a field of the nodes."),
 	define("DropIndex", "field", writes, "Removes an index."),
 	define("ListIndexes", "", repeatable, "Lists the indexed fields."),
@@ -97,7 +99,7 @@ var Methods = []*Method{
 	define("MinimumSpanningTree", "", analytics, "Returns the lightest forest, by each edge's weight.").unfiltered(),
 	define("DegreeCentrality", "node_id", repeatable, "Returns a node's share of the possible edges.").undirected(),
 	define("DegreeCentralityAll", "", analytics, "The same for every node.").undirected(),
-	define("BetweennessCentrality", "", analytics, "Scores each node by the shortest paths through it.").whole(),
+	define("BetweennessCentrality", "direction?", analytics, "Scores each node by the shortest paths through it.").whole(),
 	define("PageRank", ranking, analytics, "Scores each node by PageRank.").whole().refusing("seed_nodes", "use PersonalizedPageRank"),
 	define("PersonalizedPageRank", "seed_nodes "+ranking, analytics, "PageRank whose jumps land on the seeds.").whole(),
 	define("CommunityDetection", "resolution? seed?", analytics, "Groups the nodes by the Louvain method.").undirected().
@@ -180,6 +182,11 @@ func (m *Method) edgeSlips() *Method {
 
 func (m *Method) removalSlips() *Method {
 	return m.refusing("properties", "choose edges by their fields with 'conditions'").
+		refusing("edge_type edge_types types label", "use 'type'")
+}
+
+func (m *Method) anyEnds() *Method {
+	return m.refusing(edgeEnds+"source target node_id labels node_labels", "it looks at every edge; GetEdgeProperties and RemoveEdge take a pair of nodes").
 		refusing("edge_type edge_types types label", "use 'type'")
 }
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
 from typing import Any
 
 from . import op, types
 from ._errors import InvalidError
 from ._streams import AsyncView
+
+_log = logging.getLogger("graphd")
 
 
 def _attributes(properties: types.Properties) -> dict[Any, Any]:
@@ -35,6 +38,11 @@ def operations(graph: Any) -> Iterator[types.Operation]:
         other = owners.setdefault(str(node), node)
         if other is not node:
             raise InvalidError(f"the nodes {other!r} and {node!r} would share the id {str(node)!r}")
+    if not graph.is_directed() and graph.number_of_edges():
+        _log.warning(
+            "the graph is undirected: each edge is stored once, in one direction; pass direction='both' to"
+            " shortest_path, pagerank and betweenness_centrality, or store graph.to_directed()"
+        )
     for node, attributes in graph.nodes(data=True):
         yield op.add_node(str(node), attributes)
     for source, target, attributes in graph.edges(data=True):

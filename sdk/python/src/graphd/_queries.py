@@ -119,21 +119,30 @@ class QueryMethods(Handle):
         """Does `degree_centrality` for every node."""
         return dict(await self._lengthy("DegreeCentralityAll"))
 
-    async def betweenness_centrality(self) -> dict[str, float]:
+    async def betweenness_centrality(self, *, direction: types.Direction = "out") -> dict[str, float]:
         """Returns each node's share of the shortest paths. It costs nodes x edges."""
-        return dict(await self._lengthy("BetweennessCentrality"))
+        return dict(await self._lengthy("BetweennessCentrality", direction=direction))
 
-    async def pagerank(self, damping: float = 0.85, iterations: int = 100) -> dict[str, float]:
-        """Returns scores that sum to 1."""
-        return dict(await self._lengthy("PageRank", damping=damping, iterations=iterations))
+    async def pagerank(
+        self, damping: float = 0.85, iterations: int = 100, *, direction: types.Direction = "out"
+    ) -> dict[str, float]:
+        """Returns scores that sum to 1. The direction "both" suits an undirected graph."""
+        return dict(await self._lengthy("PageRank", damping=damping, iterations=iterations, direction=direction))
 
     async def personalized_pagerank(
-        self, seeds: Mapping[str, float], damping: float = 0.85, iterations: int = 100
+        self,
+        seeds: Mapping[str, float],
+        damping: float = 0.85,
+        iterations: int = 100,
+        *,
+        direction: types.Direction = "out",
     ) -> dict[str, float]:
         """Does `pagerank` with every jump landing on a seed, in proportion to its weight."""
         weights = list(seeds.items())
         return dict(
-            await self._lengthy("PersonalizedPageRank", seed_nodes=weights, damping=damping, iterations=iterations)
+            await self._lengthy(
+                "PersonalizedPageRank", seed_nodes=weights, damping=damping, iterations=iterations, direction=direction
+            )
         )
 
     async def communities(self, resolution: float = 1.0, seed: int = 0) -> list[list[str]]:

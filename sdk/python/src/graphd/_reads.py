@@ -71,11 +71,23 @@ class ReadMethods(Handle):
     async def find_nodes(
         self, conditions: types.Fields, *, label: str | None = None, limit: int = 0, properties: bool = True
     ) -> dict[str, types.Properties]:
-        """Returns the nodes whose fields equal all the conditions, by an index if there is one. 3 equals 3.0."""
+        """Returns the nodes that meet all the conditions, by an index if there is one. 3 equals 3.0.
+
+        A key may be a path, such as "addr.city", and a value a dict of operators, such as {"$gt": 30}:
+        $eq, $ne, $gt, $gte, $lt, $lte, $in, $contains and $exists.
+        """
         conditions = as_map(conditions, "conditions")
         return dict(
             await self._read("FindNodes", conditions=conditions, label=label, limit=limit, properties=properties)
         )
+
+    async def find_edges(
+        self, conditions: types.Fields, *, type: str | None = None, limit: int = 0, properties: bool = True
+    ) -> list[tuple[str, str, types.Properties]]:
+        """Returns (source, target, properties) for the edges that meet conditions like those of `find_nodes`."""
+        conditions = as_map(conditions, "conditions")
+        found = await self._read("FindEdges", conditions=conditions, type=type, limit=limit, properties=properties)
+        return [tuple(edge) for edge in found]
 
     async def list_indexes(self) -> list[str]:
         """Returns the indexed fields."""

@@ -110,6 +110,11 @@ class WriteMethods(Handle):
         """Sets `confidence` to 1.0 and `last_access` to now, and returns how many of the nodes exist."""
         return int(await self._repeatable("TouchNodes", node_ids=strings(node_ids)))
 
+    async def remove_edges(self, conditions: types.Fields, *, type: str | None = None) -> int:
+        """Removes the edges that `find_edges` would return, and counts them. It is not one transaction."""
+        conditions = as_map(conditions, "conditions")
+        return int(await self._lengthy("RemoveEdges", Effect.ONCE, conditions=conditions, type=type))
+
     async def decay_sweep(
         self, half_life_secs: float = 604800, *, floor: float = 0, prune: bool = False
     ) -> types.Sweep:
