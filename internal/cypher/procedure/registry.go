@@ -34,7 +34,7 @@ var (
 // All returns every procedure, by name.
 func All() []*Procedure {
 	register.Do(func() {
-		all = slices.Concat(catalog(), server(), shows())
+		all = slices.Concat(algorithms(), catalog(), server(), shows())
 		slices.SortFunc(all, func(a, b *Procedure) int { return strings.Compare(a.Name, b.Name) })
 	})
 	return all
