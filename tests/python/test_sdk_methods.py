@@ -220,8 +220,9 @@ def test_retrieval(triangle):
     assert (db.degrees(["a", "z"], "out"), db.neighbors_batch(["b", "z"], "in")) == ([2, None], [["a"], None])
     assert (db.create_index("name"), db.create_index("name"), db.list_indexes()) == (True, False, ["name"])
     assert db.find_nodes({"name": "ccc"}, label="U") == {"c": {"type": "U", "name": "ccc"}}
+    assert list(db.find_nodes({"name": {"$gt": "c"}})) == ["c"]
     with pytest.raises(graphd.InvalidError):
-        db.find_nodes({"name": {"$gt": "a"}})
+        db.find_nodes({"name": {"$regex": "a"}})
     assert (db.drop_index("name"), db.list_indexes()) == (True, [])
     db.write([op.add_embedding("a", [1, 0]), op.add_embedding("c", [0, 1])])
     assert db.semantic_search([0, 2], 1) == [("c", pytest.approx(1))]
