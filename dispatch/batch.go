@@ -78,7 +78,7 @@ func (b *batch) finishOne() {
 	replies := b.replyBatch
 	var all commitDependency
 	for _, p := range b.pending {
-		if p.writes.Queued && p.err == nil {
+		if p.writes.Queued && p.err == nil && !b.answerFixed(p) {
 			b.answerWrites(p)
 		}
 		replies.add(p)
@@ -96,6 +96,19 @@ func (b *batch) finishOne() {
 		batches.Put(b)
 	}
 	replies.await(all)
+}
+
+// answerFixed is a quicker answerWrites, for the commonest writes.
+func (b *batch) answerFixed(p *pendingReply) bool {
+	answer := p.writes.FixedAnswer(&p.method.Method)
+	if answer == nil {
+		return false
+	}
+	p.add(dependencyOf(&p.writes.One))
+	p.from = len(b.out)
+	b.out = append(b.out, answer...)
+	p.to = len(b.out)
+	return true
 }
 
 // answerWrites makes a queued request's answer from the outcomes of its writes.

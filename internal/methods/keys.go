@@ -26,7 +26,7 @@ func newKeySet(m *catalog.Method) *keySet {
 
 func (s *keySet) takes(key []byte) bool {
 	for _, known := range s.keys {
-		if known == string(key) {
+		if isKey(key, known) {
 			return true
 		}
 	}

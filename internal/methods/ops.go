@@ -38,11 +38,6 @@ func writeOf(kind txn.OpKind) func(*Call) error {
 	}
 }
 
-func answerOK(_ *Writes, _ *Database, r *Result) error {
-	r.putString("ok")
-	return nil
-}
-
 func answerBool(w *Writes, _ *Database, r *Result) error {
 	r.putBool(w.One.Outcome.OK)
 	return nil

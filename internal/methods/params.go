@@ -1,6 +1,7 @@
 package methods
 
 import (
+	"encoding/binary"
 	"fmt"
 	"math"
 	"strings"
@@ -70,11 +71,16 @@ func (p *params) mismatch(name, want string, value []byte) {
 // raw returns a parameter's encoding, or nil.
 func (p *params) raw(name string) []byte {
 	for i := len(p.fields) - 1; i >= 0; i-- {
-		if string(p.fields[i].name) == name {
+		if isKey(p.fields[i].name, name) {
 			return p.fields[i].value
 		}
 	}
 	return nil
+}
+
+// isKey tries the first byte first, which spares most keys of one length a call.
+func isKey(key []byte, name string) bool {
+	return len(key) == len(name) && (name == "" || key[0] == name[0] && string(key) == name)
 }
 
 // has reports whether a parameter is there and not nil.
@@ -120,10 +126,22 @@ func (p *params) checkName(name string, text []byte, limit int) []byte {
 		p.fail("'%s' is empty", name)
 	case len(text) > limit:
 		p.failWith(wire.TooLarge, "'%s' has %d bytes; the limit is %d", name, len(text), limit)
-	case !utf8.Valid(text):
+	case !shortASCII(text) && !utf8.Valid(text):
 		p.fail("'%s' is not valid UTF-8", name)
 	}
 	return text
+}
+
+// shortASCII settles most ids in fewer steps than utf8.Valid takes, which shows in a firehose.
+func shortASCII(text []byte) bool {
+	if len(text) < 8 || len(text) > 64 {
+		return false
+	}
+	bits := binary.LittleEndian.Uint64(text[len(text)-8:])
+	for ; len(text) > 8; text = text[8:] {
+		bits |= binary.LittleEndian.Uint64(text)
+	}
+	return bits&0x8080808080808080 == 0
 }
 
 // id reads the id of a node to write.

@@ -37,8 +37,9 @@ type Method struct {
 	// A handler that does not mutate runs again if its reply found no memory.
 	handle func(*Call) error
 	// answer makes the reply of a request that queued writes, unless its write failed.
-	answer func(*Writes, *Database, *Result) error
-	keys   *keySet
+	answer    func(*Writes, *Database, *Result) error
+	answersOK bool // in place of answer
+	keys      *keySet
 }
 
 // All returns every method, for every transport.
@@ -64,17 +65,17 @@ func table() []Method {
 		{Name: "CreateGraph", Traits: Mutates, handle: createGraph},
 		{Name: "DeleteGraph", Traits: Mutates, handle: deleteGraph},
 		{Name: "ListGraphs", handle: listGraphs},
-		{Name: "ClearGraph", Traits: writes, handle: clearGraph, answer: answerOK},
+		{Name: "ClearGraph", Traits: writes, handle: clearGraph, answersOK: true},
 		{Name: "Metrics", handle: graphMetrics},
 
-		{Name: "AddNode", Traits: writes, handle: writeOf(txn.AddNode), answer: answerOK},
+		{Name: "AddNode", Traits: writes, handle: writeOf(txn.AddNode), answersOK: true},
 		{Name: "MergeNode", Traits: writes, handle: writeOf(txn.MergeNode), answer: answerBool},
-		{Name: "RemoveNode", Traits: writes, handle: writeOf(txn.RemoveNode), answer: answerOK},
-		{Name: "AddEdge", Traits: writes, handle: writeOf(txn.AddEdge), answer: answerOK},
+		{Name: "RemoveNode", Traits: writes, handle: writeOf(txn.RemoveNode), answersOK: true},
+		{Name: "AddEdge", Traits: writes, handle: writeOf(txn.AddEdge), answersOK: true},
 		{Name: "MergeEdge", Traits: writes, handle: writeOf(txn.MergeEdge), answer: answerBool},
-		{Name: "RemoveEdge", Traits: writes, handle: writeOf(txn.RemoveEdge), answer: answerOK},
+		{Name: "RemoveEdge", Traits: writes, handle: writeOf(txn.RemoveEdge), answersOK: true},
 		{Name: "CompareAndSetNodeFields", Traits: writes, handle: writeOf(txn.CAS), answer: answerBool},
-		{Name: "AddEmbedding", Traits: writes, handle: writeOf(txn.AddEmbedding), answer: answerOK},
+		{Name: "AddEmbedding", Traits: writes, handle: writeOf(txn.AddEmbedding), answersOK: true},
 		{Name: "BatchUpdate", Traits: writes, handle: batchUpdate, answer: answerBatch},
 
 		{Name: "HasNode", Point: hasNode},

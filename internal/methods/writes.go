@@ -3,6 +3,7 @@ package methods
 import (
 	"slices"
 
+	"github.com/graphd/graphd/internal/codec/mp"
 	"github.com/graphd/graphd/internal/txn"
 )
 
@@ -59,6 +60,17 @@ func (w *Writes) Parts() []Write {
 		return nil
 	}
 	return w.many.parts
+}
+
+var plainOK = mp.AppendStr(nil, "ok")
+
+// FixedAnswer returns the encoded reply of a request for m whose writes are applied,
+// if that is always the same, and otherwise nil.
+func (w *Writes) FixedAnswer(m *Method) []byte {
+	if m.answersOK && w.One.Outcome.Err == nil {
+		return plainOK
+	}
+	return nil
 }
 
 // Answer builds the reply to a request for m whose writes are applied.

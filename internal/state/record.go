@@ -28,6 +28,10 @@ type largeRecord struct {
 // encode adds edits to the header in w.record, unless they make a large record.
 func (w *Writer) encode(edits []Edit) (*largeRecord, error) {
 	g := w.graph
+	if len(edits) == 1 && edits[0].Edges == nil && len(edits[0].Before)+len(edits[0].After) < g.state.largeRecord/2 { // most writes
+		w.record = edits[0].Append(w.record)
+		return nil, nil
+	}
 	headerSize := len(w.record)
 	small := true
 	eachEffect(g, edits, func(e *effect.Effect) bool {

@@ -147,7 +147,7 @@ func (o *Overlay) putEdge(op *Op) (added bool, err error) {
 	if target == 0 {
 		target = o.createEnd(op.Target)
 	}
-	o.AddEdge(source, target, properties)
+	o.addEdge(source, target, op.ID, op.Target, properties)
 	return true, nil
 }
 

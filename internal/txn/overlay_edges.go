@@ -228,11 +228,18 @@ func (o *Overlay) addEdgeEdit(kind effect.Kind, e graph.Edge, position int, afte
 
 // AddEdge adds an edge.
 func (o *Overlay) AddEdge(source, target graph.Node, properties []byte) graph.Edge {
+	return o.addEdge(source, target, o.ID(source), o.ID(target), properties)
+}
+
+func (o *Overlay) addEdge(source, target graph.Node, sourceID, targetID, properties []byte) graph.Edge {
 	e := state.Provisional | graph.Edge(len(o.edges.added))
-	o.edges.added = append(o.edges.added, edge{source: source, target: target, properties: properties})
+	o.edges.added = append(o.edges.added, edge{})
+	added := o.addedEdge(e)
+	added.source, added.target = source, target
+	added.properties = properties
 	edit := o.newEdit(effect.AddEdge)
 	edit.Node, edit.TargetNode = source, target
-	edit.ID, edit.Target = o.ID(source), o.ID(target)
+	edit.ID, edit.Target = sourceID, targetID
 	edit.After = properties
 	o.Counts.AddedEdges++
 	return e
