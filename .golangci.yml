@@ -186,6 +186,13 @@ linters:
           allow:
             - github.com/graphd/graphd/internal/codec/
             - github.com/graphd/graphd/internal/wire
+        shell:
+          files: ["${config-path}/internal/shell/**", "!$test"]
+          list-mode: lax
+          deny: *layers
+          allow:
+            - github.com/graphd/graphd/internal/codec/
+            - github.com/graphd/graphd/client
         transfer:
           files: ["${config-path}/internal/transfer/**", "!$test"]
           list-mode: lax

@@ -195,7 +195,7 @@ func TestGreedyStatementsFailAndWriteNothing(t *testing.T) {
 	_, s := start(t, "--max-memory=256MiB", "--query-timeout=500ms")
 	s.ask("UNWIND range(1, 12) AS i CREATE (:K) WITH count(*) AS c MATCH (a), (b) CREATE (a)-[:R]->(b)")
 	for query, want := range map[string]string{
-		"UNWIND range(1, 1000000000000) AS i CREATE ()": "that a value may take",
+		"UNWIND range(1, 1000000000000) AS i CREATE ()":                         "that a value may take",
 		"RETURN reduce(s = 'ab', i IN range(1, 60) | s + s)":                    "--max-memory",
 		"RETURN reduce(l = [1], i IN range(1, 50) | [l, l]) = []":               "",
 		"MATCH (a)-[*]->(b) WITH count(*) AS c CREATE ({c: c})":                 "--query-timeout",

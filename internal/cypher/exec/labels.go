@@ -26,9 +26,10 @@ func (c compiler) labelTest(l *syntax.Labels) labelTest {
 			return element.Kind() == value.Relationship || len(r.Labels(element)) > 0
 		}
 	case syntax.Dynamic, syntax.DynamicAny:
-		names, any := c.labelNames(l), l.Op == syntax.DynamicAny
+		names := c.labelNames(l)
+		oneWillDo := l.Op == syntax.DynamicAny
 		return func(r *run, element value.Value) bool {
-			return slices.ContainsFunc(names(r), func(name string) bool { return r.isNamed(element, name) == any }) == any
+			return slices.ContainsFunc(names(r), func(name string) bool { return r.isNamed(element, name) == oneWillDo }) == oneWillDo
 		}
 	}
 	var operands []labelTest

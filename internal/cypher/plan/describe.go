@@ -10,7 +10,12 @@ import (
 )
 
 // Name returns the name of o's step.
-func (o *Operator) Name() string { return reflect.TypeOf(o.Step).Elem().Name() }
+func (o *Operator) Name() string {
+	if union, ok := o.Step.(*Union); ok && len(union.Parts) == 1 {
+		return "ProduceResults"
+	}
+	return reflect.TypeOf(o.Step).Elem().Name()
+}
 
 // Children returns the operators that o runs.
 func (o *Operator) Children() (children []*Operator) {

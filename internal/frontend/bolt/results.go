@@ -2,6 +2,7 @@ package bolt
 
 import (
 	"bytes"
+	"context"
 	"slices"
 	"strings"
 	"time"
@@ -12,7 +13,8 @@ import (
 
 const (
 	maxOpenResults = 1000
-	resultBytes    = 512 // of an open result, beside its rows and summary
+	freeResult     = 64 << 10 // the largest reply that the session's own bound covers
+	resultBytes    = 512      // of an open result, beside its rows and summary
 	// all is the count that asks for every row, and the id that means the latest result.
 	all = -1
 )
@@ -64,6 +66,28 @@ func (r *result) read(reply []byte) (columns []byte) {
 	return columns
 }
 
+// reserveReply accounts for a large reply, which its client may leave unread for long.
+// The grant is also how the watcher knows whom to cut off when memory is wanted,
+// and the wait is long enough for it to do so.
+func (c *connection) reserveReply(r *result, size int) (err error) {
+	if size <= freeResult {
+		return nil
+	}
+	retained := 0 // by this connection, so the wait must not count on it
+	for _, open := range c.results {
+		retained += open.grant.LargeBytes()
+	}
+	c.server.Memory.Retain(retained)
+	defer c.server.Memory.Retain(-retained)
+	ctx, cancel := context.WithTimeout(context.Background(), 2*contendedStall)
+	defer cancel()
+	r.grant, err = c.server.Memory.Replies.Wait(ctx, size+resultBytes)
+	if committed := c.transaction == nil && r.kind != "r"; err != nil && !committed {
+		return failf(codeNoMemory, "the server has no memory for this result (--max-memory); try again, or ask for less")
+	}
+	return nil
+}
+
 // keepLatestResult copies what is left of an open result, before another
 // statement takes the place of its reply.
 func (c *connection) keepLatestResult() (err error) {
@@ -81,7 +105,9 @@ func (c *connection) keepLatestResult() (err error) {
 	for _, part := range parts {
 		size += len(*part)
 	}
-	r.grant, err = c.server.Memory.Replies.Take(size)
+	if r.grant.Bytes() == 0 {
+		r.grant, err = c.server.Memory.Replies.Take(size)
+	}
 	if err != nil {
 		return failf(codeNoMemory, "the server has no memory to keep this transaction's unread results (--max-memory); read each before the next statement")
 	}

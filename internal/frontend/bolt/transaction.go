@@ -102,6 +102,9 @@ func (c *connection) run(f fields) (err error) {
 		return err
 	}
 	columns := r.read(reply)
+	if err := c.reserveReply(r, len(reply)); err != nil {
+		return err
+	}
 	c.results = append(c.results, r)
 
 	o := &c.out
