@@ -15,6 +15,10 @@
 // The data of a timestamp, extension -1, may also be RFC 3339 text, which is
 // never valid base64: {"$ext": [-1, "2020-01-01T00:00:00Z"]}. AppendReadableJSON writes it so.
 //
+// Cypher's other temporal values and its points, extension 103, are always written with a
+// Cypher expression for their data: {"$ext": [103, "date('2020-01-31')"]}. A tag of their own
+// would change the meaning of a stored map with that key.
+//
 // AppendJSON writes tags and Parse reads them. ParsePlain is for JSON from
 // other tools, in which a "$bin" key means nothing special.
 package jsonpack

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/codec/typed"
 )
 
 // untag replaces the one-pair map that ends the output with the value it stands
@@ -35,7 +36,7 @@ func (p *parser) untag(at, offset int) *Error {
 		wants = "a base64 string"
 	case tagExt:
 		value, ok = appendExt(value, content)
-		wants = "a type from -128 to 127 and a base64 string, in a list (type -1, a timestamp, also takes RFC 3339 text)"
+		wants = "a type from -128 to 127 and a base64 string, in a list (type -1, a timestamp, also takes RFC 3339 text, and type 103 a value such as date('2020-01-31'))"
 	case tagFloat:
 		var f float64
 		f, ok = namedFloat(content)
@@ -85,6 +86,8 @@ func appendExt(dst, list []byte) ([]byte, bool) {
 	data, isData := fromBase64(second)
 	if text, _ := mp.AsStr(second); typ == timestampType && !isData {
 		return ParseTimestamp(dst, text)
+	} else if typ == typed.Code && !isData {
+		return parseTypedText(dst, text)
 	}
 	switch size := len(data); {
 	case size <= 16 && bits.OnesCount(uint(size)) == 1:

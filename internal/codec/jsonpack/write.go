@@ -150,6 +150,9 @@ func appendScalar(dst []byte, kind mp.Kind, value []byte) []byte {
 		data, _ := mp.AsBin(value)
 		return append(appendBase64(openTag(dst, tagBin), data), '}')
 	case mp.Ext:
+		if out, ok := appendTypedText(dst, value); ok {
+			return out
+		}
 		typ, data, _ := mp.AsExt(value)
 		dst = strconv.AppendInt(append(openTag(dst, tagExt), '['), int64(typ), 10)
 		return append(appendBase64(append(dst, ','), data), "]}"...)

@@ -34,6 +34,7 @@ func TestConsole(t *testing.T) {
 		{"Keyboard", worksByKeyboard, nil},
 		{"Paths", findsPaths, nil},
 		{"Timestamps", showsTimestamps, nil},
+		{"Cypher", showsWhatCypherWrote, nil},
 		{"Markup", showsMarkupAsText, nil},
 		{"Firehose", keepsUpWithAFirehose, nil},
 		{"Restart", outlivesARestart, nil},
@@ -122,6 +123,17 @@ func explores(p *tab) {
 	p.tolerate("status of 404")
 	p.visit("explore", "graph", "absent")
 	p.see("#stage-empty", "Graph 'absent' not found")
+}
+
+func showsWhatCypherWrote(p *tab) {
+	born := client.Date{Time: time.Date(1815, 12, 10, 0, 0, 0, 0, time.UTC)}
+	p.load("kb", node("ada", object{":labels": []string{"Person"}, "type": "data", "born": born}),
+		object{"op": "add_edge", "source": "ada", "target": "b", "create_missing": true, "properties": object{":type": "KNOWS", "type": "data"}})
+	p.signIn()
+	p.visit("explore", "graph", "kb", "node", "ada")
+	p.see("#inspector .tag", "Person")
+	p.see("#inspector dd", "date('1815-12-10')")
+	p.see(".link-name", "KNOWS")
 }
 
 func showsTimestamps(p *tab) {

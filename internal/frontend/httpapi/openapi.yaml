@@ -145,14 +145,25 @@ paths:
       requestBody:
         content:
           application/json:
-            schema: {type: object}
-            example: {node_id: ada, properties: {type: Person}}
+            schema:
+              anyOf:
+                - $ref: "#/components/schemas/Cypher"
+                - {type: object, description: Another method's parameters.}
+            examples:
+              AddNode:
+                value: {node_id: ada, properties: {type: Person}}
+              Cypher:
+                value: {query: "MATCH (p:Person {name: $name}) RETURN p", parameters: {name: Ada}}
       responses:
         "200":
           description: The method's result.
           content:
             application/json:
-              schema: {$ref: "#/components/schemas/Value"}
+              schema:
+                nullable: true
+                anyOf:
+                  - $ref: "#/components/schemas/CypherResult"
+                  - $ref: "#/components/schemas/Value"
         "400": {$ref: "#/components/responses/Invalid"}
         "401": {$ref: "#/components/responses/Unauthenticated"}
         "404": {$ref: "#/components/responses/NotFound"}
@@ -263,6 +274,39 @@ components:
     Version: {type: integer, format: int64, minimum: 0}
     LeaderId: {type: string, description: Changes at each start and election.}
     RequestId: {type: string, minLength: 1, maxLength: 256}
+
+    Cypher:
+      type: object
+      description: The parameters of the method Cypher.
+      required: [query]
+      properties:
+        query: {type: string, description: One statement.}
+        parameters: {type: object, description: The values of its $names.}
+        request_id: {$ref: "#/components/schemas/RequestId"}
+        txn_id: {type: string, description: From CypherBegin. Without it the statement commits alone.}
+        read_only: {type: boolean, default: false}
+        timeout_ms: {type: integer, minimum: 0}
+
+    CypherResult:
+      type: object
+      required: [columns, rows, type, version, stats]
+      properties:
+        columns: {type: array, items: {type: string}}
+        rows:
+          type: array
+          description: >-
+            A node is {id, element_id, labels, properties}, a relationship is {id, element_id, type,
+            start_id, start, end_id, end, properties}, and a path is {nodes, relationships}.
+          items: {type: array, items: {$ref: "#/components/schemas/Value"}}
+        type: {type: string, description: "r if it only reads, w if it only writes, rw if both."}
+        version: {$ref: "#/components/schemas/Version"}
+        stats:
+          type: object
+          description: The counts that are not 0, such as nodes_created.
+          additionalProperties: {type: integer}
+        repeated: {type: boolean, description: Its request_id had already committed. The rows are not kept.}
+        plan: {type: object, description: Of EXPLAIN.}
+        profile: {type: object, description: Of PROFILE.}
 
     Error:
       type: object

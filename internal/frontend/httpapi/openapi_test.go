@@ -91,6 +91,7 @@ func TestOpenAPIDescribesTheServer(t *testing.T) {
 	c.check("/v1/version", "GET /v1/version", "", 200)
 	c.checkCommits()
 	c.checkMethods()
+	c.checkCypher()
 	c.checkStreams()
 	c.checkFailedStorage()
 
@@ -101,6 +102,16 @@ func TestOpenAPIDescribesTheServer(t *testing.T) {
 			}
 		}
 	}
+}
+
+func (c *contract) checkCypher() {
+	const line = "POST /v1/graphs/__commons__/Cypher"
+	const body = `{"query":"CREATE (d:Day {on: $on}) RETURN d.on + duration('P1D') AS next","parameters":{"on":{"$ext":[103,"date('2020-02-28')"]}}}`
+	c.check(methodPath, line, body, 200)
+	c.check(methodPath, line, `{"query":"RETURN"}`, 400)
+	reply := c.expect(line, body, 200, `"rows":[[{"$ext":[103,"date('2020-02-29')"]}]]`)
+	c.checkEvent("Cypher", event{data: body})
+	c.checkEvent("CypherResult", event{data: reply})
 }
 
 var longID = strings.Repeat("x", wire.MaxID+1)

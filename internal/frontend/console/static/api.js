@@ -1,6 +1,6 @@
 // The console's side of the HTTP API. Addresses are relative, so it works under a proxy's prefix.
 
-import { timestampText } from "./timestamp.js";
+import { cypherText, timestampText } from "./timestamp.js";
 
 const storageKey = "graphd-secret";
 let secret = sessionStorage.getItem(storageKey);
@@ -36,11 +36,11 @@ async function send(address, options, key = secret) {
 
 /**
  * Parses JSON for showing. stringify gives each number back as it was: all 64 bits, and 3.0 apart from 3.
- * A timestamp becomes RFC 3339 text.
+ * A timestamp becomes RFC 3339 text, and another temporal value or a point its Cypher expression.
  */
 export const parseExactly = (text) =>
   JSON.parse(text, (_, value, context) =>
-    typeof value === "number" && context && context.source !== String(value) ? JSON.rawJSON(context.source) : (timestampText(value) ?? value),
+    typeof value === "number" && context && context.source !== String(value) ? JSON.rawJSON(context.source) : (timestampText(value) ?? cypherText(value) ?? value),
   );
 
 export const get = async (address, signal) => (await send(address, { signal })).json();

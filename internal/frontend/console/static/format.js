@@ -25,13 +25,14 @@ const firstText = (...values) => values.find((value) => typeof value === "string
 
 /** Returns a node's first label, by the server's rule. */
 export function labelOf(properties) {
-  const { type, node_type, label, labels } = properties ?? {};
+  const { ":labels": reserved, type, node_type, label, labels } = properties ?? {};
+  if (Array.isArray(reserved) && reserved.every((name) => typeof name === "string")) return reserved[0] ?? "";
   return firstText(type, node_type, label, Array.isArray(labels) && firstText(...labels.slice(0, 100)));
 }
 
 export const nameOf = ({ id, properties }) => firstText(properties?.name, id);
 
 export function edgeNameOf(properties) {
-  const { type, relationship, relation, label, name, keywords } = properties ?? {};
-  return firstText(type, relationship, relation, label, name, keywords);
+  const { ":type": reserved, type, relationship, relation, label, name, keywords } = properties ?? {};
+  return firstText(reserved, type, relationship, relation, label, name, keywords);
 }

@@ -27,3 +27,9 @@ export function timestampText(value) {
   const fraction = `.${String(nanoseconds).padStart(9, "0")}`.replace(/\.?0*$/, "");
   return `${date.toISOString().slice(0, 19)}${fraction}Z`;
 }
+
+/** Returns the text of Cypher's other temporal values and its points, such as date('2020-01-31'), or null. */
+export function cypherText(value) {
+  const isOurs = Array.isArray(value?.$ext) && value.$ext[0] === 103 && Object.keys(value).length === 1;
+  return isOurs && value.$ext[1].includes("(") ? value.$ext[1] : null;
+}
