@@ -8,6 +8,7 @@ import (
 	"reflect"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/vmihailenco/msgpack/v5"
 
@@ -29,6 +30,9 @@ func adapt(v []byte, t reflect.Type) ([]byte, error) {
 	}
 	if t == reflect.TypeFor[json.RawMessage]() {
 		return adaptToRawMessage(v), nil
+	}
+	if t == reflect.TypeFor[time.Time]() {
+		return adaptToTime(v), nil
 	}
 	kind := mp.KindOf(v)
 	if kind != mp.Map && kind != mp.Array && !isNumber(v) {

@@ -203,6 +203,12 @@ func (p *pipeline) deliver(r *request, result Value, err error) (held bool) {
 	// server gets one retry, for a restart: a second refusal means its storage has failed.
 	mayRetry := p.client.retry > 0 && (p.conn.status.Enabled || r.refusals == 0)
 	switch {
+	case r.inTransaction:
+		if unknown {
+			err = because(ErrUnavailable, err)
+		}
+		r.finish(result, err)
+		return false
 	case mayRetry && (unknown || errors.Is(err, ErrUnavailable)):
 		r.refusal = err
 		r.refusals++

@@ -26,6 +26,7 @@ type request struct {
 	repeatable    bool // sending it twice does no harm
 	ordered       bool // its caller may have sent more without waiting for it
 	selectsEdges  bool // it must not go to a server that would ignore its selector
+	inTransaction bool // a statement of an open transaction: it commits nothing, and is never sent twice
 
 	requestID  []byte // within params, if the Client chose one and can ask CommitStatus about it
 	minVersion uint64 // it cannot commit before this
@@ -56,6 +57,11 @@ func (g *Graph) encodeRequest(method string, params any) (*request, error) {
 	case mp.KindOf(encoded) == mp.Map:
 		r.params = encoded
 		r.selectsEdges = selectsEdges(method, encoded)
+		if method == "Cypher" {
+			r.inTransaction = !mp.Absent(mp.Field(encoded, "txn_id"))
+			readOnly, _ := mp.AsBool(mp.Field(encoded, "read_only"))
+			r.repeatable = readOnly && !r.inTransaction
+		}
 	case !mp.Absent(encoded):
 		return r, errorf(wire.Invalid, "%s: params must be a map, not %v", method, mp.KindOf(encoded))
 	}
@@ -72,10 +78,14 @@ func (r *request) finish(result Value, err error) {
 
 // failure is what to tell a caller whose request ends in state for cause.
 func (r *request) failure(state int32, cause error) error {
-	if state != queued && !r.repeatable {
+	switch {
+	case state == queued || r.repeatable:
+		return cause
+	case r.inTransaction:
+		return because(ErrUnavailable, cause)
+	default:
 		return because(ErrOutcomeUnknown, cause)
 	}
-	return cause
 }
 
 // inDoubt reports whether r is a write that may have been applied.

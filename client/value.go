@@ -11,6 +11,7 @@ import (
 	"github.com/vmihailenco/msgpack/v5"
 
 	"github.com/graphd/graphd/internal/codec/mp"
+	"github.com/graphd/graphd/internal/codec/typed"
 )
 
 // A Value is one encoded MessagePack value, such as a node's properties exactly
@@ -72,7 +73,8 @@ func (v Value) Decode(into any) (err error) {
 }
 
 // Any returns v as nil, bool, int64, float64, string, []byte, time.Time, []any or
-// map[string]any. An integer too large for int64 is a uint64. A map with other
+// map[string]any, or as one of Cypher's values, such as a Date or a Point.
+// An integer too large for int64 is a uint64. A map with other
 // keys than strings, or an unknown extension, stays a Value. Malformed bytes give nil.
 func (v Value) Any() any {
 	if mp.Check(v, mp.MaxDepth) != nil {
@@ -127,23 +129,31 @@ func toAny(v []byte) any {
 	case mp.Array:
 		return listOf(v, toAny)
 	case mp.Map:
-		fields := map[string]any{}
-		for key, value := range mp.Pairs(v) {
-			if mp.KindOf(key) != mp.Str {
-				return Value(v)
-			}
-			fields[stringOf(key)] = toAny(value)
-		}
-		return fields
+		return mapOf(v, toAny)
 	case mp.Ext:
 		var t time.Time
 		if typ, _, _ := mp.AsExt(v); typ == -1 && msgpack.Unmarshal(v, &t) == nil {
 			return t
 		}
+		if value, ok := typed.Read(v); ok {
+			return fromTyped(&value)
+		}
 		return Value(v)
 	default:
 		return nil
 	}
+}
+
+// mapOf returns a map[string]any, or v itself if a key is not a string.
+func mapOf(v []byte, convert func([]byte) any) any {
+	fields := map[string]any{}
+	for key, value := range mp.Pairs(v) {
+		if mp.KindOf(key) != mp.Str {
+			return Value(v)
+		}
+		fields[stringOf(key)] = convert(value)
+	}
+	return fields
 }
 
 // inField names the field in which err arose. Nesting that is too deep has no one field.
