@@ -158,6 +158,7 @@ func table() []Method {
 		{Name: "CypherBegin", Traits: LeaderOnly, handle: cypherBegin},
 		{Name: "CypherCommit", Traits: Mutates, handle: cypherCommit},
 		{Name: "CypherRollback", Traits: LeaderOnly, handle: cypherRollback},
+		{Name: "CypherQuery", Traits: Slow, handle: cypherQuery},
 
 		{Name: "Changes", Traits: LeaderOnly | Slow, handle: changes},
 		{Name: "CdcRead", Traits: LeaderOnly | Slow, handle: cdcRead},

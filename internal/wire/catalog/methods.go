@@ -129,6 +129,8 @@ var Methods = []*Method{
 	define("CypherBegin", "read_only? timeout_ms?", repeatable, "Starts a transaction of Cypher statements."),
 	define("CypherCommit", "txn_id request_id?", writes, "Commits a transaction of Cypher statements."),
 	define("CypherRollback", "txn_id", writes, "Drops a transaction of Cypher statements."),
+	define("CypherQuery", "query timeout_ms?", repeatable, "Runs a Cypher statement that only reads, and gives each node as its id.").
+		refusing("params parameters txn_id", "use Cypher"),
 
 	define("Changes", "after? graph? durable? committed? limit? timeout_ms?", repeatable|lengthy, "Returns the transactions after a version.").
 		refusing("from_seq", "use 'after', which is a version").refusing("label", "use Watch"),
