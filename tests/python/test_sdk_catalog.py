@@ -28,7 +28,11 @@ def test_the_catalog_is_read_whole(db):
 
 def test_what_is_sent_as_a_read_changes_no_data():
     reads = {method for method, _, as_read in sdk_calls() if as_read}
-    assert REPEATABLE - reads == {"ScanNodes", "ScanEdges"}  # _Scan is given their names
+    assert REPEATABLE - reads == {
+        "ScanNodes",  # _Scan is given these two names
+        "ScanEdges",
+        "CypherQuery",  # for epistemic-graph's client
+    }
     assert reads <= REPEATABLE
 
 

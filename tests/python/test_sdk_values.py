@@ -145,12 +145,10 @@ async def test_a_timestamp_keeps_its_nanoseconds(db, client):
 @pytest.mark.parametrize(
     ("value", "remedy"),
     [
-        (datetime.date(2020, 1, 1), "isoformat"),
         (uuid.UUID(int=1), r"str\(value\)"),
         (decimal.Decimal("0.1"), r"str\(value\)"),
         ({1}, "sorted"),
         (Colour.RED, r"value\.value"),
-        (pandas.Timedelta(seconds=1), "total_seconds"),
         (pandas.Timestamp("2020-01-01"), "tzinfo="),
         (numpy.datetime64("2020-01-01T00:00:00", "ns"), "utc=True"),
         (numpy.array(["2020-01-01"], "M8[ns]"), "utc=True"),

@@ -10,6 +10,8 @@ operations for bulk writes, `graphd.types` describes the results, and `graphd.li
 
 from . import op, types
 from ._client import AsyncClient
+from ._cypher import AsyncCypherTransaction, CypherResult
+from ._elements import Node, Path, Relationship
 from ._errors import (
     AlreadyExistsError,
     AuthenticationError,
@@ -32,14 +34,16 @@ from ._errors import (
     UnknownMethodError,
 )
 from ._streams import AsyncSubscription, AsyncView
-from ._sync import Client, Subscription, Transaction, View
+from ._sync import Client, CypherTransaction, Subscription, Transaction, View
 from ._transactions import AsyncTransaction
+from ._typed import Duration, Point
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AlreadyExistsError",
     "AsyncClient",
+    "AsyncCypherTransaction",
     "AsyncSubscription",
     "AsyncTransaction",
     "AsyncView",
@@ -50,15 +54,22 @@ __all__ = [
     "ClosedError",
     "ConflictError",
     "CursorExpiredError",
+    "CypherResult",
+    "CypherTransaction",
     "DeadlineError",
+    "Duration",
     "Failure",
     "GraphdError",
     "InternalError",
     "InvalidError",
     "MemoryLimitError",
+    "Node",
     "NotFoundError",
     "OperationError",
     "OutcomeUnknownError",
+    "Path",
+    "Point",
+    "Relationship",
     "Subscription",
     "TooLargeError",
     "Transaction",

@@ -14,6 +14,7 @@ from ._admin import AdminMethods
 from ._arguments import several, with_maps
 from ._bulk import DEFAULT_WINDOW, BulkWriter
 from ._channel import Channel
+from ._cypher import AsyncCypherTransaction, CypherMethods
 from ._endpoint import Addr, Endpoint, Tls
 from ._errors import ConflictError, Failure, GraphdError, InvalidError
 from ._pipeline import Effect
@@ -21,7 +22,7 @@ from ._queries import QueryMethods
 from ._reads import ReadMethods
 from ._selectors import request_selects
 from ._streams import AsyncView, FeedMethods, ScanMethods
-from ._transactions import AsyncTransaction, CommitMethods, retry_pause
+from ._transactions import AsyncTransaction, retry_pause
 from ._writes import WriteMethods
 
 _T = TypeVar("_T")
@@ -37,7 +38,7 @@ def _checked(timeout: float | None) -> float | None:
     return timeout
 
 
-class AsyncClient(AdminMethods, WriteMethods, ReadMethods, QueryMethods, CommitMethods, ScanMethods, FeedMethods):
+class AsyncClient(AdminMethods, WriteMethods, ReadMethods, QueryMethods, CypherMethods, ScanMethods, FeedMethods):
     """A client for asyncio. It connects at the first call, and concurrent calls share the connection.
 
     addr: `HOST:PORT` or a socket's path; for a cluster, several in a list or with commas between them.
@@ -147,6 +148,26 @@ class AsyncClient(AdminMethods, WriteMethods, ReadMethods, QueryMethods, CommitM
                 break
             except ConflictError as error:
                 await asyncio.sleep(retry_pause(error, attempt, attempts))
+        return result
+
+    @contextlib.asynccontextmanager
+    async def cypher_transaction(self) -> AsyncIterator[AsyncCypherTransaction]:
+        """Commits the block's statements together, or none if it raises. `run_cypher_transaction` also retries."""
+        async with await self._begin_cypher() as transaction:
+            yield transaction
+
+    async def run_cypher_transaction(
+        self, work: Callable[[AsyncCypherTransaction], Awaitable[_T]], attempts: int = DEFAULT_ATTEMPTS
+    ) -> _T:
+        """Runs `work` in a Cypher transaction, and in a new one after a transient failure. Returns its result."""
+        for attempt in itertools.count(1):
+            transaction = await self._begin_cypher()
+            try:
+                async with transaction:
+                    result = await work(transaction)
+                break
+            except GraphdError as error:
+                await asyncio.sleep(transaction._retry_pause(error, attempt, attempts))
         return result
 
     @contextlib.asynccontextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import decimal
 import enum
@@ -12,18 +13,21 @@ from typing import Any
 
 import msgpack
 
+from . import _typed
+from ._elements import Node, Path, Relationship
 from ._errors import InvalidError
 
 PACK_ERRORS = (TypeError, ValueError, OverflowError)
 _MAX_DEPTH = 64  # the server's limit
+_AS_TIMESTAMP = 0  # values of msgpack's option `timestamp`
+_AS_DATETIME = 3
 
 _REMEDIES: dict[type, str] = {
-    datetime.date: "use value.isoformat(), or a datetime with a time zone",
-    datetime.time: "use value.isoformat()",
-    datetime.timedelta: "use value.total_seconds()",
     uuid.UUID: "use str(value)",
     decimal.Decimal: "use str(value) to keep every digit, or float(value)",
     enum.Enum: "use value.value or value.name",
+    Node: "use value.element_id or value.properties",
+    Relationship: "use value.element_id or value.properties",
     Set: "use sorted(value)",
     Iterable: "convert it to a list or a dict",
 }
@@ -85,11 +89,27 @@ def _convert(value: Any) -> Any:
         return None
     if isinstance(value, int):
         raise OverflowError("an integer must fit in 64 bits; use str(value) or float(value)")
-    if isinstance(value, datetime.datetime):
+    if isinstance(value, datetime.datetime) and not isinstance(value, _typed.DateTime):
         return _from_datetime(value)
+    if isinstance(value, _typed.Encodable):
+        return _typed.encode(value)
     remedies = (remedy for kind, remedy in _REMEDIES.items() if isinstance(value, kind))
     remedy = next(remedies, "convert it to a dict, list, string or number")
     raise TypeError(f"a value of type {type(value).__name__} cannot be stored: {remedy}")
+
+
+def _convert_parameter(value: Any) -> Any:
+    if isinstance(value, datetime.datetime) and not _is_missing(value):
+        return _typed.encode(value)
+    return _convert(value)
+
+
+def cypher_parameters(parameters: Mapping[str, Any]) -> Any:
+    """Returns a snapshot in which a datetime keeps its zone, or its lack of one."""
+    try:
+        return unpack(msgpack.packb(parameters, default=_convert_parameter), datetimes=False)
+    except PACK_ERRORS as error:
+        raise InvalidError(f"the statement's parameters: {error}") from error
 
 
 def new_packer() -> Callable[[Any], bytes]:
@@ -153,19 +173,39 @@ def _with_hashable_keys(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
     return {_hashable(key): value for key, value in pairs}
 
 
-def unpack(encoded: bytes | bytearray, *, datetimes: bool = True) -> Any:
-    """Decodes any keys, and strings that are not UTF-8. Without `datetimes`, timestamps keep their nanoseconds."""
-    timestamp = 3 if datetimes else 0
+def _unpack(encoded: bytes | bytearray, timestamp: int, ext_hook: Callable[[int, bytes], Any]) -> Any:
+    options = {"strict_map_key": False, "timestamp": timestamp, "unicode_errors": "surrogateescape"}
     try:
-        return msgpack.unpackb(encoded, strict_map_key=False, timestamp=timestamp, unicode_errors="surrogateescape")
+        return msgpack.unpackb(encoded, ext_hook=ext_hook, **options)
     except TypeError:  # a list or map as a key is rare, so only such a value pays for the hook
-        return msgpack.unpackb(
-            encoded,
-            strict_map_key=False,
-            timestamp=timestamp,
-            unicode_errors="surrogateescape",
-            object_pairs_hook=_with_hashable_keys,
-        )
+        return msgpack.unpackb(encoded, ext_hook=ext_hook, object_pairs_hook=_with_hashable_keys, **options)
+
+
+def _decode_element(code: int, data: bytes) -> Any:
+    """Decodes a node or a relationship. Their properties hold no elements, which bounds the recursion."""
+    tag, array = _typed.split(code, data)
+    with contextlib.suppress(ValueError, TypeError):  # it only looks like an element, or has no Python form
+        if tag == b"N":
+            return Node(*_unpack(array, _AS_DATETIME, _typed.decode))
+        if tag == b"R":
+            number, element_id, kind, _, start, _, end, properties = _unpack(array, _AS_DATETIME, _typed.decode)
+            return Relationship(number, element_id, kind, start, end, properties)
+    return _typed.decode(code, data)
+
+
+def _decode_extension(code: int, data: bytes) -> Any:
+    tag, array = _typed.split(code, data)
+    if tag == b"P":
+        with contextlib.suppress(ValueError, TypeError):
+            return Path(*_unpack(array, _AS_DATETIME, _decode_element))
+    return _decode_element(code, data)
+
+
+def unpack(encoded: bytes | bytearray, *, datetimes: bool = True) -> Any:
+    """Decodes any keys, and strings that are not UTF-8. Without `datetimes`, extensions stay as they are."""
+    if datetimes:
+        return _unpack(encoded, _AS_DATETIME, _decode_extension)
+    return _unpack(encoded, _AS_TIMESTAMP, msgpack.ExtType)
 
 
 def snapshot(value: Any) -> Any:

@@ -42,6 +42,7 @@ class Effect(enum.Enum):
     READ = enum.auto()
     REPEATABLE = enum.auto()  # leave the same data as sending it once
     ONCE = enum.auto()
+    IN_TRANSACTION = enum.auto()  # as ONCE, but it commits nothing, and is not sent again even after a refusal
 
 
 def backoff(failures: int) -> float:
@@ -75,7 +76,7 @@ class _Call:
             self.future.set_result(reply.get("result"))
 
     def fail(self, error: GraphdError) -> None:
-        if self.effect is not Effect.READ and (self.sent or self.in_doubt or self.early_reply):
+        if self.effect in (Effect.REPEATABLE, Effect.ONCE) and (self.sent or self.in_doubt or self.early_reply):
             error = OutcomeUnknownError(f"{self.method} may or may not have been applied: {error}")
         if not self.future.done():
             self.future.set_exception(error)
@@ -262,7 +263,8 @@ class Pipeline:
             call.early_reply = None
             maybe_applied = call.in_doubt or call.sent or (reply is not None and _may_have_applied(reply))
             writes = call.effect is not Effect.READ
-            if call.future.done() or (writes and overtaken) or (maybe_applied and call.effect is Effect.ONCE):
+            spent = call.effect is Effect.IN_TRANSACTION or (maybe_applied and call.effect is Effect.ONCE)
+            if call.future.done() or (writes and overtaken) or spent:
                 overtaken |= writes and maybe_applied
                 call.deliver(reply or {"error": self._last_error, "code": UnavailableError.code})
             else:

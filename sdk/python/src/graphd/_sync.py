@@ -16,8 +16,9 @@ from . import types
 from ._arguments import several, strings
 from ._bulk import DEFAULT_WINDOW, BulkWriter
 from ._client import DEFAULT_ATTEMPTS, DEFAULT_GRAPH, DEFAULT_TIMEOUT, AsyncClient
+from ._cypher import AsyncCypherTransaction
 from ._endpoint import Addr, Tls
-from ._errors import ConflictError, Failure
+from ._errors import ConflictError, Failure, GraphdError
 from ._operations import EncodedOperations, snapshots
 from ._runner import Pages, Wrapper, blocking, iterating, run
 from ._streams import AsyncSubscription, AsyncView
@@ -39,6 +40,21 @@ class Transaction(TransactionBase):
     def get_nodes(self, node_ids: Iterable[str]) -> dict[str, types.Properties]:
         """Reads nodes and depends on them."""
         return run(self._get_nodes(strings(node_ids)))
+
+
+class CypherTransaction(Wrapper[AsyncCypherTransaction]):
+    """An open transaction, whose statements see what its earlier ones wrote."""
+
+    def __init__(self, inner: AsyncCypherTransaction) -> None:
+        self._inner = inner
+
+    def __enter__(self) -> CypherTransaction:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        run(self._inner.__aexit__(kind))
+
+    cypher = blocking(AsyncCypherTransaction.cypher)
 
 
 class View(Wrapper[AsyncView]):
@@ -195,6 +211,24 @@ class Client(Wrapper[AsyncClient]):
         return result
 
     @contextlib.contextmanager
+    def cypher_transaction(self) -> Iterator[CypherTransaction]:
+        """Commits the block's statements together, or none if it raises. `run_cypher_transaction` also retries."""
+        with CypherTransaction(run(self._inner._begin_cypher())) as transaction:
+            yield transaction
+
+    def run_cypher_transaction(self, work: Callable[[CypherTransaction], _T], attempts: int = DEFAULT_ATTEMPTS) -> _T:
+        """Runs `work` in a Cypher transaction, and in a new one after a transient failure. Returns its result."""
+        for attempt in itertools.count(1):
+            inner = run(self._inner._begin_cypher())
+            try:
+                with CypherTransaction(inner) as transaction:
+                    result = work(transaction)
+                break
+            except GraphdError as error:
+                time.sleep(inner._retry_pause(error, attempt, attempts))
+        return result
+
+    @contextlib.contextmanager
     def view(self) -> Iterator[View]:
         """Freezes the graph for scans that agree with each other. Subscribe after its `version` to keep up."""
         view = run(self._inner._open_view())
@@ -216,6 +250,7 @@ class Client(Wrapper[AsyncClient]):
 
     close = blocking(AsyncClient.close)
     call = blocking(AsyncClient.call)
+    cypher = blocking(AsyncClient.cypher)
     to_networkx = blocking(AsyncClient.to_networkx)
     from_networkx = blocking(AsyncClient.from_networkx)
 
