@@ -17,7 +17,7 @@ func TestDemo(t *testing.T) {
 	if err := d.run(t.Context()); err != nil {
 		t.Fatal(err)
 	}
-	for _, want := range []string{"2 packages, 2 files", "writes a second", "ops a lock", "recovered from its log", "nothing was lost", "declarations use it", "of package container/list"} {
+	for _, want := range []string{"2 packages, 2 files", "writes a second", "ops a lock", "recovered from its log", "nothing was lost", "> MATCH (:Func", "declarations use it within three steps, in 1 packages", "of package container/list"} {
 		if !strings.Contains(out.String(), want) {
 			t.Errorf("no %q in:\n%s", want, &out)
 		}

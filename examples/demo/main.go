@@ -124,8 +124,12 @@ func (d *demo) run(ctx context.Context) error {
 	}
 	d.say("nothing was lost: %s nodes and %s edges read back, byte for byte", comma(len(lib.nodes)), comma(len(lib.edges)))
 
-	d.step("Asking the graph")
-	return d.ask(ctx, g)
+	d.step("Analysing the graph")
+	if err := d.ask(ctx, g, analyticsQuestions); err != nil {
+		return err
+	}
+	d.step("Asking it in Cypher")
+	return d.ask(ctx, g, cypherQuestions)
 }
 
 func emptyGraph(ctx context.Context, c *client.Client, name string) (*client.Graph, error) {

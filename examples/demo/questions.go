@@ -11,27 +11,48 @@ import (
 	"github.com/graphd/graphd/client"
 )
 
-var questions = []struct {
-	text   string
-	answer func(context.Context, *client.Graph) ([]string, error)
-}{
-	{"Which packages are imported most?", mostImported},
-	{"How does os.ReadFile get to a system call?", pathBetween("os.ReadFile", "syscall.Read")},
-	{"What could a change to unicode/utf8.DecodeRune break?", dependents("unicode/utf8.DecodeRune")},
-	{"Which functions matter most, by PageRank?", centralFunctions},
-	{"What is the largest group of declarations that all depend on each other?", largestComponent},
+// A question is answered by a Cypher statement that returns a list of strings, or else by a function.
+type question struct {
+	text      string
+	statement string
+	separator string
+	answer    func(context.Context, *client.Graph) ([]string, error)
 }
 
-// ask skips the questions about packages that were not read.
-func (d *demo) ask(ctx context.Context, g *client.Graph) error {
+var analyticsQuestions = []question{
+	{text: "Which functions matter most, by PageRank?", answer: centralFunctions},
+	{text: "What is the largest group of declarations that all depend on each other?", answer: largestComponent},
+}
+
+var cypherQuestions = []question{
+	{text: "Which packages are imported most?", separator: ",", statement: `
+		MATCH (:Package)-[:IMPORTS]->(p:Package)
+		WITH p.name AS name, count(*) AS importers ORDER BY importers DESC, name LIMIT 6
+		RETURN collect(name + ' (' + importers + ')')`},
+	{text: "How does os.ReadFile get to a system call?", separator: " ->", statement: `
+		MATCH (a:Func {id: 'os.ReadFile'}), (b:Func {id: 'syscall.Read'})
+		MATCH path = shortestPath((a)-[:REFERENCES*]->(b))
+		RETURN [n IN nodes(path) | n.id]`},
+	{text: "What could a change to unicode/utf8.DecodeRune break?", statement: `
+		MATCH (:Func {id: 'unicode/utf8.DecodeRune'})<-[:REFERENCES*1..3]-(user)
+		WITH count(DISTINCT user) AS users, count(DISTINCT user.package) AS packages
+		RETURN [users + ' declarations use it within three steps, in ' + packages + ' packages']`},
+}
+
+// ask skips the questions that have no answer, as about packages that were not read.
+func (d *demo) ask(ctx context.Context, g *client.Graph, questions []question) error {
 	for _, q := range questions {
 		start := time.Now()
-		lines, err := q.answer(ctx, g)
+		lines, err := q.lines(ctx, g)
 		if err != nil {
 			return fmt.Errorf("%s: %w", strings.TrimSuffix(q.text, "?"), err)
 		}
-		if len(lines) > 0 {
-			d.say("%s (%v)", q.text, since(start))
+		if len(lines) == 0 {
+			continue
+		}
+		d.say("%s (%v)", q.text, since(start))
+		for line := range strings.Lines(strings.TrimSpace(q.statement)) {
+			d.say("   > %s", strings.TrimSpace(line))
 		}
 		for _, line := range lines {
 			d.say("   %s", line)
@@ -40,37 +61,19 @@ func (d *demo) ask(ctx context.Context, g *client.Graph) error {
 	return nil
 }
 
-func mostImported(ctx context.Context, g *client.Graph) ([]string, error) {
-	top, err := g.TopNodesByDegree(ctx, client.In, client.Filter{Label: "Package", Limit: 6}, false)
-	var names []string
-	for _, n := range top.Nodes {
-		names = append(names, fmt.Sprintf("%s (%d)", n.ID, n.Degree))
+func (q *question) lines(ctx context.Context, g *client.Graph) ([]string, error) {
+	if q.answer != nil {
+		return q.answer(ctx, g)
 	}
-	return wrap(names, ","), err
-}
-
-func pathBetween(from, to string) func(context.Context, *client.Graph) ([]string, error) {
-	return func(ctx context.Context, g *client.Graph) ([]string, error) {
-		path, err := g.ShortestPath(ctx, from, to, client.Out)
-		return wrap(path, " ->"), err
+	result, err := g.Cypher(ctx, q.statement, nil, client.CypherOptions{ReadOnly: true})
+	if len(result.Rows) == 0 {
+		return nil, err
 	}
-}
-
-func dependents(id string) func(context.Context, *client.Graph) ([]string, error) {
-	return func(ctx context.Context, g *client.Graph) ([]string, error) {
-		users, err := g.Traverse(ctx, client.Traversal{Start: []string{id}, Direction: client.In, EdgeTypes: []string{"REFERENCES"}, MaxDepth: 3})
-		if len(users.Nodes) == 0 {
-			return nil, err
-		}
-		direct, packages := 0, map[any]bool{}
-		for _, n := range users.Nodes[1:] {
-			packages[n.Properties.Get("package")] = true
-			if n.Depth == 1 {
-				direct++
-			}
-		}
-		return []string{fmt.Sprintf("%d declarations use it; within three steps, %s in %d packages", direct, comma(len(users.Nodes)-1), len(packages))}, nil
+	var words []string
+	for _, word := range result.Rows[0][0].([]any) {
+		words = append(words, fmt.Sprint(word))
 	}
+	return wrap(words, q.separator), nil
 }
 
 func centralFunctions(ctx context.Context, g *client.Graph) ([]string, error) {
