@@ -177,7 +177,8 @@ func TestAnotherModuleCanImportTheClient(t *testing.T) {
 	}
 	shows(t, run("run", "."), "ada was born in 1815 and knew [charles]\n")
 	for path := range strings.FieldsSeq(run("list", "-deps", "-f", "{{if not .Standard}}{{.ImportPath}}{{end}}", module+"/client")) {
-		light := strings.HasPrefix(path, "github.com/vmihailenco/") || path == module+"/client" || path == module+"/internal/codec/mp" || path == module+"/internal/codec/jsonpack" || strings.HasPrefix(path, module+"/internal/wire")
+		light := strings.HasPrefix(path, "github.com/vmihailenco/") || path == module+"/client" || path == module+"/internal/codec/mp" || path == module+"/internal/codec/jsonpack" ||
+			path == module+"/internal/codec/typed" || strings.HasPrefix(path, module+"/internal/wire")
 		if !light {
 			t.Errorf("the client makes its users build %s", path)
 		}
