@@ -45,7 +45,7 @@ func (p *pipeline) projection(clause *syntax.Projection) {
 		p.add(&page)
 	}
 	p.filter(clause.Where)
-	p.live = all
+	p.live = slices.Clone(all) // saved edits it, and Distinct keeps all
 }
 
 func (p *pipeline) project(columns []check.Column, aggregated bool) {
