@@ -52,7 +52,7 @@ func (c compiler) create(step *plan.Create) operator {
 
 func (r *run) end(slot int) graph.Node {
 	if expect(r.row[slot], value.Nodes, "a relationship's end").IsNull() {
-		panic(status.Errorf(status.Semantic, "Cannot create a relationship, because one of its nodes is null"))
+		panic(status.Errorf(status.Argument, "Cannot create a relationship, because one of its nodes is null"))
 	}
 	return r.row[slot].Node()
 }
@@ -93,8 +93,10 @@ func (c compiler) merge(step *plan.Merge) operator {
 
 func (c compiler) set(step *plan.Set) operator {
 	var actions []func(*run)
-	for _, change := range step.Changes {
-		target, apply, kinds := c.expr(change.Target), c.change(change), value.Elements
+	for rest := step.Changes; len(rest) > 0; {
+		change, together := rest[0], simultaneous(rest)
+		rest = rest[len(together):]
+		target, apply, kinds := c.expr(change.Target), c.change(together), value.Elements
 		if change.Labels != nil {
 			kinds = value.Nodes
 		}
@@ -107,22 +109,51 @@ func (c compiler) set(step *plan.Set) operator {
 	return inTurn(actions)
 }
 
-func (c compiler) change(change *syntax.Change) func(r *run, element value.Value) {
-	if change.Labels != nil {
-		names := c.labelNames(change.Labels)
-		return func(r *run, node value.Value) { r.SetLabels(node, names(r), change.Kind == syntax.AddLabels) }
+// simultaneous returns the first change and any that go with it. As in Neo4j, a run of
+// one variable's properties is computed before any is set, so SET n.a = n.b, n.b = n.a swaps.
+func simultaneous(changes []*syntax.Change) []*syntax.Change {
+	ofSameVariable := func(change *syntax.Change) bool {
+		_, isVariable := change.Target.(*syntax.Variable)
+		return isVariable && change.Kind == syntax.SetProperty && syntax.Same(change.Target, changes[0].Target)
 	}
-	given := c.expr(change.Value)
-	if change.Kind == syntax.SetProperty {
-		key := c.expr(change.Key)
-		return func(r *run, element value.Value) {
+	n := 0
+	for n < len(changes) && ofSameVariable(changes[n]) {
+		n++
+	}
+	return changes[:max(1, n)]
+}
+
+func (c compiler) setProperties(changes []*syntax.Change) func(r *run, element value.Value) {
+	var keys, values []expr
+	for _, change := range changes {
+		keys = append(keys, c.expr(change.Key))
+		values = append(values, c.expr(change.Value))
+	}
+	return func(r *run, element value.Value) {
+		entries, held := make([]value.Entry, len(keys)), 0
+		for i, key := range keys {
 			name := key(r)
 			if name.Kind() != value.String {
 				panic(mismatch(name, value.Strings, "a property key"))
 			}
-			r.SetProperties(element, value.OfMap([]value.Entry{{Key: name.Str(), Value: given(r)}}), false)
+			entries[i] = value.Entry{Key: name.Str(), Value: values[i](r)}
+			held += r.pin(name) + r.pin(entries[i].Value)
 		}
+		r.SetProperties(element, value.OfMap(entries), false)
+		r.unpin(held)
 	}
+}
+
+func (c compiler) change(together []*syntax.Change) func(r *run, element value.Value) {
+	change := together[0]
+	if change.Labels != nil {
+		names := c.labelNames(change.Labels)
+		return func(r *run, node value.Value) { r.SetLabels(node, names(r), change.Kind == syntax.AddLabels) }
+	}
+	if change.Kind == syntax.SetProperty {
+		return c.setProperties(together)
+	}
+	given := c.expr(change.Value)
 	return func(r *run, element value.Value) {
 		properties := given(r)
 		if properties.Is(value.Elements) {
