@@ -1,6 +1,7 @@
 package exec
 
 import (
+	"github.com/graphd/graphd/internal/cypher/function"
 	"github.com/graphd/graphd/internal/cypher/syntax"
 	"github.com/graphd/graphd/internal/cypher/value"
 )
@@ -17,7 +18,7 @@ func (c compiler) loop(e *syntax.Loop) expr {
 		body = c.quantifier(e)
 	}
 	return func(r *run) value.Value {
-		v := expect(list(r), value.Lists, "IN")
+		v := function.AsList(list(r))
 		if v.IsNull() {
 			return v
 		}

@@ -2,6 +2,7 @@ package exec
 
 import (
 	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/cypher/function"
 	"github.com/graphd/graphd/internal/cypher/plan"
 	"github.com/graphd/graphd/internal/cypher/syntax"
 	"github.com/graphd/graphd/internal/cypher/value"
@@ -53,7 +54,7 @@ func (c compiler) seek(step *plan.Seek) operator {
 		}
 		var seen numbering
 		defer func() { r.Hold(-seen.held) }()
-		for _, want := range expect(v, value.Lists, "IN").List() {
+		for _, want := range function.AsList(v).List() {
 			r.Spend(1)
 			if _, fresh := seen.of(r, 0, want); fresh && !one(r, want, emit) {
 				return false

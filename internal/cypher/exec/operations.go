@@ -91,7 +91,8 @@ func logical(first, second expr, decisive bool) expr {
 }
 
 func not(v value.Value) value.Value {
-	if boolean(v).IsNull() {
+	v = boolean(v)
+	if v.IsNull() {
 		return v
 	}
 	return value.OfBool(!v.IsTrue())

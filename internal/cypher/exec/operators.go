@@ -247,4 +247,10 @@ func mismatch(v value.Value, t value.Type, user string) error {
 	return status.Errorf(status.Type, "Type mismatch: %s expected %v but was %v", user, t, v.Kind())
 }
 
-func boolean(v value.Value) value.Value { return expect(v, value.Bools, "a condition") }
+// boolean reads a condition. A list is true unless it is empty.
+func boolean(v value.Value) value.Value {
+	if v.Kind() == value.List {
+		return value.OfBool(len(v.List()) > 0)
+	}
+	return expect(v, value.Bools, "a condition")
+}

@@ -13,9 +13,7 @@ func In(c Context, item, list value.Value) value.Value {
 	if list.IsNull() {
 		return list
 	}
-	if !list.Is(value.Lists) {
-		panic(status.Errorf(status.Type, "IN needs a list on its right, not %s", describe(list)))
-	}
+	list = AsList(list)
 	// No comparison reads more than the smaller of its two values.
 	c.Spend(min(list.Size(), len(list.List())*item.Size()) / bytesPerStep)
 	result := value.OfBool(false)
@@ -28,6 +26,14 @@ func In(c Context, item, list value.Value) value.Value {
 		}
 	}
 	return result
+}
+
+// AsList makes a list of one from what is neither a list nor null, as IN does.
+func AsList(v value.Value) value.Value {
+	if v.IsNull() || v.Is(value.Lists) {
+		return v
+	}
+	return value.OfList([]value.Value{v})
 }
 
 // Index is container[index], for anything but a node or a relationship. A
