@@ -113,6 +113,7 @@ func (c *checker) call(e *syntax.Call) static {
 		c.fail(e, "DISTINCT is only for aggregating functions, and %s is not one", f.Name)
 	}
 	c.arguments(e, f, e.Args)
+	c.literalArguments(e)
 	return returned(f)
 }
 
@@ -134,6 +135,7 @@ func (c *checker) aggregate(e *syntax.Call, f *function.Function) static {
 	t := of(value.Ints)
 	if !e.Star {
 		c.arguments(e, f, e.Args)
+		c.literalArguments(e)
 		t = returned(f)
 	}
 	if slices.ContainsFunc(e.Args, func(arg syntax.Expr) bool { return syntax.Find(arg, isRand) }) {

@@ -49,7 +49,9 @@ type Info struct {
 
 	Slots      int
 	Parameters []string
-	Labels     []string // all that the statement tests for
+	// Refused has the kinds that each parameter cannot be, from where it is used.
+	Refused map[string]value.Type
+	Labels  []string // all that the statement tests for
 }
 
 // A Call is a procedure call, with a symbol or nil for each of its outputs.
@@ -119,6 +121,8 @@ type context struct {
 	outer *scope // what a subquery sees even after a WITH
 	// grouping is set inside the expressions that follow an aggregation or DISTINCT.
 	grouping *grouping
+	// ungrouped is the input of a grouping around this subquery, whose other variables are gone.
+	ungrouped *scope
 }
 
 func (c *checker) restore(saved context) { c.context = saved }
@@ -133,6 +137,7 @@ func Check(s *syntax.Statement) *Info {
 		Calls:       map[*syntax.CallProcedure]*Call{},
 		Writers:     map[*syntax.Query]bool{},
 		FirstSlot:   map[syntax.Node]int{},
+		Refused:     map[string]value.Type{},
 		reads:       map[*syntax.Subquery][]*Symbol{},
 	}}
 	returnOutputs(s.Query)
@@ -182,12 +187,16 @@ func (c *checker) resolve(v *syntax.Variable) *Symbol {
 	switch {
 	case s != nil:
 	case c.grouping != nil && c.grouping.input.find(v.Name) != nil:
-		c.fail(v, "`%s` is not a grouping key, so it cannot be read beside an aggregate or after DISTINCT; project it in an earlier WITH", v.Name)
+		c.failUngrouped(v)
 	default:
 		c.fail(v, "Variable `%s` not defined%s", v.Name, Suggest(v.Name, slices.Sorted(maps.Keys(c.scope.visible()))))
 	}
 	c.use(v, s)
 	return s
+}
+
+func (c *checker) failUngrouped(v *syntax.Variable) {
+	c.fail(v, "`%s` is not a grouping key, so it cannot be read beside an aggregate or after DISTINCT; project it in an earlier WITH", v.Name)
 }
 
 // use makes n stand for s.

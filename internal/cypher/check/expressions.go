@@ -24,6 +24,9 @@ func (c *checker) expect(e syntax.Expr, kinds value.Type) static {
 	if t.kinds&kinds == 0 {
 		c.fail(e, "Type mismatch: expected %v but was %v", kinds, t.kinds)
 	}
+	if parameter, isParameter := e.(*syntax.Parameter); isParameter {
+		c.Refused[parameter.Name] |= (value.Strings | value.Ints | value.Bools) &^ kinds // the kinds that Neo4j plans for
+	}
 	return t
 }
 
@@ -51,7 +54,9 @@ func (c *checker) expr(e syntax.Expr) static {
 	case *syntax.Variable:
 		return c.resolve(e).static
 	case *syntax.Property:
-		c.expect(e.Subject, withProperties)
+		if c.expect(e.Subject, withProperties).kinds&value.Maps == 0 {
+			return of(value.Any &^ (value.Elements | value.Paths))
+		}
 	case *syntax.Operation:
 		return c.operation(e)
 	case *syntax.HasLabels:
@@ -102,9 +107,9 @@ func (c *checker) operation(e *syntax.Operation) static {
 		c.expr(e.Operands[0])
 		c.expect(e.Operands[1], value.Lists)
 	case syntax.Add:
-		return c.arithmetic(e, value.Any)
+		return c.add(e)
 	case syntax.Subtract:
-		return c.arithmetic(e, scalable|value.Instants)
+		return c.subtract(e)
 	case syntax.Multiply, syntax.Divide, syntax.Negate, syntax.Plus:
 		return c.arithmetic(e, scalable)
 	case syntax.Modulo, syntax.Power:
@@ -127,13 +132,16 @@ func (c *checker) operation(e *syntax.Operation) static {
 
 func (c *checker) arithmetic(e *syntax.Operation, accepted value.Type) static {
 	var kinds value.Type
+	hasFloat := false
 	for _, operand := range e.Operands {
-		kinds |= c.expect(operand, accepted).kinds
+		t := c.expect(operand, accepted)
+		kinds |= t.kinds
+		hasFloat = hasFloat || t.kinds == value.Floats
 	}
-	if kinds&^value.Numbers == 0 {
-		return of(value.Numbers)
+	if hasFloat {
+		return of(value.Floats | kinds&value.Durations)
 	}
-	return unknown
+	return resultOf(kinds)
 }
 
 func (c *checker) index(subject, index syntax.Expr) {
@@ -143,7 +151,7 @@ func (c *checker) index(subject, index syntax.Expr) {
 	case t.kinds&value.Lists == 0:
 		c.expect(index, value.Strings)
 	default:
-		c.expr(index)
+		c.expect(index, value.Ints|value.Strings)
 	}
 }
 

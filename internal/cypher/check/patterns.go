@@ -46,6 +46,9 @@ func (c *checker) element(e *syntax.Element, t static) (bound bool) {
 	case v == nil:
 		c.Symbols[e] = c.newSymbol("", t)
 	case c.scope.find(v.Name) == nil:
+		if c.ungrouped.find(v.Name) != nil { // as a new variable it would match anything
+			c.failUngrouped(v)
+		}
 		c.Symbols[e] = c.bind(v, t)
 	default:
 		s := c.resolve(v)

@@ -56,6 +56,9 @@ func (c *checker) projection(p *syntax.Projection, at place) {
 			checked.Columns[i] = Column{c.newSymbol(item.Name, c.expr(item.Expr)), item.Expr, true}
 		}
 		c.checkName(item, output, p.Return && at != inCall)
+		if outer := c.outer.find(item.Name); outer != nil && outer != checked.Columns[i].Symbol {
+			c.fail(item, "The variable `%s` would hide one of the same name outside the subquery; rename it", item.Name)
+		}
 		output.names[item.Name] = checked.Columns[i].Symbol
 	}
 

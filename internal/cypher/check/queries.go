@@ -22,12 +22,29 @@ func (c *checker) query(q *syntax.Query, at place, importable *scope) {
 		c.scope = within(c.outer)
 		if with, isWith := part[0].(*syntax.Projection); isWith && !with.Return && importable != nil {
 			c.scope.names = importable.visible()
+			c.checkImports(with)
 		}
 		if c.clauses(part, at) {
 			c.Writers[q] = true
 		}
 		c.checkEnd(part[len(part)-1], at)
 		c.unite(q, i)
+	}
+}
+
+// checkImports refuses a first WITH of CALL { } that does more than name outer variables.
+func (c *checker) checkImports(with *syntax.Projection) {
+	isOuter := func(e syntax.Expr) bool {
+		v, isVariable := e.(*syntax.Variable)
+		return isVariable && c.scope.find(v.Name) != nil
+	}
+	imports, plain := with.Star, !with.Distinct && with.Where == nil && with.Order == nil && with.Skip == nil && with.Limit == nil
+	for _, item := range with.Items {
+		imports = imports || syntax.Find(item.Expr, isOuter)
+		plain = plain && isOuter(item.Expr) && item.Expr.(*syntax.Variable).Name == item.Name
+	}
+	if imports && !plain {
+		c.fail(with, "An importing WITH can only name outer variables; add a second WITH, or write CALL (variables) { }")
 	}
 }
 
@@ -111,9 +128,9 @@ func (c *checker) checkOrder(before, clause syntax.Clause) {
 		c.fail(before, "RETURN and FINISH can only be used at the end of the query")
 	}
 	switch clause.(type) {
-	case *syntax.Match, *syntax.Unwind:
+	case *syntax.Match, *syntax.Unwind, *syntax.CallProcedure, *syntax.CallSubquery:
 		if Updates(before) {
-			c.fail(clause, "WITH is required between a clause that writes and MATCH or UNWIND")
+			c.fail(clause, "WITH is required between a clause that writes and MATCH, UNWIND or CALL")
 		}
 	}
 }
@@ -166,6 +183,9 @@ func (c *checker) subquery(e *syntax.Subquery) {
 	defer c.restore(c.context)
 	firstUse, firstSlot := len(c.used), c.Slots
 	c.outer = c.scope
+	if c.grouping != nil {
+		c.ungrouped = c.grouping.input
+	}
 	c.grouping = nil
 	c.query(e.Query, inExpression, nil)
 	outer := map[*Symbol]bool{}

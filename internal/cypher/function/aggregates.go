@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/graphd/graphd/internal/cypher/status"
+	"github.com/graphd/graphd/internal/cypher/temporal"
 	"github.com/graphd/graphd/internal/cypher/value"
 )
 
@@ -115,7 +116,13 @@ func (a *average) Result(Context) value.Value {
 	case a.durations.sum.IsNull():
 		return value.OfFloat(a.mean)
 	}
-	return Divide(a.durations.sum, value.OfFloat(a.count))
+	const secondsPerDay = 24 * 60 * 60
+	mean := temporal.Divide(a.durations.sum.Typed(), a.count)
+	if mean.Seconds > 0 { // Neo4j carries whole days, here alone
+		mean.Days += mean.Seconds / secondsPerDay
+		mean.Seconds %= secondsPerDay
+	}
+	return value.OfTyped(mean)
 }
 
 type extreme struct {

@@ -130,13 +130,13 @@ func magnitude(n int64) uint64 {
 	return uint64(n)
 }
 
-// Divide is the operator /. A quotient of integers is rounded towards zero.
+// Divide is the operator /. A quotient of integers is rounded towards zero. Even a
+// float cannot be divided by the integer 0.
 func Divide(a, b value.Value) value.Value {
 	switch {
+	case a.Is(value.Numbers) && b.Kind() == value.Int && b.Int() == 0:
+		panic(errDivisionByZero)
 	case bothInts(a, b):
-		if b.Int() == 0 {
-			panic(errDivisionByZero)
-		}
 		if a.Int() == math.MinInt64 && b.Int() == -1 {
 			panic(overflow(a, "/", b))
 		}

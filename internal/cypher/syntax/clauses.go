@@ -65,7 +65,7 @@ func (p *parser) clause() Clause {
 		list := p.expr()
 		p.need("AS")
 		return &Unwind{List: list, Variable: p.variable()}
-	case p.take("CREATE"):
+	case p.take("CREATE") || p.take("INSERT"):
 		return &Create{Paths: separated(p, p.path)}
 	case p.take("MERGE"):
 		return p.merge()
@@ -81,8 +81,8 @@ func (p *parser) clause() Clause {
 		return p.foreach()
 	case p.is("LOAD", "CSV"):
 		p.unsupported("LOAD CSV, since no statement reads files or opens connections; use 'graphd import'")
-	case p.isOneOf("INSERT", "USE"):
-		p.unsupported(p.peek().text)
+	case p.is("USE"):
+		p.unsupported("USE; name the database in the session")
 	}
 	return nil
 }

@@ -90,6 +90,9 @@ func (p *parser) continueBinary(start int, left Expr, level int) Expr {
 		}
 		p.at += strings.Count(string(op), " ") + 1
 		right := p.binary(levels[op] + 1)
+		if op == Divide {
+			divideAsFloats(left, right)
+		}
 		if levels[op] == comparisonLevel && compared != nil {
 			left = p.operation(start, And, left, p.operation(compared.At().Start, op, p.again(compared), right))
 		} else {
@@ -99,6 +102,29 @@ func (p *parser) continueBinary(start int, left Expr, level int) Expr {
 		if levels[op] == comparisonLevel {
 			compared = right
 		}
+	}
+}
+
+// divideAsFloats makes a constant such as 1.0 / 0 infinite, as it is in Neo4j, although
+// dividing a computed float by the integer 0 is an error.
+func divideAsFloats(left, right Expr) {
+	zero, isLiteral := right.(*Literal)
+	if !isLiteral || zero.Value.Kind() != value.Int || zero.Value.Int() != 0 {
+		return
+	}
+	const longest = 100 // so that a long chain of divisions is not quadratic
+	hasFloat, size := false, 0
+	computed := Find(left, func(e Expr) bool {
+		size++
+		if literal, isLiteral := e.(*Literal); isLiteral {
+			hasFloat = hasFloat || literal.Value.Kind() == value.Float
+			return !literal.Value.Is(value.Numbers)
+		}
+		_, isOperation := e.(*Operation)
+		return !isOperation || size > longest
+	})
+	if hasFloat && !computed {
+		zero.Value = value.OfFloat(0)
 	}
 }
 

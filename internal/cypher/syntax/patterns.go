@@ -1,6 +1,11 @@
 package syntax
 
-import "strconv"
+import (
+	"slices"
+	"strconv"
+
+	"github.com/graphd/graphd/internal/cypher/status"
+)
 
 func (p *parser) path() *Path {
 	start := p.start()
@@ -115,6 +120,7 @@ func (p *parser) relationship() *Element {
 			p.repetition(r, 1, "..")
 		}
 		p.conditions(r)
+		p.checkTypes(r)
 		p.need("]")
 	}
 	p.need("-")
@@ -128,6 +134,17 @@ func (p *parser) relationship() *Element {
 		p.quantifier(r)
 	}
 	return spanned(p, start, r)
+}
+
+// checkTypes refuses the colons that Neo4j refuses in a relationship.
+func (p *parser) checkTypes(r *Element) {
+	switch {
+	case r.Labels == nil || !p.spells(r.Labels, ":"):
+	case r.Labels.Op == AllOf:
+		panic(ErrorAt(status.Syntax, p.text, r.Labels.Start, "A relationship has one type; for either of two write :A|B"))
+	case r.Variable != nil || r.Properties != nil || r.Repeated:
+		panic(ErrorAt(status.Syntax, p.text, r.Labels.Start, "Write :A|B, without the second colon"))
+	}
 }
 
 func (p *parser) quantifier(r *Element) {
@@ -178,7 +195,24 @@ func (p *parser) labelsOr() *Labels {
 		p.take(":")
 		operands = append(operands, p.labelsAnd())
 	}
-	return p.joinLabels(start, AnyOf, operands)
+	l := p.joinLabels(start, AnyOf, operands)
+	if p.spells(l, ":") && p.spells(l, "&", "!", "%") || slices.ContainsFunc(operands, func(one *Labels) bool { return one != l && p.spells(one, ":") }) {
+		panic(ErrorAt(status.Syntax, p.text, start, "':' between labels cannot be mixed with '|', '&', '!' or '%%'; write '&' for it"))
+	}
+	return l
+}
+
+// spells reports whether l, which has just been read, has one of some symbols outside brackets.
+func (p *parser) spells(l *Labels, symbols ...string) bool {
+	first, _ := slices.BinarySearchFunc(p.tokens, l.Start, func(t token, at int) int { return t.Start - at })
+	for i := first; i < p.at && p.tokens[i].Start < l.End; i++ {
+		if t := &p.tokens[i]; t.kind == symbolToken && slices.Contains(symbols, t.text) {
+			return true
+		} else if t.kind == symbolToken && t.text == "(" {
+			i = max(i, t.closer)
+		}
+	}
+	return false
 }
 
 func (p *parser) labelsAnd() *Labels {
