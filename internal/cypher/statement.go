@@ -12,6 +12,7 @@ import (
 	"github.com/graphd/graphd/internal/cypher/plan"
 	"github.com/graphd/graphd/internal/cypher/status"
 	"github.com/graphd/graphd/internal/cypher/syntax"
+	"github.com/graphd/graphd/internal/cypher/value"
 	"github.com/graphd/graphd/internal/state"
 )
 
@@ -25,6 +26,7 @@ type Statement struct {
 
 	text       string
 	parameters []string
+	refused    map[string]value.Type
 	program    *exec.Program
 	ordered    bool
 	nodes      int // in the graph that it was planned for
@@ -40,7 +42,7 @@ func prepare(g *state.Graph, text string, rules plan.Rules) (s *Statement, err e
 		stats := newStatistics(g)
 		s = &Statement{
 			Writes: info.Writers[tree.Query], Explain: tree.Explain, Profile: tree.Profile, Labels: info.Labels,
-			text: text, parameters: info.Parameters, nodes: stats.Nodes(""),
+			text: text, parameters: info.Parameters, refused: info.Refused, nodes: stats.Nodes(""),
 			program: exec.Compile(tree, &plan.Planner{Info: info, Text: text, Statistics: stats, Rules: rules}),
 		}
 		for _, column := range info.Columns[tree.Query] {

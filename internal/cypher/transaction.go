@@ -83,6 +83,9 @@ func (t *Transaction) Bind(s *Statement, parameters []byte, format Format) (*Req
 		for i, name := range s.parameters {
 			v, present := given.Lookup(name)
 			r.inputs.Parameters[i] = v
+			if v.Is(s.refused[name]) {
+				panic(status.Errorf(status.Syntax, "Type mismatch for parameter '%.100s': it is used where a %v cannot be", name, v.Kind()))
+			}
 			if !present {
 				missing = append(missing, name)
 			}
