@@ -66,6 +66,7 @@ func TestLongStatementsPrepareWithinBounds(t *testing.T) {
 		{"MATCH (n) WHERE ", "EXISTS { p = shortestPath((n)-[*]-()) WHERE all(x IN nodes(p) WHERE ", "true", ") }", " RETURN n"},
 		{"", "CALL () { ", "CREATE ()", " }"},
 		{"", "FOREACH (x IN [1] | ", "MERGE ()", ")"},
+		{"MATCH ", "((:A {a: 1})-->())+ ", "RETURN 1"},
 		{"MATCH ()", "-[*]-()", " RETURN 1"},
 		{"MATCH (n) WHERE true", " AND n.a = 1", " RETURN n"},
 		{"MATCH (n", ":A", ") RETURN n"},

@@ -16,7 +16,8 @@ var addable = [][2]value.Type{
 }
 
 func (c *checker) add(e *syntax.Operation) static {
-	a, b := c.expr(e.Operands[0]).kinds, c.expr(e.Operands[1]).kinds
+	a := c.expr(e.Operands[0]).kinds
+	b := c.expr(e.Operands[1]).kinds
 	fits := func(pair [2]value.Type) bool {
 		return a&pair[0] != 0 && b&pair[1] != 0 || b&pair[0] != 0 && a&pair[1] != 0
 	}
@@ -27,7 +28,8 @@ func (c *checker) add(e *syntax.Operation) static {
 }
 
 func (c *checker) subtract(e *syntax.Operation) static {
-	a, b := c.expect(e.Operands[0], scalable|value.Instants).kinds, c.expect(e.Operands[1], scalable).kinds
+	a := c.expect(e.Operands[0], scalable|value.Instants).kinds
+	b := c.expect(e.Operands[1], scalable).kinds
 	return resultOf(a | b)
 }
 

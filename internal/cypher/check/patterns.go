@@ -26,6 +26,9 @@ func (c *checker) match(m *syntax.Match) {
 		c.nameOf(path)
 		c.checkSearch(path)
 	}
+	for _, path := range m.Paths {
+		c.checkGroups(path)
+	}
 	if elements > maxElements {
 		c.failWith(status.Limit, m, "a MATCH may have at most %d nodes and relationships", maxElements)
 	}
@@ -77,6 +80,14 @@ func (c *checker) matchedRelationship(r *syntax.Element, seen map[*Symbol]bool) 
 func (c *checker) nameOf(path *syntax.Path) {
 	if path.Variable != nil {
 		c.declare(path.Variable, of(value.Paths))
+	}
+}
+
+func (c *checker) checkGroups(path *syntax.Path) {
+	for _, group := range path.Groups {
+		if c.scope.find(group.Name) != nil {
+			c.fail(group, "Variable `%s` is in a quantified path pattern, so it cannot also be declared outside it", group.Name)
+		}
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/graphd/graphd/internal/cypher/syntax"
 	"github.com/graphd/graphd/internal/cypher/value"
@@ -35,6 +36,7 @@ type grouping struct {
 	keys       *scope // the variables that are grouping keys, under their old names
 	columns    []Column
 	projection *Projection // takes new aggregates; nil if there can be none
+	inItem     bool        // and not in ORDER BY or WHERE, where a pattern may use a lost name afresh
 }
 
 func (c *checker) projection(p *syntax.Projection, at place) {
@@ -50,7 +52,7 @@ func (c *checker) projection(p *syntax.Projection, at place) {
 	}
 	saved := c.context
 	c.scope = keys
-	c.grouping = &grouping{input, keys, besideAggregates(checked.Columns), checked}
+	c.grouping = &grouping{input, keys, besideAggregates(checked.Columns), checked, true}
 	for i, item := range items {
 		if checked.Columns[i].Symbol == nil {
 			checked.Columns[i] = Column{c.newSymbol(item.Name, c.expr(item.Expr)), item.Expr, true}
@@ -98,7 +100,7 @@ func (c *checker) starItems(p *syntax.Projection) (items []*syntax.Item) {
 		replaced[item.Name] = true
 	}
 	for _, name := range names {
-		if !replaced[name] {
+		if !replaced[name] && !strings.HasPrefix(name, syntax.Unnamed) {
 			items = append(items, &syntax.Item{Span: p.Span, Expr: &syntax.Variable{Span: p.Span, Name: name}, Name: name})
 		}
 	}

@@ -183,7 +183,7 @@ func (c *checker) subquery(e *syntax.Subquery) {
 	defer c.restore(c.context)
 	firstUse, firstSlot := len(c.used), c.Slots
 	c.outer = c.scope
-	if c.grouping != nil {
+	if c.grouping != nil && c.grouping.inItem {
 		c.ungrouped = c.grouping.input
 	}
 	c.grouping = nil

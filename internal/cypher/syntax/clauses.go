@@ -31,6 +31,9 @@ func (p *parser) clauseList() (list []Clause) {
 			break
 		}
 		list = append(list, spanned(p, start, c))
+		if with := groupsOf(c); with != nil {
+			list = append(list, with)
+		}
 		p.clauses++
 		if p.clauses > maxClauses {
 			panic(ErrorAt(status.Limit, p.text, start, "the statement has more than %d clauses; use UNWIND over a parameter", maxClauses))

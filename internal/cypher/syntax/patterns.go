@@ -33,28 +33,34 @@ func (p *parser) path() *Path {
 }
 
 func (p *parser) chain(path *Path) {
-	const quantifiedPaths = "quantified path patterns; put the quantifier on a relationship, as in -[:R]->{1,3}"
 	defer p.restoreDepth(p.depth)
 	p.deepen()
-	if p.is("(", "(") {
+	if p.is("(", "(") && !p.quantifiedAt() {
 		p.next()
 		p.chain(path)
-		if p.is("WHERE") || p.is(")", "{") || p.is(")", "+") || p.is(")", "*") {
-			p.unsupported(quantifiedPaths)
+		if p.is("WHERE") {
+			p.unsupported("WHERE in a path pattern's brackets, unless it has a quantifier")
 		}
 		p.need(")")
 		return
 	}
-	path.Nodes = append(path.Nodes, p.node())
-	for p.is("-", "[") || p.is("-", "-") || p.is("<", "-") {
-		path.Relationships = append(path.Relationships, p.relationship())
-		if p.is("(", "(") {
-			p.unsupported(quantifiedPaths)
+	afterGroup := false
+	for {
+		// The nodes on either side of a quantified pattern may be left out.
+		if p.quantifiedAt() || afterGroup && !p.is("(") {
+			path.Nodes = append(path.Nodes, &Element{Span: Span{p.start(), p.start()}})
+		} else {
+			path.Nodes = append(path.Nodes, p.node())
 		}
-		path.Nodes = append(path.Nodes, p.node())
-	}
-	if p.is("(", "(") {
-		p.unsupported(quantifiedPaths)
+		afterGroup = p.quantifiedAt()
+		switch {
+		case afterGroup:
+			path.Relationships = append(path.Relationships, p.quantifiedPath(path))
+		case p.is("-", "[") || p.is("-", "-") || p.is("<", "-"):
+			path.Relationships = append(path.Relationships, p.relationship())
+		default:
+			return
+		}
 	}
 }
 

@@ -159,6 +159,8 @@ type Path struct {
 	Search        Search
 	Nodes         []*Element
 	Relationships []*Element
+	// Groups are the lists of nodes that its quantified patterns name.
+	Groups []*Item
 }
 
 // A Direction is the way a relationship points, as its pattern is read.
