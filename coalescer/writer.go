@@ -19,8 +19,8 @@ type GraphWriter[Op any] struct {
 	retired bool
 
 	// The worker owns these.
-	batch      []*Submission[Op]
-	hadCompany bool
+	batch     []*Submission[Op]
+	wasShared bool
 }
 
 func (w *GraphWriter[Op]) enqueue(s *Submission[Op]) bool {
@@ -76,7 +76,7 @@ func (w *GraphWriter[Op]) serve(first *Submission[Op]) {
 	} else {
 		w.linger()
 	}
-	w.hadCompany = len(w.batch) > 1
+	w.wasShared = len(w.batch) > 1
 	w.graph.Lock()
 	w.owner.apply(w.graph, w.batch, true)
 	w.unapplied.Add(-int32(len(w.batch)))
@@ -101,7 +101,7 @@ func (w *GraphWriter[Op]) fill() (grew bool) {
 // would turn 200 µs into a millisecond, and a lone writer pays nothing.
 func (w *GraphWriter[Op]) linger() {
 	w.fill()
-	if !w.hadCompany {
+	if !w.wasShared {
 		return
 	}
 	for start := time.Now(); len(w.batch) < w.owner.config.Batch && time.Since(start) < w.owner.config.Linger; {

@@ -22,15 +22,18 @@ func (e *encoder) appendElement(b []byte, v value.Value) []byte {
 		}
 		return e.appendFields(b, typed.Path, pathFields, value.OfList(halves[0]), value.OfList(halves[1]))
 	}
-	id, elementID := value.OfInt(g.ID(v)), value.OfString(g.ElementID(v))
-	labels, properties := value.OfList(nil), value.OfMap(nil) // as of one that has been deleted
+	id := value.OfInt(g.ID(v))
+	elementID := value.OfString(g.ElementID(v))
+	labels := value.OfList(nil)
+	properties := value.OfMap(nil) // as of one that has been deleted
 	if !g.Removed(v) {
 		properties = g.Properties(v)
 	}
 	e.makeRoom(b, properties.Size())
 	if v.Kind() == value.Relationship {
 		source, target := g.Ends(v.Edge())
-		start, end := value.OfNode(source), value.OfNode(target)
+		start := value.OfNode(source)
+		end := value.OfNode(target)
 		return e.appendFields(b, typed.Relationship, relationshipFields, id, elementID, value.OfString(g.Type(v)),
 			value.OfInt(g.ID(start)), value.OfString(g.ElementID(start)), value.OfInt(g.ID(end)), value.OfString(g.ElementID(end)), properties)
 	}

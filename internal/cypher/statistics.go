@@ -43,7 +43,9 @@ func (s *statistics) Matches(label, key string) int {
 	return s.ask(label, key, func() int {
 		seed := maphash.MakeSeed()
 		values := map[uint64]bool{}
-		looked, found, read := 0, 0, 0
+		looked := 0
+		found := 0
+		read := 0
 		look := func(n graph.Node) bool {
 			properties := s.graph.Properties(n)
 			if field := mp.Field(properties, key); field != nil {

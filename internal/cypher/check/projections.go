@@ -42,7 +42,9 @@ type grouping struct {
 func (c *checker) projection(p *syntax.Projection, at place) {
 	checked := &Projection{}
 	c.Projections[p] = checked
-	input, keys, output := c.scope, within(c.outer), within(c.outer)
+	input := c.scope
+	keys := within(c.outer)
+	output := within(c.outer)
 	items := append(c.starItems(p), p.Items...)
 	checked.Columns = make([]Column, len(items))
 	for i, item := range items {

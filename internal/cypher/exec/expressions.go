@@ -67,7 +67,8 @@ func (r *run) property(subject value.Value, key string) value.Value {
 }
 
 func (c compiler) hasLabels(e *syntax.HasLabels) expr {
-	subject, test := c.expr(e.Subject), c.labelTest(e.Labels)
+	subject := c.expr(e.Subject)
+	test := c.labelTest(e.Labels)
 	return func(r *run) value.Value {
 		element := expect(subject(r), value.Elements, "a test of labels")
 		if element.IsNull() {
@@ -113,7 +114,8 @@ func (c compiler) list(e *syntax.List) expr {
 }
 
 func (c compiler) mapOf(e *syntax.Map) expr {
-	subject, values := c.expr(e.Subject), c.exprs(e.Values)
+	subject := c.expr(e.Subject)
+	values := c.exprs(e.Values)
 	return func(r *run) value.Value {
 		from := expect(subject(r), value.Maps|value.Elements, "a map projection")
 		if e.Subject != nil && from.IsNull() {
@@ -151,7 +153,8 @@ func (r *run) push(f *function.Function, args []expr) (held int) {
 }
 
 func (c compiler) call(e *syntax.Call) expr {
-	f, args := function.Find(e.Name), c.exprs(e.Args)
+	f := function.Find(e.Name)
+	args := c.exprs(e.Args)
 	if f.Name == "coalesce" {
 		return firstPresent(args)
 	}
@@ -179,7 +182,10 @@ func firstPresent(args []expr) expr {
 }
 
 func (c compiler) caseOf(e *syntax.Case) expr {
-	subject, when, then, otherwise := c.expr(e.Subject), c.exprs(e.When), c.exprs(e.Then), c.expr(e.Else)
+	subject := c.expr(e.Subject)
+	when := c.exprs(e.When)
+	then := c.exprs(e.Then)
+	otherwise := c.expr(e.Else)
 	operand := c.Symbols[e.Operand]
 	return func(r *run) value.Value {
 		if operand != nil {

@@ -45,7 +45,9 @@ func (b *listBuilder) finish(r *run) value.Value {
 }
 
 func (c compiler) comprehension(e *syntax.Loop) func(*run, []value.Value) value.Value {
-	slot, where, result := c.Symbols[e.Variable].Slot, c.expr(e.Where), c.expr(e.Result)
+	slot := c.Symbols[e.Variable].Slot
+	where := c.expr(e.Where)
+	result := c.expr(e.Result)
 	return func(r *run, items []value.Value) value.Value {
 		var list listBuilder
 		for _, item := range items {
@@ -65,7 +67,8 @@ func (c compiler) comprehension(e *syntax.Loop) func(*run, []value.Value) value.
 
 func (c compiler) reduce(e *syntax.Loop) func(*run, []value.Value) value.Value {
 	slot, total := c.Symbols[e.Variable].Slot, c.Symbols[e.Accumulator].Slot
-	initial, result := c.expr(e.Initial), c.expr(e.Result)
+	initial := c.expr(e.Initial)
+	result := c.expr(e.Result)
 	return func(r *run, items []value.Value) value.Value {
 		r.row[total] = initial(r)
 		for _, item := range items {
@@ -80,7 +83,8 @@ func (c compiler) reduce(e *syntax.Loop) func(*run, []value.Value) value.Value {
 }
 
 func (c compiler) quantifier(e *syntax.Loop) func(*run, []value.Value) value.Value {
-	slot, where := c.Symbols[e.Variable].Slot, c.expr(e.Where)
+	slot := c.Symbols[e.Variable].Slot
+	where := c.expr(e.Where)
 	// So many answers of one kind settle it.
 	counted, enough := e.Kind != syntax.All, 1
 	if e.Kind == syntax.Single {
@@ -112,7 +116,8 @@ func (c compiler) quantifier(e *syntax.Loop) func(*run, []value.Value) value.Val
 func stop() bool { return false }
 
 func (c compiler) subquery(e *syntax.Subquery) expr {
-	query, columns := c.operator(c.Query(e.Query)), slotsOf(c.Columns[e.Query])
+	query := c.operator(c.Query(e.Query))
+	columns := slotsOf(c.Columns[e.Query])
 	switch e.Kind {
 	case syntax.Count:
 		return func(r *run) value.Value {

@@ -30,7 +30,8 @@ func nodeScan(step *plan.NodeScan) operator {
 }
 
 func (c compiler) seek(step *plan.Seek) operator {
-	tested, sought := c.expr(step.Tested), c.expr(step.Value)
+	tested := c.expr(step.Tested)
+	sought := c.expr(step.Value)
 	one := func(r *run, want value.Value, emit func() bool) bool {
 		try := func(candidate value.Value) bool {
 			r.row[step.Found.Slot] = candidate
@@ -125,7 +126,8 @@ func (c compiler) expand(step *plan.Expand) operator {
 }
 
 func (h *hop) between(r *run, emit func() bool) bool {
-	from, to := r.row[h.from].Node(), r.row[h.to].Node()
+	from := r.row[h.from].Node()
+	to := r.row[h.to].Node()
 	found := func(e graph.Edge) bool {
 		r.row[h.edge] = value.OfEdge(e)
 		return !h.allows(r, e) || emit()

@@ -121,7 +121,8 @@ func (c compiler) all(conditions []syntax.Expr) func(*run) bool {
 }
 
 func (c compiler) unwind(step *plan.Unwind) operator {
-	list, slot := c.expr(step.List), step.Item.Slot
+	list := c.expr(step.List)
+	slot := step.Item.Slot
 	_, given := step.List.(*syntax.Parameter) // and so already counted
 	return func(r *run, emit func() bool) bool {
 		v := list(r)
@@ -193,7 +194,8 @@ func (c compiler) union(step *plan.Union) operator {
 func keepGoing() bool { return true }
 
 func (c compiler) apply(step *plan.Apply) operator {
-	inner, bound := c.operator(step.Inner), slotsOf(step.Bound)
+	inner := c.operator(step.Inner)
+	bound := slotsOf(step.Bound)
 	switch {
 	case step.Unit:
 		return func(r *run, emit func() bool) bool { return inner(r, keepGoing) && emit() }
@@ -217,7 +219,8 @@ func (c compiler) apply(step *plan.Apply) operator {
 }
 
 func (c compiler) procedureCall(step *plan.ProcedureCall) operator {
-	p, args := step.Procedure, c.exprs(step.Args)
+	p := step.Procedure
+	args := c.exprs(step.Args)
 	return func(r *run, emit func() bool) bool {
 		values := make([]value.Value, len(p.Parameters))
 		for i, arg := range args {

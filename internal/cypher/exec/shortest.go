@@ -75,7 +75,8 @@ func (s *side) walkBack(r *run, n graph.Node, edges []value.Value, yield func([]
 
 // shortest yields the shortest chains between the ends, and returns their length, or -1.
 func (h *hops) shortest(r *run, yield func(edges []value.Value) bool) (length int) {
-	from, to := r.row[h.from].Node(), r.row[h.to].Node()
+	from := r.row[h.from].Node()
+	to := r.row[h.to].Node()
 	if from == to && h.least > 0 {
 		panic(status.Errorf(status.Unclassified, "a shortest path's start and end are the same node; rule that out with WHERE, or allow a length of 0"))
 	}
@@ -128,7 +129,9 @@ func (c compiler) avoids(list []plan.Avoidance) func(*run, value.Value) bool {
 }
 
 func (c compiler) shortestPath(step *plan.ShortestPath) operator {
-	h, passes, makePath := c.chainOf(&step.VarLengthExpand), c.all(step.Conditions), operator(once)
+	h := c.chainOf(&step.VarLengthExpand)
+	passes := c.all(step.Conditions)
+	makePath := operator(once)
 	h.avoids = c.avoids(step.Avoid)
 	if step.Path != nil {
 		makePath = namedPath(step.Path)

@@ -29,9 +29,12 @@ func (c compiler) count(e syntax.Expr, absent int) func(*run) int {
 const noLimit = math.MaxInt / 8
 
 func (c compiler) page(step *plan.Page, input operator) operator {
-	skip, limit := c.count(step.Skip, 0), c.count(step.Limit, noLimit)
+	skip := c.count(step.Skip, 0)
+	limit := c.count(step.Limit, noLimit)
 	return func(r *run, emit func() bool) bool {
-		toSkip, left, more := skip(r), limit(r), true
+		toSkip := skip(r)
+		left := limit(r)
+		more := true
 		input(r, func() bool { // also under LIMIT 0, since it may write
 			switch {
 			case left == 0:
@@ -103,7 +106,9 @@ func (s *sorter) cut() {
 }
 
 func (c compiler) sort(step *plan.Sort, input operator) operator {
-	skip, limit, saved := c.count(step.Skip, 0), c.count(step.Limit, noLimit), slotsOf(step.Saved)
+	skip := c.count(step.Skip, 0)
+	limit := c.count(step.Limit, noLimit)
+	saved := slotsOf(step.Saved)
 	var keys []expr
 	for _, key := range step.Keys {
 		keys = append(keys, c.expr(key.Expr))

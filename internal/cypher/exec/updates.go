@@ -35,7 +35,9 @@ func (c compiler) create(step *plan.Create) operator {
 		position[relationship] = i
 	}
 	for _, e := range step.New {
-		slot, names, entries := c.Symbols[e].Slot, c.labelNames(e.Labels), c.entries(e.Properties, step.Merging)
+		slot := c.Symbols[e].Slot
+		names := c.labelNames(e.Labels)
+		entries := c.entries(e.Properties, step.Merging)
 		i, isRelationship := position[e]
 		if !isRelationship {
 			actions = append(actions, func(r *run) { made(r, slot, value.OfNode(r.CreateNode(names(r), entries(r)))) })
@@ -82,7 +84,9 @@ func (c compiler) entries(properties syntax.Expr, merging bool) func(*run) []val
 }
 
 func (c compiler) merge(step *plan.Merge) operator {
-	match, matched, created := c.operator(step.Match), c.operator(step.Matched), c.operator(step.Created)
+	match := c.operator(step.Match)
+	matched := c.operator(step.Matched)
+	created := c.operator(step.Created)
 	bound := slotsOf(step.Bound)
 	return func(r *run, emit func() bool) bool {
 		found := rows{slots: bound}
@@ -102,7 +106,9 @@ func (c compiler) set(step *plan.Set) operator {
 	for rest := step.Changes; len(rest) > 0; {
 		change, together := rest[0], simultaneous(rest)
 		rest = rest[len(together):]
-		target, apply, kinds := c.expr(change.Target), c.change(together), value.Elements
+		target := c.expr(change.Target)
+		apply := c.change(together)
+		kinds := value.Elements
 		if change.Labels != nil {
 			kinds = value.Nodes
 		}

@@ -211,12 +211,14 @@ func (m *matcher) bestStart() (best *start) {
 
 func (m *matcher) startsOf(n *check.Symbol, consider func(start)) {
 	const itemsInAList = 8
-	label, count := "", m.Statistics.Nodes("")
+	label := ""
+	count := m.Statistics.Nodes("")
 	scanned := func(nodes int) float64 { return 2 + float64(nodes)*m.selectivity(n) }
 	consider(start{n, &NodeScan{Node: n}, nil, 1 + scanned(count)})
 	for _, c := range m.conditionsOn[n] {
 		if name := m.labelIn(c, n); name != "" && m.Statistics.Nodes(name) <= count {
-			label, count = name, m.Statistics.Nodes(name)
+			label = name
+			count = m.Statistics.Nodes(name)
 			consider(start{n, &NodeScan{n, label}, c, scanned(count)})
 		}
 	}

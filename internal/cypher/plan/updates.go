@@ -56,7 +56,9 @@ func (p *pipeline) set(changes []*syntax.Change) {
 }
 
 func (p *pipeline) merge(clause *syntax.Merge) {
-	match, matched, created := p.inner(), p.inner(), p.inner()
+	match := p.inner()
+	matched := p.inner()
+	created := p.inner()
 	match.pattern([]*syntax.Path{clause.Path}, nil, p.FirstSlot[clause.Path], false)
 	matched.set(clause.OnMatch)
 	created.create(clause.Path, true)
@@ -67,7 +69,8 @@ func (p *pipeline) merge(clause *syntax.Merge) {
 
 // foreach runs the whole body for one item before the next.
 func (p *pipeline) foreach(clause *syntax.Foreach) {
-	body, loop := p.inner(), p.inner()
+	body := p.inner()
+	loop := p.inner()
 	body.clauses(clause.Body)
 	loop.add(&Unwind{clause.List, p.Symbols[clause.Variable]})
 	loop.add(&Apply{Inner: body.last, Unit: true})

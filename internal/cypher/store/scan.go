@@ -140,9 +140,11 @@ func (g *Graph) betweenInSource(source, target graph.Node, yield func(graph.Edge
 		return true
 	}
 	// A frozen view has no index of pairs.
-	edges, wanted := g.view.Out(source), target
+	edges := g.view.Out(source)
+	wanted := target
 	if g.view.InDegree(target) < g.view.OutDegree(source) {
-		edges, wanted = g.view.In(target), source
+		edges = g.view.In(target)
+		wanted = source
 	}
 	for e, far := range edges {
 		g.Budget.Spend(1)

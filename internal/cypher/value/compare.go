@@ -26,10 +26,12 @@ func Equal(a, b Value) Value {
 	case Bool, Node, Relationship:
 		return OfBool(a.bits == b.bits)
 	case List, Path:
-		x, y := a.List(), b.List()
+		x := a.List()
+		y := b.List()
 		return allEqual(len(x), len(y), func(i int) Value { return Equal(x[i], y[i]) })
 	case Map:
-		x, y := a.Entries(), b.Entries()
+		x := a.Entries()
+		y := b.Entries()
 		return allEqual(len(x), len(y), func(i int) Value {
 			if x[i].Key != y[i].Key {
 				return OfBool(false)
@@ -79,7 +81,8 @@ func Compare(a, b Value) Relation {
 	case a.kind != b.kind || a.kind == Null:
 		return Unknown
 	case a.kind == List:
-		x, y := a.List(), b.List()
+		x := a.List()
+		y := b.List()
 		for i := range min(len(x), len(y)) {
 			if r := Compare(x[i], y[i]); r != Same {
 				return r
