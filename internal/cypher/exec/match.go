@@ -2,6 +2,7 @@ package exec
 
 import (
 	"github.com/graphd/graphd/graph"
+	"github.com/graphd/graphd/internal/cypher/function"
 	"github.com/graphd/graphd/internal/cypher/plan"
 	"github.com/graphd/graphd/internal/cypher/syntax"
 	"github.com/graphd/graphd/internal/cypher/value"
@@ -29,7 +30,8 @@ func nodeScan(step *plan.NodeScan) operator {
 }
 
 func (c compiler) seek(step *plan.Seek) operator {
-	tested, sought := c.expr(step.Tested), c.expr(step.Value)
+	tested := c.expr(step.Tested)
+	sought := c.expr(step.Value)
 	one := func(r *run, want value.Value, emit func() bool) bool {
 		try := func(candidate value.Value) bool {
 			r.row[step.Found.Slot] = candidate
@@ -53,7 +55,7 @@ func (c compiler) seek(step *plan.Seek) operator {
 		}
 		var seen numbering
 		defer func() { r.Hold(-seen.held) }()
-		for _, want := range expect(v, value.Lists, "IN").List() {
+		for _, want := range function.AsList(v).List() {
 			r.Spend(1)
 			if _, fresh := seen.of(r, 0, want); fresh && !one(r, want, emit) {
 				return false
@@ -124,7 +126,8 @@ func (c compiler) expand(step *plan.Expand) operator {
 }
 
 func (h *hop) between(r *run, emit func() bool) bool {
-	from, to := r.row[h.from].Node(), r.row[h.to].Node()
+	from := r.row[h.from].Node()
+	to := r.row[h.to].Node()
 	found := func(e graph.Edge) bool {
 		r.row[h.edge] = value.OfEdge(e)
 		return !h.allows(r, e) || emit()
