@@ -19,6 +19,9 @@ import (
 // segmentBytes is small because tidwall/wal keeps whole segments in memory.
 const segmentBytes = 2 << 20
 
+// directEntry is the size from which an entry goes past the library; see writeDirect.
+const directEntry = 4 << 10
+
 // tailPrefix starts the name of an empty file that names the newest segment.
 // Without it, the loss of that segment would look like a shorter log.
 const tailPrefix = "tail-"
@@ -186,7 +189,7 @@ func (d *Disk) writeEntry(g Group) error {
 	if len(g.Records) >= segmentBytes {
 		return d.writeStream(g, streamOf(g.Records))
 	}
-	if d.bypassed || len(g.Records) > smallEntry {
+	if d.bypassed || len(g.Records) > directEntry {
 		return d.writeDirect(g)
 	}
 	d.entry = appendEntry(d.entry[:0], d.format, d.id, d.index, g)
@@ -241,7 +244,7 @@ func (d *Disk) finishDirect(g Group, size int64) error {
 	if err := touch(d.path(next)); err != nil {
 		return err
 	}
-	if err := d.roll(written, next); err != nil || d.tail.usual > smallEntry {
+	if err := d.roll(written, next); err != nil || d.tail.usual > directEntry {
 		return err
 	}
 	return d.reopenWriter()
