@@ -144,7 +144,8 @@ func (h *graphHandle) Apply(w *methods.Write) (ops int, heavy bool) {
 	if w.Transaction != nil {
 		ops = max(len(w.Transaction.Ops), 1)
 	}
-	return ops, h.graph.BytesHandled() > h.holdBytes
+	const longHold = 2 * time.Millisecond // a function, such as a Cypher statement, can be slow and write little
+	return ops, h.graph.BytesHandled() > h.holdBytes || w.Func != nil && now()-h.lockedAt > longHold
 }
 
 // resolve makes a panic the outcome of one write. That is safe because the graph

@@ -19,15 +19,16 @@ func (g *Graph) DeriveIndex(field string, limit int) {
 	}
 }
 
-// DropUnusedIndexes drops the derived indexes that were not read since the last call,
-// but for those to keep.
-func (g *Graph) DropUnusedIndexes(keep func(field string) bool) (left int) {
+// DropDerivedIndexes drops the derived indexes but for those to keep, and with
+// keepUsed those that were read since the last call.
+func (g *Graph) DropDerivedIndexes(keepUsed bool, keep func(field string) bool) (left int) {
 	g.indexes = slices.DeleteFunc(g.indexes, func(index *fieldIndex) bool {
-		unused := index.derived && !index.used.Swap(false) && !keep(index.field)
-		if index.derived && !unused {
+		used := index.used.Swap(false)
+		dropped := index.derived && (!used || !keepUsed) && !keep(index.field)
+		if index.derived && !dropped {
 			left++
 		}
-		return unused
+		return dropped
 	})
 	return left
 }

@@ -101,7 +101,7 @@ func newFixture(t testing.TB) *fixture {
 
 func (f *fixture) index(key string) {
 	for indexed := false; !indexed; runtime.Gosched() {
-		f.DeriveIndex(key)
+		f.BuildIndex(key)
 		f.RLock()
 		_, indexed = f.FieldSet(key, value.Append(nil, value.OfInt(0), nil))
 		f.RUnlock()

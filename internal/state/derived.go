@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/graphd/graphd/internal/codec/schema"
+	"github.com/graphd/graphd/internal/sys/memory"
 )
 
 // A derived index goes once it has not been read for between one and two of these.
@@ -19,12 +20,20 @@ type derivedIndexes struct {
 
 // DeriveIndex builds an index on a field in the background, unless one is being
 // built or memory is short. It needs no lock.
-func (g *Graph) DeriveIndex(field string) {
+func (g *Graph) DeriveIndex(field string, pool *memory.Pool) {
+	const bytesPerNode = 64
 	if g.state.memoryShort.Load() || !g.derived.building.TryLock() {
+		return
+	}
+	nodes, _, _ := g.Counts()
+	grant, granted := pool.Try(nodes * bytesPerNode)
+	if !granted {
+		g.derived.building.Unlock()
 		return
 	}
 	go func() {
 		defer g.derived.building.Unlock()
+		defer grant.Release()
 		g.BuildIndex(field)
 	}()
 }
@@ -50,7 +59,7 @@ func (g *Graph) declared(field string) bool {
 func (g *Graph) sweepIndexes() {
 	g.data.Lock()
 	defer g.data.Unlock()
-	if g.data.DropUnusedIndexes(g.declared) > 0 {
+	if g.data.DropDerivedIndexes(true, g.declared) > 0 {
 		g.derived.sweep.Reset(derivedIndexLife)
 	} else {
 		g.derived.sweep = nil

@@ -133,6 +133,9 @@ func (s *State) Reclaim() (reusable int64) {
 	const chunksPerLock = 16
 	for _, g := range s.Graphs() {
 		for done := false; !done && g.data.TryLock(); g.data.Unlock() {
+			if s.memoryShort.Load() { // data comes before an index that nobody asked for
+				g.data.DropDerivedIndexes(false, g.declared)
+			}
 			done = g.data.Reclaim(chunksPerLock)
 			if done {
 				g.reusable.Store(int64(g.data.ReusableBytes()))

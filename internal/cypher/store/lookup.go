@@ -79,7 +79,7 @@ func (g *Graph) fromIndex(key string, v value.Value) (nodes graph.NodeSet, also 
 		}
 	})
 	if current && !indexed && g.view.NodeCount() >= worthIndexing {
-		g.Graph.DeriveIndex(key)
+		g.Graph.DeriveIndex(key, g.Scratch.Pool)
 	}
 	return nodes, also, indexed
 }
