@@ -106,6 +106,9 @@ func (root *inode) play(s step) {
 	case badSync: // Linux forgets that the pages were dirty
 		n.dirty = nil
 	case fsync:
+		if n == nil { // tidwall/wal syncs as it closes, even a segment that has been cut
+			return
+		}
 		if n.names != nil {
 			n.storedNames, n.edits = maps.Clone(n.names), nil
 		} else if n.unsynced() {
