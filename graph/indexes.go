@@ -50,7 +50,7 @@ func (g *Graph) index(n Node, properties []byte, change func(*postings, uint64, 
 // matching returns up to limit (0: all) of the nodes under a hash that pass
 // check, oldest first. Its cost follows the result.
 func (g *Graph) matching(p *postings, hash uint64, limit int, check func(properties []byte) bool) (found []Node) {
-	p.each(hash, func(n Node) bool {
+	p.set(hash).Each(func(n Node) bool {
 		if check(g.Properties(n)) {
 			found = append(found, n)
 		}

@@ -29,9 +29,4 @@ func MainLabel(properties []byte) []byte {
 }
 
 // EdgeType returns the encoded type in an edge's properties, or nil.
-func EdgeType(properties []byte) []byte {
-	if name := reserved.Type(properties); name != nil {
-		return name
-	}
-	return mp.Field(properties, "type")
-}
+func EdgeType(properties []byte) []byte { return reserved.EdgeType(properties) }

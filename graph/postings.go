@@ -55,11 +55,3 @@ func (p *postings) holds(hash uint64, n Node) bool {
 	}
 	return held == uint32(n)
 }
-
-func (p *postings) each(hash uint64, yield func(Node) bool) {
-	if held := p.byHash[hash]; held&setTag != 0 {
-		p.sets[held&^setTag].Iterate(func(n uint32) bool { return yield(Node(n)) })
-	} else if held != 0 {
-		yield(Node(held))
-	}
-}

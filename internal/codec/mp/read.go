@@ -66,17 +66,23 @@ func AsExt(v []byte) (typ int8, data []byte, ok bool) {
 
 // AsUnixSeconds returns a timestamp, which is the extension of type -1.
 func AsUnixSeconds(v []byte) (float64, bool) {
+	seconds, nanos, ok := AsTimestamp(v)
+	return float64(seconds) + float64(nanos)/1e9, ok
+}
+
+// AsTimestamp returns a timestamp in any of its three forms. It does not check the range of nanos.
+func AsTimestamp(v []byte) (seconds, nanos int64, ok bool) {
 	switch typ, data, _ := AsExt(v); {
 	case typ != -1:
 	case len(data) == 4:
-		return float64(binary.BigEndian.Uint32(data)), true
+		return int64(binary.BigEndian.Uint32(data)), 0, true
 	case len(data) == 8:
 		packed := binary.BigEndian.Uint64(data)
-		return float64(packed&(1<<34-1)) + float64(packed>>34)/1e9, true
+		return int64(packed & (1<<34 - 1)), int64(packed >> 34), true
 	case len(data) == 12:
-		return float64(int64(binary.BigEndian.Uint64(data[4:]))) + float64(binary.BigEndian.Uint32(data))/1e9, true
+		return int64(binary.BigEndian.Uint64(data[4:])), int64(binary.BigEndian.Uint32(data)), true
 	}
-	return 0, false
+	return 0, 0, false
 }
 
 // AsBool returns a boolean.

@@ -51,13 +51,17 @@ func Type(properties []byte) []byte {
 	return nil
 }
 
+// EdgeType returns the encoded value that gives an edge its type, or nil.
+func EdgeType(properties []byte) []byte {
+	if name := Type(properties); name != nil {
+		return name
+	}
+	return mp.Field(properties, "type")
+}
+
 // TypeName returns an edge's type as Cypher sees it, which shares properties.
 func TypeName(properties []byte) string {
-	encoded := Type(properties)
-	if encoded == nil {
-		encoded = mp.Field(properties, "type")
-	}
-	if name, ok := mp.AsStr(encoded); ok {
+	if name, ok := mp.AsStr(EdgeType(properties)); ok {
 		return unsafe.String(unsafe.SliceData(name), len(name))
 	}
 	return "EDGE"

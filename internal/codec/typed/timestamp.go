@@ -2,10 +2,7 @@ package typed
 
 import "encoding/binary"
 
-const (
-	timestampCode = -1
-	secondsBits   = 34 // in the form of 8 bytes
-)
+const secondsBits = 34 // in the form of 8 bytes
 
 // appendTimestamp uses the shortest of MessagePack's three forms.
 func appendTimestamp(b []byte, seconds, nanos int64) []byte {
@@ -17,22 +14,4 @@ func appendTimestamp(b []byte, seconds, nanos int64) []byte {
 	}
 	b = binary.BigEndian.AppendUint32(append(b, 0xc7, 12, 0xff), uint32(nanos))
 	return binary.BigEndian.AppendUint64(b, uint64(seconds))
-}
-
-func readTimestamp(data []byte) (v Value, ok bool) {
-	v.Tag = DateTime
-	switch len(data) {
-	case 4:
-		v.Seconds = int64(binary.BigEndian.Uint32(data))
-	case 8:
-		both := binary.BigEndian.Uint64(data)
-		v.Nanos = int64(both >> secondsBits)
-		v.Seconds = int64(both & (1<<secondsBits - 1))
-	case 12:
-		v.Nanos = int64(binary.BigEndian.Uint32(data))
-		v.Seconds = int64(binary.BigEndian.Uint64(data[4:]))
-	default:
-		return Value{}, false
-	}
-	return v, v.Valid()
 }

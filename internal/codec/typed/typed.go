@@ -135,11 +135,12 @@ func Append(b []byte, v *Value) []byte {
 
 // Read decodes what Append wrote, or any timestamp.
 func Read(encoded []byte) (v Value, ok bool) {
-	code, data, isExtension := mp.AsExt(encoded)
-	if isExtension && code == timestampCode {
-		return readTimestamp(data)
+	if seconds, nanos, isTimestamp := mp.AsTimestamp(encoded); isTimestamp {
+		v = Value{Tag: DateTime, Seconds: seconds, Nanos: nanos}
+		return v, v.Valid()
 	}
-	v.Tag, data = payload(encoded)
+	tag, data := payload(encoded)
+	v.Tag = tag
 	integers, floats := v.fields()
 	size := 8 * (len(integers) + len(floats))
 	if size == 0 || len(data) < size || len(data) > size && v.Tag != DateTime {

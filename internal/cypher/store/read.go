@@ -99,7 +99,7 @@ func (g *Graph) Labels(node value.Value) (labels []string) {
 }
 
 // HasLabel reports whether a node has a label.
-func (g *Graph) HasLabel(n graph.Node, label string) (found bool) {
+func (g *Graph) HasLabel(n graph.Node, label string) bool {
 	if g.nodes.find(n) == nil {
 		if nodes, known := g.labelSet(label); known {
 			return nodes.Has(n)
@@ -107,8 +107,7 @@ func (g *Graph) HasLabel(n graph.Node, label string) (found bool) {
 	}
 	properties, removed := g.stored(value.OfNode(n))
 	g.Budget.Spend(len(properties) / 64)
-	reserved.EachLabel(properties, func(l []byte) { found = found || string(l) == label })
-	return found && !removed
+	return !removed && graph.HasLabel(properties, []byte(label))
 }
 
 // Type returns a relationship's type, even after it is deleted.
